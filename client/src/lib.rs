@@ -1,0 +1,1 @@
+//! Blocking and async clients for djauth's admin socket.

@@ -1,0 +1,1 @@
+//! Password hashes in Django's and crypt's encodings.

@@ -1,0 +1,9 @@
+//! Where djauth keeps things. The modules run inside setuid programs, so they take no path from
+//! the environment.
+
+pub const CONFIG: &str = "/etc/djauth/djauth.toml";
+pub const STATE_DIR: &str = "/var/lib/djauth";
+pub const RUNTIME_DIR: &str = "/run/djauth";
+pub const PAM_SOCKET: &str = "/run/djauth/pam.sock";
+pub const ADMIN_SOCKET: &str = "/run/djauth/admin.sock";
+pub const SNAPSHOT: &str = "/var/lib/djauth/accounts.snapshot";

@@ -1,0 +1,1 @@
+//! The account snapshot that NSS reads.

@@ -1,0 +1,1 @@
+//! Reads accounts from Django fixtures, Django databases and passwd files.
