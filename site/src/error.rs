@@ -1,0 +1,38 @@
+/// Why a source could not be read. No message holds a password or a password hash.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The database URL is malformed.
+    #[error("the database URL is not usable: {0}")]
+    Url(String),
+    /// No server could be reached, or it refused us.
+    #[error("cannot connect to {url}: {reason}")]
+    Connect { url: String, reason: String },
+    /// A statement failed. The connection may be broken: make a new one.
+    #[error("the database could not answer: {0}")]
+    Query(String),
+    /// More than one model could be the site's user model; see [`crate::UserModel::name`].
+    #[error("more than one model could hold the users: {}", .0.join(", "))]
+    WhichModel(Vec<String>),
+    /// The login name's field is unclear; see [`crate::UserModel::username_field`].
+    #[error("cannot tell which field of {model} is the user name (it could be: {})", .fields.join(", "))]
+    WhichUsername { model: String, fields: Vec<String> },
+    /// The bytes are not text in an encoding that can be told from them.
+    #[error("{0}")]
+    Encoding(String),
+    /// The data is malformed, incomplete or ambiguous.
+    #[error("{0}")]
+    Data(String),
+    /// The data is past one of the stated limits.
+    #[error("{0}")]
+    Limit(String),
+    #[error("{0}")]
+    Io(#[from] std::io::Error),
+}
+
+/// Quotes foreign text for a message: escaped, and cut short.
+pub(crate) fn shown(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}

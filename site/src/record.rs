@@ -1,0 +1,167 @@
+//! What every reader yields, whatever the source.
+
+use std::fmt;
+
+use jiff::{Timestamp, civil, tz::TimeZone};
+use zeroize::Zeroizing;
+
+/// A primary key on the site.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Key {
+    Int(i64),
+    /// Any other key. A UUID is in lower case with hyphens, however the engine stores it.
+    Text(String),
+}
+
+impl Key {
+    /// Reads a key that came as text, so that all forms of one site agree on it.
+    pub fn parse(text: &str) -> Self {
+        let hex: String = text.chars().filter(|c| *c != '-').collect();
+        if hex.len() == 32 && hex.bytes().all(|b| b.is_ascii_hexdigit()) {
+            let parts = [
+                &hex[..8],
+                &hex[8..12],
+                &hex[12..16],
+                &hex[16..20],
+                &hex[20..],
+            ];
+            return Self::Text(parts.join("-").to_ascii_lowercase());
+        }
+        match text.parse::<i64>() {
+            Ok(number) if number.to_string() == text => Self::Int(number),
+            _ => Self::Text(text.to_owned()),
+        }
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Int(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+/// Names the user model where it cannot be found by itself.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct UserModel {
+    /// Its label (`accounts.Member`), or in a database also its table (`accounts_member`).
+    pub name: Option<String>,
+    /// Its `USERNAME_FIELD`.
+    pub username_field: Option<String>,
+}
+
+/// One user. A field that a custom model lacks is empty or false, but `is_active` is true.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct User {
+    /// Absent from a dump with natural primary keys.
+    pub key: Option<Key>,
+    pub username: String,
+    /// The encoded hash.
+    pub password: Zeroizing<String>,
+    pub email: String,
+    pub first_name: String,
+    pub last_name: String,
+    pub is_active: bool,
+    pub is_staff: bool,
+    pub is_superuser: bool,
+    pub last_login: Option<Timestamp>,
+    pub date_joined: Option<Timestamp>,
+    /// Positions in [`Catalog::groups`].
+    pub groups: Vec<u32>,
+    /// Positions in [`Catalog::permissions`].
+    pub permissions: Vec<u32>,
+    /// Only from a passwd file.
+    pub unix: Option<UnixAccount>,
+}
+
+impl fmt::Debug for User {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("User")
+            .field("key", &self.key)
+            .field("username", &self.username)
+            .finish_non_exhaustive()
+    }
+}
+
+/// What passwd and shadow know beyond Django's fields.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct UnixAccount {
+    pub uid: u32,
+    pub home: String,
+    pub shell: String,
+    pub expires: Option<Timestamp>,
+    pub must_change_password: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ContentType {
+    pub app_label: String,
+    pub model: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Permission {
+    pub content_type: ContentType,
+    pub codename: String,
+    /// Absent when the source only refers to the permission.
+    pub name: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Group {
+    pub name: String,
+    /// Positions in [`Catalog::permissions`]. Absent when the source does not list them.
+    pub permissions: Option<Vec<u32>>,
+    /// Only from a group file.
+    pub gid: Option<u32>,
+}
+
+/// Everything in a source but its users. A record that the source refers to in two ways, by ID and
+/// by natural key, is listed twice.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Catalog {
+    pub content_types: Vec<ContentType>,
+    pub permissions: Vec<Permission>,
+    pub groups: Vec<Group>,
+    /// What the reader assumed or left out, for the person who runs the import.
+    pub notes: Vec<String>,
+}
+
+/// Reads an ISO 8601 date or time as Django writes it. One without a zone is taken as UTC.
+pub fn parse_time(text: &str) -> Option<Timestamp> {
+    let text = text.trim();
+    text.parse().ok().or_else(|| {
+        let civil: civil::DateTime = text.parse().ok()?;
+        TimeZone::UTC.to_timestamp(civil).ok()
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_uuid_is_the_same_key_in_every_spelling() {
+        let key = Key::Text("0a1b2c3d-0000-4000-8000-00000000abcd".into());
+        assert_eq!(Key::parse("0A1B2C3D00004000800000000000ABCD"), key);
+        assert_eq!(Key::parse(&key.to_string()), key);
+        assert_eq!(Key::parse("7"), Key::Int(7));
+        assert_eq!(Key::parse("007"), Key::Text("007".into()));
+    }
+
+    #[test]
+    fn times_with_and_without_a_zone_agree() {
+        let noon = parse_time("2020-01-02T12:00:00Z");
+        assert!(noon.is_some());
+        for text in [
+            "2020-01-02 12:00:00",
+            "2020-01-02T13:00:00.000+01:00",
+            "2020-01-02T12:00",
+        ] {
+            assert_eq!(parse_time(text), noon, "{text}");
+        }
+        assert_eq!(parse_time("01/02/2020"), None);
+    }
+}
