@@ -1,0 +1,147 @@
+//! Collects users and groups, and refuses those that would be unsafe to serve.
+
+use std::borrow::Cow;
+use std::io;
+use std::path::Path;
+
+use super::assemble::{assemble, refusal};
+use super::header::{HEADER_LEN, corrupt, prefix_for};
+use super::publish::Prepared;
+use super::reader::Snapshot;
+use super::record::{User, UserRecord, is_safe_id};
+
+/// The longest name, gecos, home or shell, in bytes: `PATH_MAX`.
+const MAX_FIELD: usize = 4096;
+
+/// The next snapshot. Adding never fails; [`Builder::prepare`] reports the first problem.
+pub struct Builder {
+    /// Room for the header, then the users' records.
+    body: Vec<u8>,
+    user_count: usize,
+    groups: Vec<(String, u32)>,
+    problem: Option<io::Error>,
+}
+
+impl Default for Builder {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Builder {
+    pub fn new() -> Self {
+        Self {
+            body: vec![0; HEADER_LEN],
+            user_count: 0,
+            groups: Vec::new(),
+            problem: None,
+        }
+    }
+
+    /// Adds a user and their private group. `gids` are the supplementary groups, in any order.
+    pub fn add_user(&mut self, user: User, gids: &[u32]) {
+        let checked = check_name(user.name)
+            .and_then(|()| check_text("home", user.home))
+            .and_then(|()| check_text("shell", user.shell))
+            .and_then(|()| {
+                [user.uid, user.gid]
+                    .iter()
+                    .chain(gids)
+                    .try_for_each(|id| check_id(*id))
+            });
+        if let Err(why) = checked {
+            return self.refuse(refusal(format!("user {:?}: {why}", user.name)));
+        }
+        let mut gids = gids.to_vec();
+        gids.sort_unstable();
+        gids.dedup();
+        let gecos = &clean_gecos(user.gecos);
+        UserRecord::append(&mut self.body, User { gecos, ..user }, &gids);
+        self.user_count += 1;
+    }
+
+    /// Adds a group. Its members are the users whose gids name it.
+    pub fn add_group(&mut self, name: &str, gid: u32) {
+        match check_name(name).and_then(|()| check_id(gid)) {
+            Ok(()) => self.groups.push((name.to_owned(), gid)),
+            Err(why) => self.refuse(refusal(format!("group {name:?}: {why}"))),
+        }
+    }
+
+    /// Copies every user whose uid is not skipped, with their gids, and no groups.
+    pub fn copy_from(&mut self, old: &Snapshot, skip: impl Fn(u32) -> bool) {
+        self.body.reserve(old.body_len() + old.body_len() / 8);
+        let mut seen = 0;
+        let records = UserRecord::all(old.user_records(), 0).map(|(_, record)| record);
+        for record in records.take_while(|record| record.check().is_some()) {
+            seen += 1;
+            if !skip(record.uid()) {
+                self.body.extend_from_slice(record.bytes);
+                self.user_count += 1;
+            }
+        }
+        if seen != old.user_count() {
+            self.refuse(corrupt("some of its users cannot be read"));
+        }
+    }
+
+    /// Writes the snapshot to disk beside `path`, where no reader sees it yet.
+    pub fn prepare(self, path: &Path) -> io::Result<Prepared> {
+        let body = self.into_body()?;
+        Prepared::write(path, &[&prefix_for(&body), &body])
+    }
+
+    /// The contents of the file, for [`Snapshot::from_bytes`].
+    pub fn into_bytes(self) -> io::Result<Vec<u8>> {
+        let body = self.into_body()?;
+        Ok([&prefix_for(&body)[..], &body].concat())
+    }
+
+    fn into_body(self) -> io::Result<Vec<u8>> {
+        match self.problem {
+            Some(problem) => Err(problem),
+            None => assemble(self.body, self.user_count, &self.groups),
+        }
+    }
+
+    fn refuse(&mut self, problem: io::Error) {
+        self.problem.get_or_insert(problem);
+    }
+}
+
+fn check_id(id: u32) -> Result<(), String> {
+    if is_safe_id(id) {
+        Ok(())
+    } else {
+        Err(format!("ID {id} would give root's rights"))
+    }
+}
+
+fn check_name(name: &str) -> Result<(), String> {
+    if name.is_empty() {
+        return Err("the name is empty".to_owned());
+    }
+    check_text("name", name)
+}
+
+fn check_text(field: &str, text: &str) -> Result<(), String> {
+    if text.len() > MAX_FIELD {
+        Err(format!("the {field} is longer than {MAX_FIELD} bytes"))
+    } else if text.bytes().any(|byte| matches!(byte, b':' | b'\n' | 0)) {
+        Err(format!("the {field} holds a colon, a newline or a NUL"))
+    } else {
+        Ok(())
+    }
+}
+
+/// A full name is its owner's to choose, so it is repaired and never refused.
+fn clean_gecos(gecos: &str) -> Cow<'_, str> {
+    let breaks_line = |c: char| c == ':' || c.is_control();
+    let fitting = (0..=MAX_FIELD)
+        .rev()
+        .find_map(|end| gecos.get(..end.min(gecos.len())));
+    match fitting.unwrap_or_default() {
+        gecos if gecos.contains(breaks_line) => gecos.replace(breaks_line, " ").into(),
+        gecos => gecos.into(),
+    }
+}

@@ -1,0 +1,96 @@
+//! Hash tables with linear probing. A slot is a 32-bit tag and a 32-bit value, which is 0 in an
+//! empty slot. The tag saves visiting other keys' records, so a hit costs two cache misses and a
+//! miss costs one, however many users there are.
+
+use super::hash::{hash, mix};
+
+type Slot = [u8; 8];
+
+#[derive(Clone, Copy)]
+pub(super) struct Key {
+    place: u32,
+    tag: u32,
+}
+
+impl Key {
+    /// The seed is random for each file, so that nobody can register names that collide.
+    #[inline]
+    pub fn name(seed: u64, name: &[u8]) -> Self {
+        let hash = mix(hash(seed, name), seed);
+        Self {
+            place: (hash >> 32) as u32,
+            tag: hash as u32,
+        }
+    }
+
+    /// The tag is the ID itself, so equal tags mean equal keys.
+    #[inline]
+    pub fn id(seed: u64, id: u32) -> Self {
+        Self {
+            place: (mix(mix(seed, id.into()), seed) >> 32) as u32,
+            tag: id,
+        }
+    }
+}
+
+/// The value with this key's tag that `is_wanted` accepts, or else the free slot where it belongs.
+/// A damaged table may have neither.
+#[inline]
+fn probe<T>(
+    slots: &[Slot],
+    key: Key,
+    mut is_wanted: impl FnMut(usize) -> Option<T>,
+) -> Result<T, Option<usize>> {
+    let mut at = ((u64::from(key.place) * slots.len() as u64) >> 32) as usize;
+    for _ in 0..slots.len() {
+        let slot = u64::from_le_bytes(slots[at]);
+        let value = (slot >> 32) as usize;
+        if value == 0 {
+            return Err(Some(at));
+        }
+        if slot as u32 == key.tag
+            && let Some(found) = is_wanted(value)
+        {
+            return Ok(found);
+        }
+        at = if at + 1 == slots.len() { 0 } else { at + 1 };
+    }
+    Err(None)
+}
+
+#[inline]
+pub(super) fn find<T>(
+    table: &[u8],
+    key: Key,
+    is_wanted: impl FnMut(usize) -> Option<T>,
+) -> Option<T> {
+    probe(table.as_chunks().0, key, is_wanted).ok()
+}
+
+/// A table being filled. It stays at least a third empty.
+pub(super) struct Table(Vec<Slot>);
+
+impl Table {
+    pub fn for_entries(count: usize) -> Self {
+        Self(vec![[0; 8]; count + count / 2 + 1])
+    }
+
+    /// Fails if `is_same` holds for a value that is already stored under the key's tag.
+    #[must_use]
+    pub fn insert(&mut self, key: Key, value: usize, is_same: impl Fn(usize) -> bool) -> bool {
+        let Err(Some(free)) = probe(&self.0, key, |other| is_same(other).then_some(())) else {
+            return false;
+        };
+        self.0[free] = ((value as u64) << 32 | u64::from(key.tag)).to_le_bytes();
+        true
+    }
+
+    /// For keys made by [`Key::id`].
+    pub fn get(&self, key: Key) -> Option<usize> {
+        probe(&self.0, key, Some).ok()
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        self.0.as_flattened()
+    }
+}
