@@ -1,1 +1,3 @@
 //! Blocking and async clients for djauth's admin socket.
+
+pub mod api;

@@ -1,0 +1,64 @@
+//! `io.djauth.Admin`: ssh keys, second factors, lockouts and stored sessions.
+
+use djauth_shared::{Secret, calls, records};
+
+use super::Done;
+
+records! {
+    /// `key` is the line that sshd gets.
+    SshKey { fingerprint: String, algorithm: String, comment: String, key: String, added_at: String }
+    SshKeys { keys: Vec<SshKey> }
+    KeyLines { keys: Vec<String> }
+
+    TotpEnrolment { secret: Secret, uri: Secret }
+    RecoveryCodes { recovery_codes: Vec<Secret> }
+
+    /// `source` is a remote address, or "local" with the caller's name. `locked_until` is missing
+    /// while the failures are below the limit.
+    Lockout { username: String, source: String, failures: u32, last_failure: String, locked_until: Option<String> }
+    Lockouts { lockouts: Vec<Lockout> }
+
+    /// `id` names the session, and cannot be used as one.
+    Session { id: i64, username: String, backend: String, created_at: String, expires_at: String }
+    Sessions { sessions: Vec<Session> }
+
+    Count { count: u64 }
+}
+
+calls! { "io.djauth.Admin";
+    /// Each of `keys` is one line of a .pub file; all are added or none. In the key and TOTP
+    /// calls a missing `username` is the caller, who needs no permission for their own.
+    AddKeys(keys: Vec<String>; username: String) -> SshKeys;
+
+    ListKeys(; username: String) -> SshKeys;
+
+    RemoveKey(fingerprint: String; username: String) -> Done;
+
+    /// For sshd: the keys of a Unix account, or none if it is unknown, inactive or expired.
+    GetAuthorizedKeys(unix_name: String) -> KeyLines;
+
+    /// Makes a secret, which counts only once ConfirmTotp has seen a code from it.
+    BeginTotp(; username: String) -> TotpEnrolment;
+
+    /// The recovery codes are shown this once.
+    ConfirmTotp(code: Secret; username: String) -> RecoveryCodes;
+
+    /// Removing one's own takes a current code or a recovery code.
+    RemoveTotp(; username: String, code: Secret) -> Done;
+
+    ListLockouts(; username: String) -> Lockouts;
+
+    /// Clears the failures that match all that is given.
+    ClearLockouts(; username: String, source: String) -> Count;
+
+    ListSessions(; username: String) -> Sessions;
+
+    /// Ends the sessions that match `id` and `username`. With neither, `all` must be true.
+    RevokeSessions(; id: i64, username: String, all: bool) -> Count;
+
+    /// Makes a new secret key and keeps the old ones as fallbacks. Replies with their number.
+    RotateSecretKey() -> Count;
+
+    /// Sessions that were not used since the last rotation end. Replies with the number of keys dropped.
+    DropSecretKeyFallbacks() -> Count;
+}

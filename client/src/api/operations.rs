@@ -1,0 +1,86 @@
+//! `io.djauth.Admin`: running the daemon.
+
+use std::collections::BTreeMap;
+
+use djauth_shared::{calls, choices, records};
+
+use super::{Changed, Done};
+
+choices! {
+    Severity { #[default] Ok = "ok", Warning = "warning", Error = "error" }
+}
+
+records! {
+    /// One rule of an access decision. `fix` is what would change its result.
+    Step { rule: String, passed: bool, detail: String, fix: Option<String> }
+    Explanation { allowed: bool, steps: Vec<Step> }
+
+    Finding { check: String, severity: Severity, detail: String, fix: Option<String> }
+    Findings { findings: Vec<Finding> }
+
+    /// A signal. `line` is its text in syslog. `missed` counts those that this listener was too
+    /// slow for, just before this one.
+    Event { time: String, signal: String, fields: BTreeMap<String, String>, line: String, missed: u64 }
+
+    /// `count` calls took at most `seconds`.
+    Bucket { seconds: f64, count: u64 }
+    Latency { count: u64, total_seconds: f64, buckets: Vec<Bucket> }
+
+    /// `url` has no password. `stale` says that followed users are refused for the copy's age.
+    UpstreamStatus {
+        url: String,
+        last_sync: Option<String>,
+        sync_age_seconds: Option<f64>,
+        error: Option<String>,
+        stale: bool,
+        warnings: Vec<String>,
+    }
+
+    /// `signals` counts each signal, and `latencies` each method, since the daemon started.
+    Status {
+        version: String,
+        started_at: String,
+        hostname: String,
+        backends: Vec<String>,
+        users: u64,
+        followed_users: u64,
+        groups: u64,
+        permissions: u64,
+        sessions: u64,
+        lockouts: u64,
+        signals: BTreeMap<String, u64>,
+        syslog_dropped: u64,
+        latencies: BTreeMap<String, Latency>,
+        storage_error: Option<String>,
+        upstream: Option<UpstreamStatus>,
+    }
+
+    /// Part of a file, in Base64.
+    Chunk { data: String }
+}
+
+calls! { "io.djauth.Admin";
+    /// The decision of PAM's account phase, step by step. `username` may be a Unix name too.
+    Explain(username: String, service: String; rhost: String) -> Explanation;
+
+    GetStatus() -> Status;
+
+    /// Checks what only the daemon can see: the database, the snapshot, and clashes with local accounts.
+    Diagnose() -> Findings;
+
+    /// Reads the config again. If it is bad, the old one stays and the error says why.
+    Reload() -> Changed;
+
+    /// With `more`: the recent signals, then each new one; the signal "listening" marks the
+    /// switch. `recent` false skips the recent ones. `follow` false ends at "listening".
+    Events(; recent: bool, follow: bool) -> Event;
+
+    /// With `more`: a consistent backup, in chunks.
+    Backup() -> Chunk;
+
+    /// Appends to the backup that Restore on the same connection will read. At most 512 KiB a call.
+    UploadBackup(data: String) -> Done;
+
+    /// Verifies the uploaded backup and, unless `dry_run`, replaces all accounts with it.
+    Restore(; dry_run: bool) -> Changed;
+}

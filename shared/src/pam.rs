@@ -1,0 +1,60 @@
+//! `io.djauth.Pam`: what the PAM module asks. Here `user` is always a Unix name.
+//!
+//! A module that was loaded before an upgrade talks to the new daemon, so these calls may gain
+//! optional parameters but never change.
+
+use crate::varlink::idl::Done;
+use crate::{Secret, calls, choices, records};
+
+choices! {
+    /// The daemon's decision.
+    Outcome {
+        #[default]
+        Refused = "refused",
+        Allowed = "allowed",
+        /// So far so good: now ask for a verification code and call `VerifyCode`.
+        CodeRequired = "code_required",
+        LockedOut = "locked_out",
+        Expired = "expired",
+        PasswordChangeRequired = "password_change_required",
+        /// The new password breaks the rules; another may be tried.
+        PasswordRejected = "password_rejected",
+    }
+}
+
+records! {
+    /// Where a PAM transaction comes from. `session` is the calling process's session ID.
+    Origin { service: String, rhost: Option<String>, ruser: Option<String>, tty: Option<String>, session: Option<i64> }
+
+    /// `messages` are for the person at the prompt.
+    Verdict { outcome: Outcome, messages: Vec<String> }
+}
+
+calls! { "io.djauth.Pam";
+    /// PAM auth. An empty password is refused without `nullok`.
+    Authenticate(user: String, password: Secret, origin: Origin; nullok: bool) -> Verdict;
+
+    /// Checks a TOTP or recovery code, and uses it up. `after_password` says that it completes
+    /// an Authenticate.
+    VerifyCode(user: String, code: Secret, origin: Origin; after_password: bool) -> Verdict;
+
+    /// PAM account. `gids` are the groups of the calling process. With `remote_user`, `user` is
+    /// a name that another module has authenticated, for the remote backend.
+    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool) -> Verdict;
+
+    /// PAM session. Under sudo `user` is the invoker, and `target` the account to run as.
+    OpenSession(user: String, origin: Origin; target: String) -> Done;
+
+    CloseSession(user: String, origin: Origin; target: String) -> Done;
+
+    /// PAM password. Without `new_password` it only asks whether the change could go ahead.
+    ChangePassword(user: String, old_password: Secret, origin: Origin; new_password: Secret) -> Verdict;
+
+    /// PAM password for root. Served on the admin socket only, to administrators.
+    ResetPassword(user: String, origin: Origin; new_password: Secret) -> Verdict;
+}
+
+/// Whether `service` is sudo's, where the invoker matters and not the target.
+pub fn is_sudo(service: &str) -> bool {
+    matches!(service, "sudo" | "sudo-i")
+}
