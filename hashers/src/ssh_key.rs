@@ -1,0 +1,173 @@
+//! OpenSSH public keys. What passes here is later handed to sshd as a line of `authorized_keys`.
+
+use std::fmt;
+
+use base64::{
+    Engine,
+    engine::general_purpose::{STANDARD, STANDARD_NO_PAD},
+};
+use sha2::{Digest, Sha256};
+
+use crate::Error;
+
+/// sshd's own limit for a line.
+const MAX_LINE_BYTES: usize = 8192;
+const DAMAGED: Error =
+    Error::SshKey("the key is damaged or cut short; copy the whole line of the .pub file again");
+
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct PublicKey {
+    pub algorithm: String,
+    pub base64: String,
+    pub comment: String,
+    /// As `ssh-keygen -l` prints it: `SHA256:...`.
+    pub fingerprint: String,
+}
+
+/// The line for `authorized_keys`.
+impl fmt::Display for PublicKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let space = if self.comment.is_empty() { "" } else { " " };
+        write!(f, "{} {}{space}{}", self.algorithm, self.base64, self.comment)
+    }
+}
+
+enum Shape {
+    Ed25519,
+    Ecdsa { curve: &'static str, coordinate_bytes: usize },
+    Rsa,
+}
+
+fn shape(algorithm: &str) -> Option<Shape> {
+    let ecdsa = |curve, coordinate_bytes| Shape::Ecdsa { curve, coordinate_bytes };
+    Some(match algorithm {
+        "ssh-ed25519" | "sk-ssh-ed25519@openssh.com" => Shape::Ed25519,
+        "ecdsa-sha2-nistp256" | "sk-ecdsa-sha2-nistp256@openssh.com" => ecdsa("nistp256", 32),
+        "ecdsa-sha2-nistp384" => ecdsa("nistp384", 48),
+        "ecdsa-sha2-nistp521" => ecdsa("nistp521", 66),
+        "ssh-rsa" => Shape::Rsa,
+        _ => return None,
+    })
+}
+
+/// Reads the content of a `.pub` file: `ALGORITHM BASE64 [COMMENT]`.
+pub fn parse(line: &str) -> Result<PublicKey, Error> {
+    let line = line.trim_start_matches('\u{feff}').trim();
+    if let Some(reason) = not_one_line(line) {
+        return Err(Error::SshKey(reason));
+    }
+    let (algorithm, rest) = first_word(line);
+    let (base64, comment) = first_word(rest);
+    let shape = shape(algorithm).ok_or_else(|| Error::SshKey(unsupported(algorithm, rest)))?;
+    let blob = STANDARD.decode(base64).map_err(|_| DAMAGED)?;
+    check_blob(Fields(&blob), algorithm, &shape)?;
+    Ok(PublicKey {
+        algorithm: algorithm.into(),
+        base64: base64.into(),
+        comment: comment.replace('\t', " "),
+        fingerprint: format!("SHA256:{}", STANDARD_NO_PAD.encode(Sha256::digest(&blob))),
+    })
+}
+
+fn first_word(text: &str) -> (&str, &str) {
+    text.split_once(char::is_whitespace)
+        .map_or((text, ""), |(word, rest)| (word, rest.trim_start()))
+}
+
+fn not_one_line(text: &str) -> Option<&'static str> {
+    // These reorder or break the text around them on a terminal.
+    let steers = |c| matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    Some(if text.is_empty() {
+        "the key is empty; give the content of a .pub file"
+    } else if text.contains("PRIVATE KEY--")
+        || text.contains("PRIVATE KEY --")
+        || text.starts_with("PuTTY-User-Key-File")
+    {
+        "this is a private key, which must stay secret; give the .pub file beside it"
+    } else if text.starts_with("---- BEGIN SSH2 PUBLIC KEY") {
+        "the key is in the SSH2 format; convert it with `ssh-keygen -i -f FILE`"
+    } else if text.starts_with("-----BEGIN") {
+        "the key is in a PEM format; convert it with `ssh-keygen -i -m PKCS8 -f FILE`"
+    } else if text.contains(['\n', '\r']) {
+        "the key has several lines; give one key at a time, on one line"
+    } else if text.contains(|c: char| (c.is_control() && c != '\t') || steers(c)) {
+        "the key holds a control character; remove it"
+    } else if text.len() > MAX_LINE_BYTES {
+        "the key's line is over 8192 bytes; shorten its comment"
+    } else {
+        return None;
+    })
+}
+
+fn unsupported(first_word: &str, rest: &str) -> &'static str {
+    if first_word == "ssh-dss" {
+        "DSA keys are too weak; make a new key with `ssh-keygen -t ed25519`"
+    } else if first_word.ends_with("-cert-v01@openssh.com") {
+        "this is a certificate; give the plain public key, or use sshd's TrustedUserCAKeys"
+    } else if rest.split_whitespace().any(|word| shape(word).is_some()) {
+        "options such as command= or from= are not accepted; remove everything before the key's type"
+    } else {
+        "this is not an ssh public key; expected a line like `ssh-ed25519 AAAA... comment`"
+    }
+}
+
+fn check_blob(mut fields: Fields<'_>, algorithm: &str, shape: &Shape) -> Result<(), Error> {
+    require(fields.string()? == algorithm.as_bytes())?;
+    match *shape {
+        Shape::Ed25519 => require(fields.string()?.len() == 32)?,
+        Shape::Ecdsa { curve, coordinate_bytes } => {
+            require(fields.string()? == curve.as_bytes())?;
+            // 4 marks an uncompressed point, the only kind that OpenSSH reads.
+            require(
+                matches!(fields.string()?, [4, point @ ..] if point.len() == 2 * coordinate_bytes),
+            )?;
+        }
+        Shape::Rsa => check_rsa(&mut fields)?,
+    }
+    if algorithm.starts_with("sk-") {
+        let application = fields.string()?;
+        require(!application.contains(&0))?;
+    }
+    require(fields.0.is_empty())
+}
+
+fn check_rsa(fields: &mut Fields<'_>) -> Result<(), Error> {
+    let (exponent, modulus) = (fields.positive_integer()?, fields.positive_integer()?);
+    let is_odd = |number: &[u8]| number.last().is_some_and(|low| low % 2 == 1);
+    // With an exponent of 1 anyone can sign.
+    require(is_odd(exponent) && exponent != [1] && is_odd(modulus))?;
+    match modulus.len() * 8 - modulus[0].leading_zeros() as usize {
+        ..2048 => Err(Error::SshKey(
+            "RSA keys under 2048 bits are too weak; make a new key with `ssh-keygen -t ed25519`",
+        )),
+        2048..=16384 => Ok(()),
+        _ => Err(Error::SshKey("sshd takes no RSA key over 16384 bits; make a smaller one")),
+    }
+}
+
+fn require(sound: bool) -> Result<(), Error> {
+    sound.then_some(()).ok_or(DAMAGED)
+}
+
+/// The length-prefixed fields of RFC 4251.
+struct Fields<'a>(&'a [u8]);
+
+impl<'a> Fields<'a> {
+    fn string(&mut self) -> Result<&'a [u8], Error> {
+        let (length, rest) = self.0.split_first_chunk().ok_or(DAMAGED)?;
+        let (string, rest) =
+            rest.split_at_checked(u32::from_be_bytes(*length) as usize).ok_or(DAMAGED)?;
+        self.0 = rest;
+        Ok(string)
+    }
+
+    /// Its digits, the first not zero. Only the shortest spelling passes, so that a key has one fingerprint.
+    fn positive_integer(&mut self) -> Result<&'a [u8], Error> {
+        let string = self.string()?;
+        match string {
+            [0, 0x80..=0xff, ..] => Ok(&string[1..]),
+            [1..=0x7f, ..] => Ok(string),
+            _ => Err(DAMAGED),
+        }
+    }
+}
