@@ -1,0 +1,128 @@
+//! Keeps this process on the newest snapshot.
+//!
+//! Whatever the daemon publishes shows in mapped memory, so a look-up needs no system call. Two
+//! things do not show there: the whole state directory being replaced, and the file being cut
+//! short, after which touching it raises SIGBUS. To catch those, the first look-up after a pause
+//! makes one `stat`. A steady run of look-ups never does, however long it lasts.
+
+use std::ffi::{CStr, OsStr, c_int};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use djauth_shared::paths;
+use djauth_shared::snapshot::Snapshot;
+
+use crate::outcome::Failure;
+use crate::pool::{Held, Pool};
+
+const PAUSE_SECONDS: u32 = 10;
+
+const PATH: &CStr = {
+    const BYTES: [u8; paths::SNAPSHOT.len() + 1] = {
+        let mut bytes = [0; paths::SNAPSHOT.len() + 1];
+        bytes
+            .split_at_mut(paths::SNAPSHOT.len())
+            .0
+            .copy_from_slice(paths::SNAPSHOT.as_bytes());
+        bytes
+    };
+    match CStr::from_bytes_with_nul(&BYTES) {
+        Ok(path) => path,
+        Err(_) => unreachable!(),
+    }
+};
+
+pub type Current = Held<'static, Snapshot>;
+
+static POOL: Pool<Snapshot> = Pool::new();
+static LAST_USED: AtomicU32 = AtomicU32::new(0);
+
+#[inline]
+pub fn get() -> Result<Current, Failure> {
+    let now = seconds();
+    let last_used = LAST_USED.load(Relaxed);
+    let snapshot = match POOL.get() {
+        Some(held) if now.abs_diff(last_used) < PAUSE_SECONDS && !held.is_superseded() => held,
+        doubtful => refresh(doubtful)?,
+    };
+    if now != last_used {
+        LAST_USED.store(now, Relaxed);
+    }
+    Ok(snapshot)
+}
+
+#[cold]
+fn refresh(doubtful: Option<Current>) -> Result<Current, Failure> {
+    let _undisturbed = Undisturbed::begin();
+    // A file that is marked but still in place is the newest: the daemon is about to rename its
+    // successor, or died before it could.
+    if let Some(held) = doubtful.filter(|held| held.is_at(PATH)) {
+        return Ok(held);
+    }
+    match Snapshot::open(Path::new(OsStr::from_bytes(PATH.to_bytes()))) {
+        Ok(snapshot) => Ok(POOL.replace(snapshot)),
+        Err(error) => {
+            // No answer is better than one that may have been revoked.
+            POOL.clear();
+            Err(failure(&error))
+        }
+    }
+}
+
+fn failure(error: &io::Error) -> Failure {
+    match error.raw_os_error() {
+        // Nothing is published, or this program is confined: as if djauth were not installed.
+        Some(libc::ENOENT | libc::ENOTDIR | libc::EACCES) => Failure::NotFound,
+        Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN) => Failure::Exhausted,
+        _ => Failure::Broken,
+    }
+}
+
+/// The coarse clock is read from the vDSO's memory whatever the hardware's clock source is.
+#[inline]
+fn seconds() -> u32 {
+    let mut now = libc::timespec::default();
+    // SAFETY: `now` is writable. On failure it stays 0, and there is never a pause.
+    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC_COARSE, &mut now) };
+    now.tv_sec as u32
+}
+
+/// While this lives the thread cannot be cancelled, and afterwards it has its errno back. `open`
+/// and `close` are cancellation points, and a cancellation that met the panic guard would abort.
+struct Undisturbed {
+    cancel_state: c_int,
+    errno: c_int,
+}
+
+const PTHREAD_CANCEL_DISABLE: c_int = 1;
+
+unsafe extern "C" {
+    fn pthread_setcancelstate(state: c_int, previous: *mut c_int) -> c_int;
+}
+
+impl Undisturbed {
+    fn begin() -> Self {
+        let mut cancel_state = 0;
+        // SAFETY: `cancel_state` is writable, and every thread has an errno.
+        let errno = unsafe {
+            pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut cancel_state);
+            *libc::__errno_location()
+        };
+        Self {
+            cancel_state,
+            errno,
+        }
+    }
+}
+
+impl Drop for Undisturbed {
+    fn drop(&mut self) {
+        // SAFETY: as in `begin`.
+        unsafe {
+            pthread_setcancelstate(self.cancel_state, &mut self.cancel_state);
+            *libc::__errno_location() = self.errno;
+        }
+    }
+}

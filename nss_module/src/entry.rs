@@ -1,0 +1,144 @@
+//! Writes answers into the caller's memory.
+
+use std::ffi::{c_char, c_long};
+use std::ptr;
+
+use djauth_shared::snapshot::{Account, Group};
+use libc::gid_t;
+
+use crate::outcome::Failure;
+
+/// With `x` and no shadow entry pam_unix refuses the account, and an empty field would let anyone
+/// in under `nullok`.
+const NO_PASSWORD: &str = "*\0";
+
+/// The unused rest of the buffer that holds an entry's strings.
+pub struct Buffer {
+    next: *mut c_char,
+    left: usize,
+}
+
+impl Buffer {
+    /// # Safety
+    /// `len` bytes at `start` are writable, and nothing else uses them meanwhile.
+    pub unsafe fn new(start: *mut c_char, len: usize) -> Self {
+        Self {
+            next: start,
+            left: len,
+        }
+    }
+
+    #[inline]
+    pub fn passwd(mut self, account: Account) -> Result<libc::passwd, Failure> {
+        let user = account.user;
+        let pw_name = self.copy(account.text())?;
+        let pw_gecos = pw_name.wrapping_add(user.name.len() + 1);
+        let pw_dir = pw_gecos.wrapping_add(user.gecos.len() + 1);
+        Ok(libc::passwd {
+            pw_name,
+            pw_passwd: self.copy(NO_PASSWORD)?,
+            pw_uid: user.uid,
+            pw_gid: user.gid,
+            pw_gecos,
+            pw_dir,
+            pw_shell: pw_dir.wrapping_add(user.home.len() + 1),
+        })
+    }
+
+    pub fn group(mut self, group: Group) -> Result<libc::group, Failure> {
+        let pointer = size_of::<*mut c_char>();
+        self.reserve(self.next.addr().wrapping_neg() % pointer)?;
+        let list_len = (group.member_count() + 1).saturating_mul(pointer);
+        let gr_mem = self.reserve(list_len)?.cast::<*mut c_char>();
+        let gr_name = self.copy(group.name)?;
+        self.copy("\0")?;
+        let gr_passwd = self.copy(NO_PASSWORD)?;
+        let text = self.copy(group.member_text())?;
+
+        let ends = group
+            .member_text()
+            .bytes()
+            .enumerate()
+            .filter(|(_, byte)| *byte == 0);
+        let (mut start, mut count) = (0, 0);
+        for (end, _) in ends.take(group.member_count()) {
+            // SAFETY: the list is aligned and has room for `member_count` pointers and a null.
+            unsafe { gr_mem.add(count).write(text.wrapping_add(start)) };
+            (start, count) = (end + 1, count + 1);
+        }
+        // SAFETY: as above.
+        unsafe { gr_mem.add(count).write(ptr::null_mut()) };
+        Ok(libc::group {
+            gr_name,
+            gr_passwd,
+            gr_gid: group.gid,
+            gr_mem,
+        })
+    }
+
+    #[inline]
+    fn reserve(&mut self, len: usize) -> Result<*mut c_char, Failure> {
+        self.left = self.left.checked_sub(len).ok_or(Failure::BufferTooSmall)?;
+        let start = self.next;
+        self.next = start.wrapping_add(len);
+        Ok(start)
+    }
+
+    #[inline]
+    fn copy(&mut self, text: &str) -> Result<*mut c_char, Failure> {
+        let start = self.reserve(text.len())?;
+        // SAFETY: `reserve` gave that many bytes of the buffer, which `text` is no part of.
+        unsafe { ptr::copy_nonoverlapping(text.as_ptr().cast(), start, text.len()) };
+        Ok(start)
+    }
+}
+
+/// The growing array of `initgroups_dyn`.
+pub struct GidList<'a> {
+    gids: &'a mut *mut gid_t,
+    len: &'a mut c_long,
+    capacity: &'a mut c_long,
+    limit: c_long,
+}
+
+impl<'a> GidList<'a> {
+    /// A `limit` that is not positive means none.
+    ///
+    /// # Safety
+    /// `gids` comes from `malloc` with room for `capacity` entries, and `len` is within that.
+    pub unsafe fn new(
+        gids: &'a mut *mut gid_t,
+        len: &'a mut c_long,
+        capacity: &'a mut c_long,
+        limit: c_long,
+    ) -> Self {
+        let limit = if limit > 0 { limit } else { c_long::MAX };
+        Self {
+            gids,
+            len,
+            capacity,
+            limit,
+        }
+    }
+
+    /// Drops what is past the limit, as glibc's own modules do.
+    pub fn push(&mut self, gid: gid_t) -> Result<(), Failure> {
+        if *self.len >= self.limit {
+            return Ok(());
+        }
+        if *self.len == *self.capacity {
+            let capacity = self.len.saturating_mul(2).max(16).min(self.limit);
+            let size = (capacity as usize).saturating_mul(size_of::<gid_t>());
+            // SAFETY: the array comes from `malloc`.
+            let grown = unsafe { libc::realloc(self.gids.cast(), size) };
+            if grown.is_null() {
+                return Err(Failure::Exhausted);
+            }
+            (*self.gids, *self.capacity) = (grown.cast(), capacity);
+        }
+        // SAFETY: `len` is now below the capacity.
+        unsafe { self.gids.add(*self.len as usize).write(gid) };
+        *self.len += 1;
+        Ok(())
+    }
+}
