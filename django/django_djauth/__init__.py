@@ -1,0 +1,1 @@
+"""The companion app for a Django site that djauth hosts follow."""

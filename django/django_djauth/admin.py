@@ -1,0 +1,117 @@
+from typing import Any
+
+from django.contrib import admin
+from django.contrib.auth import get_user_model
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from . import forms, models, rights
+
+USERNAME = f"user__{get_user_model().USERNAME_FIELD}"
+
+
+class BaseAdmin(admin.ModelAdmin):
+    # A site may have too many users for a drop-down list.
+    raw_id_fields: tuple[str, ...] = ("user",)
+
+    def get_autocomplete_fields(self, request: HttpRequest) -> tuple[str, ...]:
+        users = self.admin_site._registry.get(get_user_model())
+        searchable = users and users.search_fields and users.has_view_permission(request)
+        return self.raw_id_fields if searchable else ()
+
+    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        # The class is made afresh for each request.
+        form = super().get_form(request, *args, **kwargs)
+        form.actor = request.user
+        return form
+
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        return rights.holds_as_much_as(actor, record.user)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        allowed = super().has_change_permission(request, obj)
+        return allowed and (obj is None or self.may_manage(request.user, obj))
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        allowed = super().has_delete_permission(request, obj)
+        return allowed and (obj is None or self.may_manage(request.user, obj))
+
+
+@admin.register(models.SshKey)
+class SshKeyAdmin(BaseAdmin):
+    form = forms.SshKeyForm
+    list_display = ("user", "fingerprint", "comment")
+    search_fields = (USERNAME, "public_key")
+
+
+@admin.register(models.UnixAccount)
+class UnixAccountAdmin(BaseAdmin):
+    form = forms.UnixAccountForm
+    list_display = ("user", "unix_name", "shell")
+    search_fields = (USERNAME, "unix_name")
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        owner = ("user",) if obj else ()
+        # sudoers gives rights by name, so choosing a name is a superuser's business.
+        return owner if request.user.is_superuser else (*owner, "unix_name")
+
+
+@admin.register(models.UnixGroup)
+class UnixGroupAdmin(BaseAdmin):
+    form = forms.UnixGroupForm
+    raw_id_fields = ()
+    list_display = ("group", "unix_name", "derived_from", "gid")
+    readonly_fields = ("derived_from",)
+    search_fields = ("group__name", "unix_name")
+
+    def gid(self, record: models.UnixGroup) -> str:
+        return str(models.FIRST_GID + record.group_id)
+
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        return bool(actor.is_superuser)
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return bool(request.user.is_superuser)
+
+
+@admin.register(models.Host)
+class HostAdmin(BaseAdmin):
+    raw_id_fields = ()
+    search_fields = ("name",)
+
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        # Renaming a host moves its grants to another machine.
+        return bool(actor.is_superuser) or not record.grants.exists()
+
+
+@admin.register(models.HostGrant)
+class HostGrantAdmin(BaseAdmin):
+    form = forms.HostGrantForm
+    list_display = ("host", "permission", "user", "group")
+    list_filter = ("host",)
+    list_select_related = ("host", "permission__content_type", "user", "group")
+    search_fields = ("host__name", USERNAME, "group__name")
+
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        return rights.holds_on_host(actor, record.permission_id, record.host_id)
+
+
+class UnixIdAdmin(BaseAdmin):
+    """IDs can be given and seen, but never changed or freed: files on hosts carry them."""
+
+    list_display = ("uid", "user")
+    search_fields = (USERNAME,)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        users = get_user_model()._base_manager.all()
+        return super().get_queryset(request).filter(user__in=users)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+if not models.has_integer_keys():
+    admin.site.register(models.UnixId, UnixIdAdmin)

@@ -1,0 +1,18 @@
+from django.apps import AppConfig
+from django.conf import settings
+from django.db.models.signals import post_migrate, post_save, pre_save
+
+
+class DjauthConfig(AppConfig):
+    name = "django_djauth"
+    # Hosts know the permissions and the tables by this label.
+    label = "djauth"
+    verbose_name = "Unix hosts"
+    default_auto_field = "django.db.models.BigAutoField"
+
+    def ready(self) -> None:
+        from . import receivers
+
+        post_migrate.connect(receivers.finish_migration, sender=self)
+        post_save.connect(receivers.give_unix_id, sender=settings.AUTH_USER_MODEL)
+        pre_save.connect(receivers.keep_group_unix_name, sender="auth.Group")

@@ -1,0 +1,107 @@
+from typing import Any
+
+from django.contrib.auth import get_user_model
+from django.contrib.auth.models import Group, Permission
+from django.core.exceptions import ValidationError
+from django.db.models import Case, When
+from django.forms import ModelForm
+from django.utils.text import slugify
+
+from . import rights
+from .models import SshKey, UnixAccount, UnixGroup
+from .validators import fingerprint
+
+
+class ActorForm(ModelForm):
+    """A form that knows who fills it in."""
+
+    actor: Any
+
+
+class OwnedForm(ActorForm):
+    def clean_user(self) -> Any:
+        user = self.cleaned_data["user"]
+        if not rights.holds_as_much_as(self.actor, user):
+            raise ValidationError("This user holds rights that you lack. Ask a superuser.")
+        return user
+
+
+class SshKeyForm(OwnedForm):
+    def clean(self) -> None:
+        super().clean()
+        user, key = self.cleaned_data.get("user"), self.cleaned_data.get("public_key")
+        if user is None or key is None:
+            return
+        try:
+            new = fingerprint(key)
+        except ValidationError:
+            return  # The field's validator says what is wrong.
+        others = SshKey.objects.filter(user=user).exclude(pk=self.instance.pk)
+        if any(other.fingerprint == new for other in others):
+            self.add_error("public_key", "This user already has this key.")
+
+
+class UnixAccountForm(OwnedForm):
+    def clean_unix_name(self) -> str:
+        return free_unix_name(self, user=self.cleaned_data.get("user", self.instance.user_id))
+
+
+class UnixGroupForm(ActorForm):
+    def clean_unix_name(self) -> str:
+        return free_unix_name(self, group=self.cleaned_data.get("group", self.instance.group_id))
+
+
+class HostGrantForm(ActorForm):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if "permission" in self.fields:
+            usual = When(content_type__app_label="djauth", codename__in=("login", "sudo"), then=0)
+            self.fields["permission"].queryset = Permission.objects.select_related(
+                "content_type"
+            ).order_by(Case(usual, default=1), "content_type__app_label", "codename")
+
+    def clean(self) -> None:
+        super().clean()
+        permission, host = self.cleaned_data.get("permission"), self.cleaned_data.get("host")
+        if permission and host and not rights.holds_on_host(self.actor, permission.pk, host.pk):
+            self.add_error("permission", "You cannot grant what you do not hold on this host.")
+
+
+def free_unix_name(form: ModelForm, user: Any = None, group: Any = None) -> str:
+    """A chosen name wins over every derived one, so refuse one that somebody on hosts has."""
+    name: str = form.cleaned_data["unix_name"]
+    if not name or name == form.instance.unix_name:
+        return name
+    user_key, group_key = getattr(user, "pk", user), getattr(group, "pk", group)
+    model = get_user_model()
+    namesakes = (
+        model._base_manager.filter(**{f"{model.USERNAME_FIELD}__iexact": name})
+        .exclude(pk=user_key)
+        .exclude(unix_account__unix_name__gt="")
+    )
+    groups = Group.objects.exclude(pk=group_key).exclude(unix_group__unix_name__gt="")
+    holders = [
+        *UnixAccount.objects.filter(unix_name=name).exclude(user=user_key),
+        *UnixGroup.objects.filter(unix_name=name).exclude(group=group_key),
+        *(other for other in namesakes if holds_anything(other)),
+        *(
+            current
+            for current, first in groups.values_list("name", "unix_group__derived_from")
+            if slugify(first or current) == name
+        ),
+    ]
+    if holders:
+        raise ValidationError(
+            "“%(holder)s” goes by this name. Choose another, or give them another first.",
+            params={"holder": holders[0]},
+        )
+    return name
+
+
+def holds_anything(user: Any) -> bool:
+    return bool(
+        user.is_superuser
+        or user.groups.exists()
+        or user.user_permissions.exists()
+        or user.host_grants.exists()
+    )

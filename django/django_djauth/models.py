@@ -1,0 +1,178 @@
+"""Hosts read these tables directly, so their names and columns are a public interface."""
+
+from django.conf import settings
+from django.contrib.auth import get_user_model
+from django.contrib.auth.models import Group, Permission
+from django.core.exceptions import ValidationError
+from django.db import models
+
+from . import validators
+
+FIRST_UID = 1_910_000_000
+FIRST_GID = 2_010_000_000
+
+
+def user_key_field() -> models.Field:
+    field = get_user_model()._meta.pk
+    while field.remote_field:
+        field = field.target_field
+    return field
+
+
+def has_integer_keys() -> bool:
+    return isinstance(user_key_field(), models.IntegerField)
+
+
+class Host(models.Model):
+    name = models.CharField(
+        max_length=253,
+        unique=True,
+        validators=[validators.validate_host_name],
+        help_text="As the hostname command prints it. Needed only for grants on a single host.",
+    )
+
+    class Meta:
+        ordering = ("name",)
+        permissions = (
+            ("login", "Can log in to hosts"),
+            ("sudo", "Can use sudo on hosts"),
+        )
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class HostGrant(models.Model):
+    """A permission on the object `host:NAME`, for one user or one group."""
+
+    host = models.ForeignKey(Host, models.CASCADE, related_name="grants")
+    permission = models.ForeignKey(Permission, models.CASCADE, related_name="+")
+    user = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.CASCADE, null=True, blank=True, related_name="host_grants"
+    )
+    group = models.ForeignKey(
+        Group, models.CASCADE, null=True, blank=True, related_name="host_grants"
+    )
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=("host", "permission", "user"), name="djauth_user_once"),
+            models.UniqueConstraint(
+                fields=("host", "permission", "group"), name="djauth_group_once"
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.permission.codename} on {self.host} for {self.user or self.group}"
+
+    def clean(self) -> None:
+        if (self.user_id is None) == (self.group_id is None):
+            raise ValidationError("Choose either a user or a group.")
+
+
+class SshKey(models.Model):
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="unix_ssh_keys")
+    public_key = models.TextField(
+        max_length=8192,
+        validators=[validators.validate_public_key],
+        help_text="The content of a file such as ~/.ssh/id_ed25519.pub.",
+    )
+
+    class Meta:
+        verbose_name = "SSH key"
+
+    def __str__(self) -> str:
+        return f"{self.fingerprint} of {self.user}"
+
+    @property
+    def fingerprint(self) -> str:
+        try:
+            return validators.fingerprint(self.public_key)
+        except ValidationError:
+            return "(not a valid key)"
+
+    @property
+    def comment(self) -> str:
+        return " ".join(self.public_key.split()[2:])
+
+
+class UnixAccount(models.Model):
+    user = models.OneToOneField(
+        settings.AUTH_USER_MODEL, models.CASCADE, related_name="unix_account"
+    )
+    unix_name = models.CharField(
+        max_length=32,
+        blank=True,
+        validators=[validators.validate_unix_name],
+        help_text="The name on hosts. Leave it empty to use the username.",
+    )
+    shell = models.CharField(
+        max_length=255,
+        blank=True,
+        validators=[validators.validate_shell],
+        help_text="Leave it empty to use each host's default.",
+    )
+
+    class Meta:
+        verbose_name = "Unix account"
+
+    def __str__(self) -> str:
+        return str(self.user)
+
+
+class UnixGroup(models.Model):
+    group = models.OneToOneField(Group, models.CASCADE, related_name="unix_group")
+    unix_name = models.CharField(
+        max_length=32,
+        blank=True,
+        validators=[validators.validate_unix_name],
+        help_text="The name on hosts. Leave it empty to derive it from the group's first name.",
+    )
+    derived_from = models.CharField("first name", max_length=150, blank=True, editable=False)
+
+    class Meta:
+        verbose_name = "Unix group"
+
+    def __str__(self) -> str:
+        return str(self.group)
+
+
+class UnixId(models.Model):
+    """The number behind a user's uid, on a site whose primary keys are not integers."""
+
+    number = models.AutoField(primary_key=True)
+    # The row outlives its user, so that no database hands the number out again.
+    user = models.OneToOneField(
+        settings.AUTH_USER_MODEL, models.DO_NOTHING, db_constraint=False, related_name="unix_id"
+    )
+
+    class Meta:
+        verbose_name = "Unix ID"
+        default_permissions = ("add", "view")
+
+    def __str__(self) -> str:
+        return str(self.uid)
+
+    @property
+    def uid(self) -> int:
+        return FIRST_UID + self.number
+
+
+class HostRole(models.Model):
+    """One line of what a PostgreSQL role may see or do. `manage.py djauth_role` writes them."""
+
+    class Kind(models.TextChoices):
+        PERMISSION = "permission"
+        GROUP = "group"
+        HOST = "host"
+        CHANGE_PASSWORDS = "change_passwords"
+
+    role = models.CharField(max_length=63, db_index=True)
+    kind = models.CharField(max_length=16, choices=Kind.choices)
+    value = models.CharField(max_length=255, blank=True)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.role}: {self.kind} {self.value}"

@@ -1,0 +1,150 @@
+"""Lets a host's role read the people who may log in, and nobody else.
+
+Such a role has no access to the tables about users. It calls functions that stand in for them, and
+that keep to the role's lines in `djauth_hostrole`.
+"""
+
+from typing import Any
+
+from .layout import OPEN_TABLES, Layout, name_bucket, quote
+
+READERS = (
+    "djauth_scope",
+    "djauth_users",
+    "djauth_names",
+    "djauth_memberships",
+    "djauth_user_permissions",
+    "djauth_ssh_keys",
+    "djauth_set_password",
+)
+
+SCOPE = """
+SELECT l.kind::text, l.value::text FROM djauth_hostrole l JOIN pg_roles r ON r.rolname = l.role
+WHERE pg_has_role(session_user, r.oid, 'MEMBER')
+"""
+
+# ARRAY(...) makes the planner use the indexes: it has no statistics about a function's rows.
+KEYS = """
+WITH scope AS (SELECT * FROM djauth_scope()),
+permissions AS (
+    SELECT p.id FROM auth_permission p JOIN django_content_type t ON t.id = p.content_type_id
+    WHERE t.app_label || '.' || p.codename IN (SELECT value FROM scope WHERE kind = 'permission')
+),
+grants AS (
+    SELECT g.user_id, g.group_id FROM djauth_hostgrant g JOIN djauth_host h ON h.id = g.host_id
+    WHERE g.permission_id = ANY (ARRAY(SELECT id FROM permissions))
+    AND (h.name IN (SELECT value FROM scope WHERE kind = 'host')
+        OR NOT EXISTS (SELECT FROM scope WHERE kind = 'host'))
+),
+groups AS (
+    SELECT id FROM auth_group WHERE name IN (SELECT value FROM scope WHERE kind = 'group')
+    UNION SELECT group_id FROM grants
+    UNION SELECT group_id FROM auth_group_permissions
+    WHERE permission_id = ANY (ARRAY(SELECT id FROM permissions))
+)
+SELECT u.{key} FROM {users} u WHERE {active} AND EXISTS (SELECT FROM scope)
+AND u.{key} = ANY (ARRAY(
+    SELECT {key} FROM {users} WHERE is_superuser
+    UNION SELECT user_id FROM grants
+    UNION SELECT {groups.user} FROM {groups.table}
+    WHERE group_id = ANY (ARRAY(SELECT id FROM groups))
+    UNION SELECT {permissions.user} FROM {permissions.table}
+    WHERE permission_id = ANY (ARRAY(SELECT id FROM permissions))
+))
+"""
+IN_SCOPE = "= ANY (ARRAY(SELECT djauth_keys()))"
+
+# Hosts agree on who gets a name only if each of them knows everyone who wants it.
+NAMES = """
+SELECT u.{key}, u.{username}::text, u.is_superuser
+    OR (SELECT 1 FROM {groups.table} WHERE {groups.user} = u.{key} LIMIT 1) IS NOT NULL
+    OR (SELECT 1 FROM {permissions.table} WHERE {permissions.user} = u.{key} LIMIT 1) IS NOT NULL
+    OR (SELECT 1 FROM djauth_hostgrant WHERE user_id = u.{key} LIMIT 1) IS NOT NULL
+FROM (
+    SELECT array_agg({bucket}) buckets, array_agg(lower({username}::text)) names
+    FROM {users} WHERE {key} {in_scope}
+) wanted, LATERAL (
+    SELECT * FROM {users} WHERE {bucket} = ANY (wanted.buckets) OFFSET 0
+) u
+WHERE lower(u.{username}::text) = ANY (wanted.names)
+"""
+
+SET_PASSWORD = """
+WITH changed AS (
+    UPDATE {users} SET password = $3 WHERE {key} = $1 AND password = $2 AND {key} {in_scope}
+    AND EXISTS (SELECT FROM djauth_scope() WHERE kind = 'change_passwords')
+    RETURNING 1
+)
+SELECT count(*) FROM changed
+"""
+
+
+def install(cursor: Any, layout: Layout) -> None:
+    # A result's columns change with the user model, which CREATE OR REPLACE does not allow.
+    uninstall(cursor)
+    for signature, body in functions(layout).items():
+        volatility = "VOLATILE" if body is SET_PASSWORD else "STABLE"
+        active = next((f"u.{c}" for c in ("is_active", "active") if c in layout.columns), "true")
+        bucket = name_bucket(f"{layout.username}::text")
+        sql = body.format(**vars(layout), active=active, bucket=bucket, in_scope=IN_SCOPE)
+        cursor.execute(
+            f"CREATE FUNCTION {signature} LANGUAGE sql {volatility} {layout.definer} AS $${sql}$$"
+        )
+    cursor.execute(f"REVOKE ALL ON FUNCTION djauth_keys, {', '.join(READERS)} FROM PUBLIC")
+    cursor.execute(
+        "SELECT rolname FROM pg_roles WHERE rolname IN (SELECT role FROM djauth_hostrole)"
+    )
+    for (role,) in cursor.fetchall():
+        grant(cursor, layout, role)
+
+
+def functions(layout: Layout) -> dict[str, str]:
+    """Signatures and bodies. Results have the column names of the tables that they stand in for."""
+    key = layout.key_type
+    declared = ", ".join(f"{quote(name)} {kind}" for name, kind in layout.columns.items())
+    columns = ", ".join(map(quote, layout.columns))
+    return {
+        "djauth_scope() RETURNS TABLE (kind text, value text)": SCOPE,
+        f"djauth_keys() RETURNS SETOF {key}": KEYS,
+        f"djauth_users() RETURNS TABLE ({declared})": (
+            f"SELECT {columns} FROM {{users}} WHERE {{key}} {{in_scope}}"
+        ),
+        f"djauth_names() RETURNS TABLE (pk {key}, username text, holds_anything boolean)": NAMES,
+        f"djauth_memberships() RETURNS TABLE ({layout.groups.user} {key}, group_id bigint)": (
+            "SELECT {groups.user}, group_id::bigint FROM {groups.table} "
+            "WHERE {groups.user} {in_scope}"
+        ),
+        "djauth_user_permissions() "
+        f"RETURNS TABLE ({layout.permissions.user} {key}, permission_id bigint)": (
+            "SELECT {permissions.user}, permission_id::bigint FROM {permissions.table} "
+            "WHERE {permissions.user} {in_scope}"
+        ),
+        f"djauth_ssh_keys() RETURNS TABLE (user_id {key}, public_key text)": (
+            "SELECT user_id, public_key FROM djauth_sshkey WHERE user_id {in_scope}"
+        ),
+        f"djauth_set_password({key}, text, text) RETURNS bigint": SET_PASSWORD,
+    }
+
+
+def privileges(layout: Layout) -> list[str]:
+    # By these two columns a host tells a deleted user from one who only lost access.
+    identity = [layout.key, *(["date_joined"] if "date_joined" in layout.columns else [])]
+    return [
+        f"EXECUTE ON FUNCTION {', '.join(READERS)}",
+        f"SELECT ON {', '.join(OPEN_TABLES)}, djauth_change, django_migrations",
+        f"SELECT ({', '.join(identity)}) ON {layout.users}",
+    ]
+
+
+def grant(cursor: Any, layout: Layout, role: str) -> None:
+    for privilege in privileges(layout):
+        cursor.execute(f"GRANT {privilege} TO {quote(role)}")
+
+
+def revoke(cursor: Any, layout: Layout, role: str) -> None:
+    for privilege in privileges(layout):
+        cursor.execute(f"REVOKE {privilege} FROM {quote(role)}")
+
+
+def uninstall(cursor: Any) -> None:
+    cursor.execute(f"DROP FUNCTION IF EXISTS djauth_keys, {', '.join(READERS)}")

@@ -1,0 +1,87 @@
+"""A real Django site on a database of its own."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import textwrap
+import uuid
+from pathlib import Path
+
+from support import REPO
+
+PROJECT = Path(__file__).with_name("project")
+
+
+class SiteError(Exception):
+    pass
+
+
+class Site:
+    """On `server`, or in an SQLite file. `source` is where the companion app is imported from."""
+
+    def __init__(self, server=None, *, app=True, uuid_keys=False, source=REPO / "django"):
+        self.server = server
+        self.dir = Path(tempfile.mkdtemp(prefix="djauth-site-"))
+        self.name = f"site_{uuid.uuid4().hex[:12]}"
+        if server:
+            self.url = server.create_database(self.name)
+            database = server.django_settings(self.name)
+        else:
+            self.file = self.dir / "db.sqlite3"
+            self.url = f"sqlite:///{self.file}"
+            database = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(self.file)}
+        self._database, self._source = database, source
+        self._apps = ["members"] * uuid_keys + ["django_djauth"] * app
+        self._start()
+
+    def _start(self):
+        self.env = os.environ | {
+            "SITE": json.dumps({"database": self._database, "apps": self._apps}),
+            "DJANGO_SETTINGS_MODULE": "settings",
+            "PYTHONPATH": f"{PROJECT}:{self._source}",
+            "PYTHONDONTWRITEBYTECODE": "1",
+        }
+        self._worker = subprocess.Popen(
+            [sys.executable, PROJECT / "worker.py"],
+            env=self.env,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        self("call_command('migrate', verbosity=0)")
+
+    def __call__(self, code, **values):
+        """Runs Python in the site, with `values` and the names of project/worker.py."""
+        print(json.dumps([textwrap.dedent(code), values]), file=self._worker.stdin, flush=True)
+        reply = json.loads(self._worker.stdout.readline())
+        if "error" in reply:
+            raise SiteError(reply["error"])
+        return reply["value"]
+
+    def sql(self, statement):
+        return self("sql(statement)", statement=statement)
+
+    def install_app(self):
+        self._worker.communicate()
+        self._apps.append("django_djauth")
+        self._start()
+
+    def host_role(self, *options):
+        """Makes a PostgreSQL role through the app's command, and returns its name and URL."""
+        role = f"role_{uuid.uuid4().hex[:12]}"
+        self.sql(f"CREATE ROLE {role} LOGIN PASSWORD '{self.server.password}'")
+        self("call_command('djauth_role', role, *options)", role=role, options=options)
+        return role, self.server.url(self.name, role)
+
+    def close(self):
+        self._worker.communicate()
+        shutil.rmtree(self.dir)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()

@@ -1,0 +1,195 @@
+"""The companion app on its own: its admin pages, its change feed and its database roles."""
+
+import sys
+
+import psycopg
+import pytest
+
+from support import REPO, run
+
+from .django_site import Site, SiteError
+
+KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIDIhz2GK/XCUj4i6Q5yQJNL1MXMY0RxzPV2QrBqfHrDq ada@laptop"
+
+SUBMIT = """
+client = Client()
+client.force_login(user(actor))
+page = client.post(f"/admin/djauth/{path}/", form)
+"saved" if page.status_code == 302 else f"{page.status_code} {page.content.decode()}"
+"""
+
+
+@pytest.fixture(scope="module")
+def site(postgresql):
+    with Site(postgresql) as site:
+        site("""
+            add("boss", is_superuser=True, is_staff=True)
+            add("ada", "djauth.login", email="ada@example.com")
+            add("customer", email="customer@example.com")
+            pages = Permission.objects.filter(content_type__app_label="djauth")
+            add("helper", is_staff=True).user_permissions.add(*pages.exclude(codename="sudo"))
+        """)
+        yield site
+
+
+def submit(site, actor, path, **form):
+    return site(SUBMIT, actor=actor, path=path, form=form)
+
+
+def key_of(site, name):
+    return site("user(name).pk", name=name)
+
+
+def test_it_installs_with_pip_and_leaves_django_alone(tmp_path, make_site):
+    run(["cp", "-r", REPO / "django", tmp_path / "source"])
+    pip = [sys.executable, "-m", "pip", "install", "--no-index", "--no-deps"]
+    run([*pip, "--no-build-isolation", "--target", tmp_path / "lib", tmp_path / "source"])
+    assert not (tmp_path / "lib/django").exists()
+    site = make_site(source=tmp_path / "lib")
+    assert site("import django_djauth; django_djauth.__file__").startswith(str(tmp_path))
+    assert site("[perm(p).name for p in ('djauth.login', 'djauth.sudo')]") == [
+        "Can log in to hosts",
+        "Can use sudo on hosts",
+    ]
+    site("call_command('check', fail_level='WARNING')")
+    site("call_command('makemigrations', 'djauth', check=True, dry_run=True)")
+    site("call_command('dumpdata', output=path)", path=str(tmp_path / "dump.json"))
+
+
+def test_every_admin_page_opens(make_site):
+    site = make_site(uuid_keys=True)
+    pages = ["host", "hostgrant", "sshkey", "unixaccount", "unixgroup", "unixid"]
+    codes = site(
+        """
+        client = Client()
+        client.force_login(add("boss", is_superuser=True, is_staff=True))
+        add("gone").delete()
+        paths = [f"/admin/djauth/{page}/{tail}" for page in pages for tail in ("?q=b", "add/")]
+        [client.get(path).status_code for path in paths]
+        """,
+        pages=pages,
+    )
+    assert codes == [200] * 12
+    assert "1910000001" in site("client.get('/admin/djauth/unixid/').content.decode()")
+    assert submit(site, "boss", "unixid/1/delete", post="yes").startswith("403")
+    assert site("add('next').unix_id.number") == 3
+
+
+@pytest.mark.parametrize(
+    ("pasted", "answer"),
+    [
+        ("-----BEGIN OPENSSH PRIVATE KEY-----\nabc", "This is a private key"),
+        (f'command="sh" {KEY}', "with no options"),
+        (f"{KEY}\n{KEY}", "one key, on one line"),
+        (KEY[:60], "cut short"),
+        (KEY.replace("ssh-ed25519", "ssh-rsa"), "damaged"),
+    ],
+)
+def test_a_bad_key_is_refused_with_the_reason(site, pasted, answer):
+    assert answer in submit(site, "boss", "sshkey/add", user=key_of(site, "ada"), public_key=pasted)
+
+
+def test_staff_cannot_take_over_an_account_that_holds_more(site):
+    boss, ada = key_of(site, "boss"), key_of(site, "ada")
+    assert "rights that you lack" in submit(site, "helper", "sshkey/add", user=boss, public_key=KEY)
+    assert submit(site, "helper", "sshkey/add", user=ada, public_key=f" {KEY}\r\n") == "saved"
+    assert "already has" in submit(site, "helper", "sshkey/add", user=ada, public_key=KEY)
+
+    theirs = site("SshKey.objects.create(user=user('boss'), public_key=key).pk", key=KEY)
+    for action in ("change", "delete"):
+        answer = submit(site, "helper", f"sshkey/{theirs}/{action}", user=ada, public_key=KEY)
+        assert answer.startswith("403")
+
+    form = {"user": key_of(site, "helper"), "unix_name": "deploy", "shell": "/bin/sh"}
+    assert submit(site, "helper", "unixaccount/add", **form) == "saved"
+    assert site("user('helper').unix_account.unix_name") == ""
+
+
+def test_staff_grant_only_what_they_hold(site):
+    host = site("Host.objects.create(name='db9').pk")
+    login, sudo = site("[perm('djauth.login').pk, perm('djauth.sudo').pk]")
+    form = {"host": host, "user": key_of(site, "ada")}
+    assert "cannot grant" in submit(site, "helper", "hostgrant/add", permission=sudo, **form)
+    assert "either a user" in submit(site, "helper", "hostgrant/add", permission=login, host=host)
+    assert submit(site, "helper", "hostgrant/add", permission=login, **form) == "saved"
+    assert submit(site, "helper", f"host/{host}/change", name="vault").startswith("403")
+
+
+def test_a_unix_name_that_is_in_use_or_trusted_is_refused(site):
+    site("group('Night Shift')")
+    customer = key_of(site, "customer")
+    for name, answer in [("ada", "goes by"), ("night-shift", "goes by"), ("root", "special")]:
+        assert answer in submit(site, "boss", "unixaccount/add", user=customer, unix_name=name)
+
+
+def test_the_feed_notes_changes_but_not_logins_or_sign_ups(site):
+    def moves(code):
+        newest = "SELECT max(id) FROM djauth_change"
+        before = site.sql(newest)
+        site(code)
+        return site.sql(newest) != before
+
+    assert not moves("Client().force_login(user('ada'))")
+    assert not moves("user('ada').save()")
+    assert not moves("visitor = User.objects.create(username='visitor')")
+    assert moves("User.objects.filter(username='visitor').update(is_active=False)")
+    assert moves("visitor.user_permissions.add(perm('auth.view_user'))")
+    assert moves("visitor.delete()")
+    site("for n in range(200): sql('UPDATE auth_group SET name = name')")
+    assert site.sql("SELECT count(*) FROM djauth_change")[0][0] <= 65
+
+
+def test_a_host_role_reads_only_the_people_who_may_log_in(site):
+    site("""
+        web2 = Host.objects.create(name="web2")
+        HostGrant.objects.create(host=web2, permission=perm("djauth.login"), user=add("elsewhere"))
+        add("closed", "djauth.login", is_active=False)
+        add("ADA")
+    """)
+    role, url = site.host_role("--host", "web1")
+    with psycopg.connect(url, autocommit=True) as connection:
+
+        def names(function):
+            return {name for (name,) in connection.execute(f"SELECT username FROM {function}()")}
+
+        assert names("djauth_users") == {"boss", "ada", "helper"}
+        assert names("djauth_names") == {"boss", "ada", "helper", "ADA"}
+        for statement in [
+            "SELECT password FROM auth_user",
+            "SELECT username FROM auth_user",
+            "SELECT email FROM auth_user",
+            "SELECT * FROM auth_user_groups",
+            "SELECT * FROM django_session",
+            "UPDATE auth_user SET is_superuser = true",
+            "INSERT INTO djauth_hostrole (role, kind, value) VALUES (user, 'group', 'x')",
+        ]:
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                connection.execute(statement)
+        change = "SELECT max(djauth_set_password(id, password, 'x')) FROM djauth_users()"
+        assert connection.execute(change).fetchone() == (0,)
+
+        site("call_command('migrate', verbosity=0)")
+        assert "ada" in names("djauth_users")
+        site("call_command('djauth_role', role, '--revoke')", role=role)
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            names("djauth_users")
+
+
+@pytest.mark.parametrize(
+    ("words", "answer"),
+    [(["nobody_here"], "createuser"), (["postgres"], "can already read every password")],
+)
+def test_the_role_command_says_what_is_wrong(site, words, answer):
+    with pytest.raises(SiteError, match=answer):
+        site("call_command('djauth_role', *words)", words=words)
+
+
+def test_the_site_can_still_migrate_its_users_and_remove_the_app(postgresql, make_site):
+    site = make_site(postgresql)
+    site.host_role()
+    site.sql("ALTER TABLE auth_user ALTER username TYPE varchar(200), ALTER email TYPE text")
+    site("add('ada', 'djauth.login')")
+    site("call_command('migrate', 'djauth', 'zero', verbosity=0)")
+    left = "SELECT proname FROM pg_proc UNION SELECT relname FROM pg_class"
+    assert [name for (name,) in site.sql(left) if name.startswith("djauth")] == []
+    assert site("User.objects.update(first_name='Ada')") == 1
