@@ -1,0 +1,115 @@
+# make            build the programs and modules
+# make demo       show ssh and sudo on a throwaway host (root)
+# make test       run every test (root); TESTS="tests/e2e -k sudo" runs a part
+# make bench      measure against SSSD, plain files and Django (root)
+# make deb, rpm   build a package into target/debian or target/rpm; PROFILE=dev is quicker
+# make install    install the files (DESTDIR, PREFIX); make uninstall takes them away
+# make lint, fuzz
+
+PROFILE ?= release
+PREFIX ?= /usr/local
+PYTHON ?= python3
+# Tests spend part of their time waiting, so one more than there are cores.
+JOBS ?= $(shell n=$$(nproc); echo $$((n < 8 ? n + 1 : 8)))
+
+BIN_DIR := $(abspath $(or $(CARGO_TARGET_DIR),target)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE)))
+VENV := target/venv
+export BIN_DIR DESTDIR PREFIX
+export DJAUTH_BIN_DIR ?= $(BIN_DIR)
+MAKEFLAGS += --no-print-directory
+
+# sudo hides the caller's rustup.
+CARGO_ON_PATH := $(shell command -v cargo)
+ifeq ($(CARGO_ON_PATH),)
+RUST_HOME := $(firstword $(foreach home,$(HOME) $(shell echo ~$(SUDO_USER)),\
+	$(if $(wildcard $(home)/.cargo/bin/cargo),$(home))))
+export PATH := $(RUST_HOME)/.cargo/bin:$(PATH)
+export RUSTUP_HOME ?= $(RUST_HOME)/.rustup
+endif
+# Cargo uses every core, however many jobs make was given.
+CARGO := MAKEFLAGS= MFLAGS= cargo
+IN_VENV := PATH="$(abspath $(VENV))/bin:$$PATH" PYTHONPATH="$(abspath tests)"
+
+APT_BUILD := packaging/debian/build-packages.txt
+APT_TESTS := $(wildcard tests/*/apt-packages.txt)
+PIP_TESTS := $(wildcard tests/*/requirements.txt)
+
+.PHONY: build deb rpm install uninstall demo test bench lint fuzz clean
+.PHONY: need-root build-packages root base-root
+
+build: build-packages
+	$(CARGO) build --locked --workspace --profile $(PROFILE)
+
+deb: build
+	packaging/debian/build.sh
+
+rpm: build
+	packaging/rpm/build.sh
+
+# `make && sudo make install` must not build again as root.
+install: $(if $(CARGO_ON_PATH),build)
+	packaging/install.sh install
+	@[ -n "$(DESTDIR)" ] || ldconfig
+	@echo "Installed, but not switched on: docs/install.md has the steps."
+
+uninstall:
+	packaging/install.sh uninstall
+	@[ -n "$(DESTDIR)" ] || ldconfig
+
+demo: need-root
+	scripts/apt-install.sh $(APT_BUILD) tests/support/apt-packages.txt
+	$(MAKE) -j2 deb base-root
+	$(IN_VENV) python scripts/demo.py
+
+test: need-root
+	scripts/apt-install.sh $(APT_BUILD) $(APT_TESTS)
+	$(MAKE) -j3 deb root $(VENV)/tests.stamp
+	$(if $(TESTS),,$(CARGO) test --locked --workspace --profile $(PROFILE))
+	$(IN_VENV) pytest --numprocesses $(JOBS) --dist loadfile $(TESTS)
+
+bench: need-root
+	scripts/apt-install.sh $(APT_BUILD) $(APT_TESTS) $(wildcard bench/apt-packages.txt)
+	$(MAKE) -j3 deb root $(VENV)/tests.stamp
+	$(IN_VENV) python bench/run.py $(BENCH)
+
+lint: $(VENV)/lint.stamp
+	scripts/apt-install.sh $(APT_BUILD) scripts/lint-packages.txt
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	$(IN_VENV) cargo-deny --locked check bans licenses sources
+	$(IN_VENV) ruff check
+	$(IN_VENV) ruff format --check
+	$(IN_VENV) mypy
+	git grep -lE '^(#!/.*sh|# shellcheck shell=.*)$$' -- ':!*.py' ':!*.rs' ':!*.md' | xargs shellcheck -x
+
+fuzz:
+	fuzz/run.sh
+
+clean:
+	rm -rf target
+
+need-root:
+	@[ "$$(id -u)" = 0 ] || { echo "This boots a throwaway host, which needs root: use sudo." >&2; exit 1; }
+
+build-packages:
+	@[ ! -e /etc/debian_version ] || scripts/apt-install.sh $(APT_BUILD)
+
+root: $(VENV)/support.stamp
+	$(IN_VENV) python -c 'from support import root; root.layers()'
+
+base-root: $(VENV)/support.stamp
+	$(IN_VENV) python -c 'from support import root; root.base()'
+
+$(VENV)/support.stamp: tests/support/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Set PYTHON to a Python 3.11 or later.")'
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet -r $<
+	touch $@
+
+$(VENV)/tests.stamp: $(VENV)/support.stamp $(PIP_TESTS)
+	$(VENV)/bin/pip install --quiet $(addprefix -r ,$(PIP_TESTS))
+	touch $@
+
+$(VENV)/lint.stamp: $(VENV)/tests.stamp scripts/lint-requirements.txt
+	$(VENV)/bin/pip install --quiet -r scripts/lint-requirements.txt
+	touch $@

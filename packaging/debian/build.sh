@@ -1,0 +1,66 @@
+#!/bin/sh
+# Packs the binaries in BIN_DIR into OUT_DIR/djauth_VERSION_ARCH.deb. It needs no root.
+set -eu
+cd "$(dirname "$0")/../.."
+umask 022
+. packaging/metadata.sh
+
+: "${OUT_DIR:=target/debian}"
+architecture=$(dpkg --print-architecture)
+libraries=lib/$(dpkg-architecture --query DEB_HOST_MULTIARCH)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+tree=$work/debian/djauth
+documents=$tree/usr/share/doc/djauth
+
+# Releases differ on /lib and /usr/lib, and dpkg must see one spelling for each directory.
+if dpkg --search "/usr/$libraries/security/pam_unix.so" >/dev/null 2>&1; then usr=/usr; else usr=; fi
+DESTDIR=$tree PREFIX=/usr PAMDIR=$usr/$libraries/security LIBDIR=/usr/$libraries \
+    UNITDIR=$usr/lib/systemd/system ZSH_FUNCTIONS=vendor-completions packaging/install.sh install
+
+cat >"$documents/changelog" <<END
+djauth ($VERSION) unstable; urgency=medium
+
+  * Build version $VERSION.
+
+ -- $MAINTAINER  $(date --utc --rfc-email --date "@$SOURCE_DATE_EPOCH")
+END
+gzip -9n "$documents/changelog" "$tree"/usr/share/man/man*/*
+{
+    echo "djauth is under the licence $LICENSE."
+    echo "The Apache licence is in /usr/share/common-licenses/Apache-2.0."
+    echo
+    cat LICENSE-MIT
+    printf '\nThe programs contain these Rust crates, under their own licences:\n\n'
+    cargo tree --workspace --edges normal,no-proc-macro --prefix none --format '{p}: {l}' |
+        sed '/^$/d; /(\//d; s/ (\*)$//' | sort -u
+} >"$documents/copyright"
+install -D -m 644 packaging/debian/lintian-overrides "$tree/usr/share/lintian/overrides/djauth"
+
+mkdir "$tree/DEBIAN"
+install -m 755 packaging/debian/postinst packaging/debian/prerm packaging/debian/postrm "$tree/DEBIAN"
+echo 'activate-noawait ldconfig' >"$tree/DEBIAN/triggers"
+(cd "$tree" && find etc -type f | sort | sed 's|^|/|' >DEBIAN/conffiles)
+(cd "$tree" && find . -type f ! -path './etc/*' ! -path './DEBIAN/*' -printf '%P\n' | sort |
+    xargs md5sum >DEBIAN/md5sums)
+
+echo 'Source: djauth' >"$work/debian/control"
+linked=$(cd "$work" && dpkg-shlibdeps -O --warnings=0 "$tree"/usr/*bin/* \
+    "$tree$usr/$libraries/security/pam_djauth.so" "$tree/usr/$libraries/libnss_djauth.so.2")
+cat >"$tree/DEBIAN/control" <<END
+Package: djauth
+Version: $VERSION
+Architecture: $architecture
+Maintainer: $MAINTAINER
+Installed-Size: $(du -sk --apparent-size "$tree" | cut -f1)
+Depends: ${linked#*=}, libpam-modules, libpam-runtime, procps, systemd | systemd-sysusers
+Recommends: sudo
+Suggests: fail2ban, openssh-server
+Section: admin
+Priority: optional
+Description: $SUMMARY
+$(echo "$DESCRIPTION" | sed 's/^/ /')
+END
+
+mkdir -p "$OUT_DIR"
+dpkg-deb --root-owner-group -Zxz -z1 --build "$tree" "$OUT_DIR/djauth_${VERSION}_$architecture.deb"

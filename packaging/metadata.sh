@@ -1,0 +1,18 @@
+# shellcheck shell=sh disable=SC2034
+# What the deb and the rpm say about themselves. Read from the top of the repository.
+
+workspace() {
+    sed -n "/^\[workspace.package\]/,/^\[/ s/^$1 = \"\(.*\)\"/\1/p" Cargo.toml
+}
+
+VERSION=${VERSION:-$(workspace version)}
+LICENSE=$(workspace license)
+MAINTAINER=${MAINTAINER:-djauth maintainers <maintainers@djauth.invalid>}
+SUMMARY="Django's users, groups and permissions for login, ssh and sudo"
+DESCRIPTION="A PAM module, an NSS module and a daemon that give a host the users, groups and
+permissions of django.contrib.auth, with no LDAP. It keeps its own accounts on
+one host, or follows a Django site's database on many. Local accounts are left
+as they are."
+
+SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
+export SOURCE_DATE_EPOCH

@@ -1,0 +1,66 @@
+# build.sh defines the djauth_ macros. The binaries come built and stripped.
+%global debug_package %{nil}
+%global _build_id_links none
+
+Name: djauth
+Version: %{djauth_version}
+Release: 1%{?dist}
+Summary: %{djauth_summary}
+License: %{djauth_license}
+Requires: pam systemd
+Recommends: sudo
+
+%description
+%{djauth_description}
+
+%install
+cd "%{djauth_source}"
+DESTDIR=%{buildroot} PREFIX=/usr PAMDIR=%{_libdir}/security packaging/install.sh install
+install -D -m 644 -t %{buildroot}/usr/share/licenses/djauth LICENSE-APACHE LICENSE-MIT
+# rpm finds the libraries that a file needs only if the file is executable.
+chmod 755 %{buildroot}%{_libdir}/security/pam_djauth.so %{buildroot}%{_libdir}/libnss_djauth.so.2
+# These are for pam-auth-update and for Debian's sshd unit.
+rm -r %{buildroot}/usr/share/pam-configs %{buildroot}/usr/lib/systemd/system/ssh.service.d
+
+%post
+systemd-sysusers djauth.conf
+ldconfig
+if [ -d /run/systemd/system ]; then
+    systemctl daemon-reload
+    systemctl try-restart djauthd.service
+fi
+if [ "$1" = 1 ]; then
+    echo "djauth is installed but not switched on: see /usr/share/doc/djauth/docs/install.md"
+fi
+
+%preun
+if [ "$1" = 0 ]; then
+    # A stack that names a missing module refuses everyone, local users too.
+    if grep -RsE '^[^#]*pam_djauth\.so' /etc/pam.d >&2; then
+        echo "djauth: not removed. Take pam_djauth.so out of the PAM stacks above first." >&2
+        exit 1
+    fi
+    /usr/libexec/djauth/configure-sshd --remove
+    systemctl disable --now djauthd.service djauth-nscd.path || :
+fi
+
+%postun
+ldconfig
+
+%files
+%dir /etc/djauth
+%config(noreplace) /etc/fail2ban/filter.d/djauth.conf
+%config(noreplace) /etc/sudoers.d/djauth
+/usr/bin/djauthctl
+/usr/sbin/djauthd
+%{_libdir}/libnss_djauth.so.2
+%{_libdir}/security/pam_djauth.so
+/usr/libexec/djauth
+/usr/lib/systemd/system/djauth*
+/usr/lib/sysusers.d/djauth.conf
+/usr/share/bash-completion/completions/djauthctl
+/usr/share/fish/vendor_completions.d/djauthctl.fish
+/usr/share/zsh/site-functions/_djauthctl
+/usr/share/man/man*/*
+%doc /usr/share/doc/djauth
+%license /usr/share/licenses/djauth
