@@ -22,10 +22,7 @@ const PAUSE_SECONDS: u32 = 10;
 const PATH: &CStr = {
     const BYTES: [u8; paths::SNAPSHOT.len() + 1] = {
         let mut bytes = [0; paths::SNAPSHOT.len() + 1];
-        bytes
-            .split_at_mut(paths::SNAPSHOT.len())
-            .0
-            .copy_from_slice(paths::SNAPSHOT.as_bytes());
+        bytes.split_at_mut(paths::SNAPSHOT.len()).0.copy_from_slice(paths::SNAPSHOT.as_bytes());
         bytes
     };
     match CStr::from_bytes_with_nul(&BYTES) {
@@ -110,10 +107,7 @@ impl Undisturbed {
             pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut cancel_state);
             *libc::__errno_location()
         };
-        Self {
-            cancel_state,
-            errno,
-        }
+        Self { cancel_state, errno }
     }
 }
 

@@ -39,10 +39,9 @@ impl Cursor {
     ) -> Result<(), Failure> {
         let mut listing = match self.swap(None) {
             Some(listing) => listing,
-            None => Box::new(Listing {
-                snapshot: Some(current::get()?),
-                position: Position::default(),
-            }),
+            None => {
+                Box::new(Listing { snapshot: Some(current::get()?), position: Position::default() })
+            }
         };
         let mut next = listing.position;
         let outcome = match &listing.snapshot {
@@ -59,9 +58,7 @@ impl Cursor {
     }
 
     fn swap(&self, listing: Option<Box<Listing>>) -> Option<Box<Listing>> {
-        let previous = self
-            .0
-            .swap(listing.map_or(ptr::null_mut(), Box::into_raw), AcqRel);
+        let previous = self.0.swap(listing.map_or(ptr::null_mut(), Box::into_raw), AcqRel);
         // SAFETY: the pointer came from `Box::into_raw`, and the swap gave it to this thread alone.
         (!previous.is_null()).then(|| unsafe { Box::from_raw(previous) })
     }

@@ -22,10 +22,7 @@ impl Buffer {
     /// # Safety
     /// `len` bytes at `start` are writable, and nothing else uses them meanwhile.
     pub unsafe fn new(start: *mut c_char, len: usize) -> Self {
-        Self {
-            next: start,
-            left: len,
-        }
+        Self { next: start, left: len }
     }
 
     #[inline]
@@ -55,11 +52,7 @@ impl Buffer {
         let gr_passwd = self.copy(NO_PASSWORD)?;
         let text = self.copy(group.member_text())?;
 
-        let ends = group
-            .member_text()
-            .bytes()
-            .enumerate()
-            .filter(|(_, byte)| *byte == 0);
+        let ends = group.member_text().bytes().enumerate().filter(|(_, byte)| *byte == 0);
         let (mut start, mut count) = (0, 0);
         for (end, _) in ends.take(group.member_count()) {
             // SAFETY: the list is aligned and has room for `member_count` pointers and a null.
@@ -68,12 +61,7 @@ impl Buffer {
         }
         // SAFETY: as above.
         unsafe { gr_mem.add(count).write(ptr::null_mut()) };
-        Ok(libc::group {
-            gr_name,
-            gr_passwd,
-            gr_gid: group.gid,
-            gr_mem,
-        })
+        Ok(libc::group { gr_name, gr_passwd, gr_gid: group.gid, gr_mem })
     }
 
     #[inline]
@@ -113,12 +101,7 @@ impl<'a> GidList<'a> {
         limit: c_long,
     ) -> Self {
         let limit = if limit > 0 { limit } else { c_long::MAX };
-        Self {
-            gids,
-            len,
-            capacity,
-            limit,
-        }
+        Self { gids, len, capacity, limit }
     }
 
     /// Drops what is past the limit, as glibc's own modules do.

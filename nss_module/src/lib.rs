@@ -49,12 +49,8 @@ unsafe extern "C" fn _nss_djauth_getpwnam_r(
     unsafe {
         answer(errno, || {
             let snapshot = current::get()?;
-            let account = snapshot
-                .account_by_name(bytes(name)?)
-                .ok_or(Failure::NotFound)?;
-            Buffer::new(buffer, len)
-                .passwd(account)
-                .map(|entry| result.write(entry))
+            let account = snapshot.account_by_name(bytes(name)?).ok_or(Failure::NotFound)?;
+            Buffer::new(buffer, len).passwd(account).map(|entry| result.write(entry))
         })
     }
 }
@@ -72,9 +68,7 @@ unsafe extern "C" fn _nss_djauth_getpwuid_r(
         answer(errno, || {
             let snapshot = current::get()?;
             let account = snapshot.account_by_uid(uid).ok_or(Failure::NotFound)?;
-            Buffer::new(buffer, len)
-                .passwd(account)
-                .map(|entry| result.write(entry))
+            Buffer::new(buffer, len).passwd(account).map(|entry| result.write(entry))
         })
     }
 }
@@ -91,9 +85,7 @@ unsafe extern "C" fn _nss_djauth_getpwent_r(
         answer(errno, || {
             USERS.step(|snapshot, position| {
                 let account = snapshot.next_user(position).ok_or(Failure::NotFound)?;
-                Buffer::new(buffer, len)
-                    .passwd(account)
-                    .map(|entry| result.write(entry))
+                Buffer::new(buffer, len).passwd(account).map(|entry| result.write(entry))
             })
         })
     }
@@ -121,12 +113,8 @@ unsafe extern "C" fn _nss_djauth_getgrnam_r(
     unsafe {
         answer(errno, || {
             let snapshot = current::get()?;
-            let group = snapshot
-                .group_by_name(bytes(name)?)
-                .ok_or(Failure::NotFound)?;
-            Buffer::new(buffer, len)
-                .group(group)
-                .map(|entry| result.write(entry))
+            let group = snapshot.group_by_name(bytes(name)?).ok_or(Failure::NotFound)?;
+            Buffer::new(buffer, len).group(group).map(|entry| result.write(entry))
         })
     }
 }
@@ -144,9 +132,7 @@ unsafe extern "C" fn _nss_djauth_getgrgid_r(
         answer(errno, || {
             let snapshot = current::get()?;
             let group = snapshot.group_by_gid(gid).ok_or(Failure::NotFound)?;
-            Buffer::new(buffer, len)
-                .group(group)
-                .map(|entry| result.write(entry))
+            Buffer::new(buffer, len).group(group).map(|entry| result.write(entry))
         })
     }
 }
@@ -163,9 +149,7 @@ unsafe extern "C" fn _nss_djauth_getgrent_r(
         answer(errno, || {
             GROUPS.step(|snapshot, position| {
                 let group = snapshot.next_group(position).ok_or(Failure::NotFound)?;
-                Buffer::new(buffer, len)
-                    .group(group)
-                    .map(|entry| result.write(entry))
+                Buffer::new(buffer, len).group(group).map(|entry| result.write(entry))
             })
         })
     }
@@ -197,14 +181,9 @@ unsafe extern "C" fn _nss_djauth_initgroups_dyn(
     unsafe {
         answer(errno, || {
             let snapshot = current::get()?;
-            let account = snapshot
-                .account_by_name(bytes(name)?)
-                .ok_or(Failure::NotFound)?;
+            let account = snapshot.account_by_name(bytes(name)?).ok_or(Failure::NotFound)?;
             let mut list = GidList::new(&mut *gids, &mut *len, &mut *capacity, limit);
-            account
-                .gids()
-                .filter(|gid| *gid != skip)
-                .try_for_each(|gid| list.push(gid))
+            account.gids().filter(|gid| *gid != skip).try_for_each(|gid| list.push(gid))
         })
     }
 }

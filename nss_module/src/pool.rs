@@ -65,11 +65,8 @@ impl<T> Pool<T> {
 
     /// Makes `value` the shared one.
     pub fn replace(&self, value: T) -> Held<'_, T> {
-        let claim = |slot: &Slot<T>| {
-            slot.holders
-                .compare_exchange(FREE, BUSY, Acquire, Relaxed)
-                .is_ok()
-        };
+        let claim =
+            |slot: &Slot<T>| slot.holders.compare_exchange(FREE, BUSY, Acquire, Relaxed).is_ok();
         let Some(number) = self.slots.iter().position(claim) else {
             self.clear();
             return Held::Alone(Box::new(value));
@@ -127,14 +124,9 @@ mod tests {
     #[test]
     fn values_live_as_long_as_they_are_held_even_past_the_last_slot() {
         let (pool, alive) = (Pool::new(), Arc::new(()));
-        let held: Vec<_> = (0..2 * SLOTS)
-            .map(|n| pool.replace((n, alive.clone())))
-            .collect();
+        let held: Vec<_> = (0..2 * SLOTS).map(|n| pool.replace((n, alive.clone()))).collect();
         assert!(held.iter().map(|value| value.0).eq(0..2 * SLOTS));
-        assert!(
-            pool.get().is_none(),
-            "an older value must not stand in for the newest"
-        );
+        assert!(pool.get().is_none(), "an older value must not stand in for the newest");
         assert_eq!(Arc::strong_count(&alive), 1 + 2 * SLOTS);
         drop(held);
         assert_eq!(Arc::strong_count(&alive), 1);

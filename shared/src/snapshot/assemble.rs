@@ -18,16 +18,11 @@ pub(super) fn refusal(what: String) -> io::Error {
 }
 
 fn duplicate(kind: &str, name: &[u8], what: &str) -> io::Error {
-    refusal(format!(
-        "{kind} {:?}: duplicate {what}",
-        String::from_utf8_lossy(name)
-    ))
+    refusal(format!("{kind} {:?}: duplicate {what}", String::from_utf8_lossy(name)))
 }
 
 fn check_size(len: usize) -> io::Result<()> {
-    u32::try_from(len)
-        .map(drop)
-        .map_err(|_| refusal("more than 4 GiB".to_owned()))
+    u32::try_from(len).map(drop).map_err(|_| refusal("more than 4 GiB".to_owned()))
 }
 
 /// A group that gets a record.
@@ -82,10 +77,7 @@ impl Assembly {
             let (name, uid, gid) = (user.name(), user.uid(), user.gid());
             let has_name =
                 |other| UserRecord::at(body, other).is_some_and(|user| user.name() == name);
-            if !self
-                .by_name
-                .insert(Key::name(self.seed, name), at, has_name)
-            {
+            if !self.by_name.insert(Key::name(self.seed, name), at, has_name) {
                 return Err(duplicate("user", name, "name"));
             }
             if !self.by_uid.insert(Key::id(self.seed, uid), at, |_| true) {
@@ -96,11 +88,7 @@ impl Assembly {
             }
         }
         match self.odd_users.keys().find_map(|gid| self.usual_owner(*gid)) {
-            Some(user) => Err(duplicate(
-                "user",
-                user.name(),
-                &format!("gid {}", user.gid()),
-            )),
+            Some(user) => Err(duplicate("user", user.name(), &format!("gid {}", user.gid()))),
             None => Ok(()),
         }
     }
@@ -113,8 +101,7 @@ impl Assembly {
 
     /// The user whose private group is `gid`.
     fn owner(&self, gid: u32) -> Option<UserRecord<'_>> {
-        self.usual_owner(gid)
-            .or_else(|| UserRecord::at(&self.body, *self.odd_users.get(&gid)?))
+        self.usual_owner(gid).or_else(|| UserRecord::at(&self.body, *self.odd_users.get(&gid)?))
     }
 
     /// Sizes each group. Returns, for each gid of each user in turn, the number of its plan, or
@@ -124,11 +111,7 @@ impl Assembly {
         // Roomy, because it is asked once for every membership.
         let mut named = Table::for_entries(groups.len() * 4);
         for (name, gid) in groups {
-            plans.push(Plan {
-                name: name.clone().into_bytes(),
-                gid: *gid,
-                ..Plan::default()
-            });
+            plans.push(Plan { name: name.clone().into_bytes(), gid: *gid, ..Plan::default() });
             if self.owner(*gid).is_some()
                 || !named.insert(Key::id(self.seed, *gid), plans.len(), |_| true)
             {
@@ -169,13 +152,7 @@ impl Assembly {
         for plan in &mut self.plans {
             let start = self.body.len();
             let members = (plan.member_count, plan.member_text_len);
-            GroupRecord::begin(
-                &mut self.body,
-                &plan.name,
-                plan.gid,
-                plan.is_private,
-                members,
-            );
+            GroupRecord::begin(&mut self.body, &plan.name, plan.gid, plan.is_private, members);
             next_name.push(self.body.len() - self.users_end);
             plan.record = start..self.body.len() + plan.member_text_len;
             check_size(plan.record.end)?;
@@ -205,11 +182,7 @@ impl Assembly {
                 None => GroupRecord::checked_at(&self.body, other)
                     .is_some_and(|other| other.group.name.as_bytes() == plan.name),
             };
-            if !self.by_name.insert(
-                Key::name(self.seed, &plan.name),
-                plan.record.start,
-                has_name,
-            ) {
+            if !self.by_name.insert(Key::name(self.seed, &plan.name), plan.record.start, has_name) {
                 return Err(duplicate("group", &plan.name, "name"));
             }
         }

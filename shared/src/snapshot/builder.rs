@@ -30,12 +30,7 @@ impl Default for Builder {
 
 impl Builder {
     pub fn new() -> Self {
-        Self {
-            body: vec![0; HEADER_LEN],
-            user_count: 0,
-            groups: Vec::new(),
-            problem: None,
-        }
+        Self { body: vec![0; HEADER_LEN], user_count: 0, groups: Vec::new(), problem: None }
     }
 
     /// Adds a user and their private group. `gids` are the supplementary groups, in any order.
@@ -44,10 +39,7 @@ impl Builder {
             .and_then(|()| check_text("home", user.home))
             .and_then(|()| check_text("shell", user.shell))
             .and_then(|()| {
-                [user.uid, user.gid]
-                    .iter()
-                    .chain(gids)
-                    .try_for_each(|id| check_id(*id))
+                [user.uid, user.gid].iter().chain(gids).try_for_each(|id| check_id(*id))
             });
         if let Err(why) = checked {
             return self.refuse(refusal(format!("user {:?}: {why}", user.name)));
@@ -110,11 +102,7 @@ impl Builder {
 }
 
 fn check_id(id: u32) -> Result<(), String> {
-    if is_safe_id(id) {
-        Ok(())
-    } else {
-        Err(format!("ID {id} would give root's rights"))
-    }
+    if is_safe_id(id) { Ok(()) } else { Err(format!("ID {id} would give root's rights")) }
 }
 
 fn check_name(name: &str) -> Result<(), String> {
@@ -137,9 +125,7 @@ fn check_text(field: &str, text: &str) -> Result<(), String> {
 /// A full name is its owner's to choose, so it is repaired and never refused.
 fn clean_gecos(gecos: &str) -> Cow<'_, str> {
     let breaks_line = |c: char| c == ':' || c.is_control();
-    let fitting = (0..=MAX_FIELD)
-        .rev()
-        .find_map(|end| gecos.get(..end.min(gecos.len())));
+    let fitting = (0..=MAX_FIELD).rev().find_map(|end| gecos.get(..end.min(gecos.len())));
     match fitting.unwrap_or_default() {
         gecos if gecos.contains(breaks_line) => gecos.replace(breaks_line, " ").into(),
         gecos => gecos.into(),

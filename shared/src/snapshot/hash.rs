@@ -30,9 +30,7 @@ pub(super) fn hash(seed: u64, bytes: &[u8]) -> u64 {
     // The last eight bytes overlap the words before them, which saves a loop over the tail.
     let last = match bytes.last_chunk() {
         Some(word) => u64::from_le_bytes(*word),
-        None => tail
-            .iter()
-            .fold(0, |word, byte| word << 8 | u64::from(*byte)),
+        None => tail.iter().fold(0, |word, byte| word << 8 | u64::from(*byte)),
     };
     mix(state, last)
 }

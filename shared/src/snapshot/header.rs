@@ -32,10 +32,7 @@ pub(super) const HEADER_LEN: usize = WORDS * 4 + 8;
 pub(super) type Prefix = [u8; PREFIX_LEN];
 
 pub(super) fn corrupt(why: &str) -> io::Error {
-    io::Error::new(
-        io::ErrorKind::InvalidData,
-        format!("the account snapshot is damaged: {why}"),
-    )
+    io::Error::new(io::ErrorKind::InvalidData, format!("the account snapshot is damaged: {why}"))
 }
 
 pub(super) fn prefix_for(body: &[u8]) -> Prefix {
@@ -76,13 +73,7 @@ impl Header {
     /// The builder has made sure that the body's length fits 32 bits.
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = self.seed.to_le_bytes().to_vec();
-        let sections = [
-            &self.users,
-            &self.groups,
-            &self.by_name,
-            &self.by_uid,
-            &self.by_gid,
-        ];
+        let sections = [&self.users, &self.groups, &self.by_name, &self.by_uid, &self.by_gid];
         let bounds = sections.into_iter().flat_map(|at| [at.start, at.end]);
         for word in [self.body_len, self.user_count].into_iter().chain(bounds) {
             bytes.extend((word as u32).to_le_bytes());

@@ -17,19 +17,13 @@ impl Key {
     #[inline]
     pub fn name(seed: u64, name: &[u8]) -> Self {
         let hash = mix(hash(seed, name), seed);
-        Self {
-            place: (hash >> 32) as u32,
-            tag: hash as u32,
-        }
+        Self { place: (hash >> 32) as u32, tag: hash as u32 }
     }
 
     /// The tag is the ID itself, so equal tags mean equal keys.
     #[inline]
     pub fn id(seed: u64, id: u32) -> Self {
-        Self {
-            place: (mix(mix(seed, id.into()), seed) >> 32) as u32,
-            tag: id,
-        }
+        Self { place: (mix(mix(seed, id.into()), seed) >> 32) as u32, tag: id }
     }
 }
 

@@ -56,24 +56,12 @@ impl Mapping {
             return Err(corrupt("it ends inside its header"));
         }
         // SAFETY: a new mapping at an address of the kernel's choice overlaps nothing.
-        let start = unsafe {
-            libc::mmap(
-                ptr::null_mut(),
-                len,
-                libc::PROT_READ,
-                libc::MAP_SHARED,
-                fd,
-                0,
-            )
-        };
+        let start =
+            unsafe { libc::mmap(ptr::null_mut(), len, libc::PROT_READ, libc::MAP_SHARED, fd, 0) };
         if start == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
         }
-        Ok(Self {
-            start,
-            len,
-            identity,
-        })
+        Ok(Self { start, len, identity })
     }
 
     /// The prefix as it is now: the daemon changes it from outside.

@@ -38,11 +38,7 @@ impl Prepared {
             .mode(0o644)
             .open(&temporary)
             .map_err(&explain)?;
-        let prepared = Self {
-            file,
-            temporary: temporary.clone(),
-            path: path.to_owned(),
-        };
+        let prepared = Self { file, temporary: temporary.clone(), path: path.to_owned() };
         let mut file = &prepared.file;
         file.set_permissions(Permissions::from_mode(0o644))
             .and_then(|()| parts.iter().try_for_each(|part| file.write_all(part)))
@@ -63,10 +59,7 @@ impl Prepared {
         // Only a safety net, and not every file system has hard links.
         let _ = remove(&live).and_then(|()| fs::hard_link(&self.temporary, &live));
         fs::rename(&self.temporary, &self.path).map_err(failed("replace", &self.path))?;
-        let directory = self
-            .path
-            .parent()
-            .filter(|parent| !parent.as_os_str().is_empty());
+        let directory = self.path.parent().filter(|parent| !parent.as_os_str().is_empty());
         let directory = directory.unwrap_or(Path::new("."));
         File::open(directory)
             .and_then(|directory| directory.sync_all())
@@ -121,9 +114,6 @@ fn remove(path: &Path) -> io::Result<()> {
 
 fn failed(action: &str, path: &Path) -> impl Fn(io::Error) -> io::Error {
     move |error| {
-        io::Error::new(
-            error.kind(),
-            format!("cannot {action} {}: {error}", path.display()),
-        )
+        io::Error::new(error.kind(), format!("cannot {action} {}: {error}", path.display()))
     }
 }

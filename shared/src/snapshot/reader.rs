@@ -62,11 +62,7 @@ impl Snapshot {
         check_prefix(&prefix)?;
         prefix[MARK_AT..CHECKSUM_AT].fill(0);
         let header = Header::decode(source.body())?;
-        Ok(Self {
-            source,
-            prefix,
-            header,
-        })
+        Ok(Self { source, prefix, header })
     }
 
     /// Checks every byte against the file's checksum.
@@ -108,8 +104,7 @@ impl Snapshot {
     pub fn account_by_name(&self, name: &[u8]) -> Option<Account<'_>> {
         let key = Key::name(self.header.seed, name);
         find(self.section(&self.header.by_name), key, |at| {
-            self.account_at(at)
-                .filter(|account| account.user.name.as_bytes() == name)
+            self.account_at(at).filter(|account| account.user.name.as_bytes() == name)
         })
     }
 
@@ -117,8 +112,7 @@ impl Snapshot {
     pub fn account_by_uid(&self, uid: u32) -> Option<Account<'_>> {
         let key = Key::id(self.header.seed, uid);
         find(self.section(&self.header.by_uid), key, |at| {
-            self.account_at(at)
-                .filter(|account| account.user.uid == uid)
+            self.account_at(at).filter(|account| account.user.uid == uid)
         })
     }
 
@@ -187,8 +181,7 @@ impl Snapshot {
     }
 
     fn private_group<'a>(&'a self, owner: User<'a>) -> Group<'a> {
-        self.indexed_group(owner.gid)
-            .unwrap_or(Group::private_to(owner))
+        self.indexed_group(owner.gid).unwrap_or(Group::private_to(owner))
     }
 
     fn indexed_group(&self, gid: u32) -> Option<Group<'_>> {
@@ -204,11 +197,7 @@ impl Snapshot {
 
     #[inline]
     fn account_at(&self, at: usize) -> Option<Account<'_>> {
-        UserRecord::at(
-            self.user_records(),
-            at.checked_sub(self.header.users.start)?,
-        )?
-        .check()
+        UserRecord::at(self.user_records(), at.checked_sub(self.header.users.start)?)?.check()
     }
 
     fn group_at(&self, at: usize) -> Option<GroupRecord<'_>> {

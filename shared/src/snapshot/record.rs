@@ -57,18 +57,11 @@ pub struct Group<'a> {
 
 impl<'a> Group<'a> {
     pub(super) fn private_to(user: User<'a>) -> Self {
-        Self {
-            name: user.name,
-            gid: user.gid,
-            member_count: 0,
-            member_text: "",
-        }
+        Self { name: user.name, gid: user.gid, member_count: 0, member_text: "" }
     }
 
     pub fn members(&self) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.member_text
-            .split_terminator('\0')
-            .take(self.member_count)
+        self.member_text.split_terminator('\0').take(self.member_count)
     }
 
     pub fn member_count(&self) -> usize {
@@ -154,12 +147,7 @@ impl<'a> UserRecord<'a> {
         let (text, rest) = rest.split_at_checked(text_len)?;
         let gids = rest.as_chunks().0.get(..u32_at(head, 12) as usize)?;
         let bytes = bytes.get(..USER_HEAD + text_len + gids.len() * 4)?;
-        Some(Self {
-            bytes,
-            head,
-            text,
-            gids,
-        })
+        Some(Self { bytes, head, text, gids })
     }
 
     /// The records from `at` to the end of `bytes`, each with its offset.
@@ -204,11 +192,7 @@ impl<'a> UserRecord<'a> {
             home: field(20)?,
             shell: field(22)?,
         };
-        Some(Account {
-            user,
-            text,
-            gids: self.gids,
-        })
+        Some(Account { user, text, gids: self.gids })
     }
 }
 
@@ -248,12 +232,7 @@ impl<'a> GroupRecord<'a> {
         let name = take(&mut member_text, name_len)?;
         let member_count = u32_at(head, 8) as usize;
         (is_safe_id(gid) && member_count <= member_text.len()).then_some(Self {
-            group: Group {
-                name,
-                gid,
-                member_count,
-                member_text,
-            },
+            group: Group { name, gid, member_count, member_text },
             is_private: u16_at(head, 18) != 0,
             len,
         })

@@ -24,12 +24,7 @@ fn published() -> (tempfile::TempDir, PathBuf, Snapshot) {
 }
 
 fn name_at(path: &Path) -> String {
-    Snapshot::open(path)
-        .unwrap()
-        .user_by_uid(10)
-        .unwrap()
-        .name
-        .to_owned()
+    Snapshot::open(path).unwrap().user_by_uid(10).unwrap().name.to_owned()
 }
 
 #[test]
@@ -46,10 +41,7 @@ fn a_change_shows_at_publish_and_not_before() {
     assert_eq!(old.user_by_uid(10).unwrap().name, "old");
     assert_eq!(name_at(&path), "new");
     assert!(!Snapshot::open(&path).unwrap().is_superseded());
-    assert_eq!(
-        fs::metadata(&path).unwrap().permissions().mode() & 0o7777,
-        0o644
-    );
+    assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o7777, 0o644);
 }
 
 #[test]

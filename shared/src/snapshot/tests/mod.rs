@@ -5,14 +5,7 @@ mod rules;
 use super::{Builder, Snapshot, User};
 
 fn user(name: &str, id: u32) -> User<'_> {
-    User {
-        name,
-        uid: id,
-        gid: id,
-        gecos: "",
-        home: "/home/x",
-        shell: "/bin/sh",
-    }
+    User { name, uid: id, gid: id, gecos: "", home: "/home/x", shell: "/bin/sh" }
 }
 
 fn load(builder: Builder) -> Snapshot {

@@ -12,18 +12,13 @@ struct Random(u64);
 
 impl Random {
     fn below(&mut self, bound: u32) -> u32 {
-        self.0 = self
-            .0
-            .wrapping_mul(6_364_136_223_846_793_005)
-            .wrapping_add(1);
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (self.0 >> 33) as u32 % bound
     }
 
     fn text(&mut self, longest: u32) -> String {
         let letters = ['a', 'B', '/', ' ', 'é', '名'];
-        (0..self.below(longest + 1))
-            .map(|_| letters[self.below(6) as usize])
-            .collect()
+        (0..self.below(longest + 1)).map(|_| letters[self.below(6) as usize]).collect()
     }
 }
 
@@ -37,14 +32,7 @@ struct Person {
 impl Person {
     fn user(&self) -> User<'_> {
         let [name, gecos, home, shell] = &self.text;
-        User {
-            name,
-            uid: self.uid,
-            gid: self.gid,
-            gecos,
-            home,
-            shell,
-        }
+        User { name, uid: self.uid, gid: self.gid, gecos, home, shell }
     }
 }
 
@@ -58,11 +46,7 @@ type Line = (String, u32, Vec<String>);
 
 fn line(group: Group) -> Line {
     assert_eq!(group.members().count(), group.member_count());
-    (
-        group.name.to_owned(),
-        group.gid,
-        group.members().map(str::to_owned).collect(),
-    )
+    (group.name.to_owned(), group.gid, group.members().map(str::to_owned).collect())
 }
 
 impl Model {
@@ -72,25 +56,14 @@ impl Model {
         for serial in 0..size {
             let name = format!("{}{serial}", random.text(20));
             let uid = 1 + random.below(IDS);
-            let gid = if random.below(4) == 0 {
-                1 + random.below(IDS)
-            } else {
-                uid
-            };
+            let gid = if random.below(4) == 0 { 1 + random.below(IDS) } else { uid };
             if !gids.insert(gid) {
                 continue;
             }
             if random.below(3) > 0 && uids.insert(uid) {
                 let text = [name, random.text(30), random.text(12), random.text(5)];
-                let gids = (0..random.below(12))
-                    .map(|_| 1 + random.below(IDS))
-                    .collect();
-                model.people.push(Person {
-                    text,
-                    uid,
-                    gid,
-                    gids,
-                });
+                let gids = (0..random.below(12)).map(|_| 1 + random.below(IDS)).collect();
+                model.people.push(Person { text, uid, gid, gids });
             } else {
                 model.groups.push((name, gid));
             }
@@ -126,25 +99,14 @@ impl Model {
         assert_eq!(snapshot.users().count(), self.people.len());
         for (account, person) in snapshot.users().zip(&self.people) {
             assert_eq!(account.user, person.user());
-            assert!(
-                account
-                    .gids()
-                    .eq(person.gids.iter().copied().collect::<BTreeSet<_>>())
-            );
+            assert!(account.gids().eq(person.gids.iter().copied().collect::<BTreeSet<_>>()));
         }
         let lines = self.lines();
         let mut position = Position::default();
         assert!(
-            std::iter::from_fn(|| snapshot.next_group(&mut position))
-                .map(line)
-                .eq(lines.clone())
+            std::iter::from_fn(|| snapshot.next_group(&mut position)).map(line).eq(lines.clone())
         );
-        assert!(
-            snapshot
-                .groups()
-                .map(line)
-                .eq(lines[..self.groups.len()].to_vec())
-        );
+        assert!(snapshot.groups().map(line).eq(lines[..self.groups.len()].to_vec()));
         for id in 0..=IDS {
             let user = self.people.iter().find(|p| p.uid == id).map(Person::user);
             assert_eq!(snapshot.user_by_uid(id), user);
@@ -155,16 +117,9 @@ impl Model {
         }
         for expected in &lines {
             let name = &expected.0;
-            let user = self
-                .people
-                .iter()
-                .find(|p| &p.text[0] == name)
-                .map(Person::user);
+            let user = self.people.iter().find(|p| &p.text[0] == name).map(Person::user);
             assert_eq!(snapshot.user_by_name(name.as_bytes()), user);
-            assert_eq!(
-                snapshot.group_by_name(name.as_bytes()).map(line).as_ref(),
-                Some(expected)
-            );
+            assert_eq!(snapshot.group_by_name(name.as_bytes()).map(line).as_ref(), Some(expected));
             assert_eq!(snapshot.user_by_name(format!("{name}\0").as_bytes()), None);
             assert_eq!(snapshot.group_by_name(format!("{name}x").as_bytes()), None);
         }
@@ -209,33 +164,17 @@ fn damage_is_detected_and_never_gives_another_identity() {
         let is_mark = (12..16).contains(&at);
         assert_eq!(snapshot.verify().is_ok(), is_mark, "byte {at}");
         for user in model.people.iter().map(Person::user) {
-            let found = [
-                snapshot.user_by_name(user.name.as_bytes()),
-                snapshot.user_by_uid(user.uid),
-            ];
-            assert!(
-                found.into_iter().flatten().all(|found| found == user),
-                "byte {at}"
-            );
+            let found =
+                [snapshot.user_by_name(user.name.as_bytes()), snapshot.user_by_uid(user.uid)];
+            assert!(found.into_iter().flatten().all(|found| found == user), "byte {at}");
         }
         for (name, gid, members) in &lines {
-            let found = [
-                snapshot.group_by_name(name.as_bytes()),
-                snapshot.group_by_gid(*gid),
-            ];
+            let found = [snapshot.group_by_name(name.as_bytes()), snapshot.group_by_gid(*gid)];
             for found in found.into_iter().flatten().map(line) {
                 assert_eq!((&found.0, found.1), (name, *gid), "byte {at}");
-                assert!(
-                    found.2.iter().all(|member| members.contains(member)),
-                    "byte {at}"
-                );
+                assert!(found.2.iter().all(|member| members.contains(member)), "byte {at}");
             }
         }
-        assert!(
-            snapshot
-                .users()
-                .zip(&model.people)
-                .all(|(found, p)| found.user == p.user())
-        );
+        assert!(snapshot.users().zip(&model.people).all(|(found, p)| found.user == p.user()));
     }
 }
