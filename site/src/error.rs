@@ -1,3 +1,5 @@
+use std::io;
+
 /// Why a source could not be read. No message holds a password or a password hash.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -26,7 +28,30 @@ pub enum Error {
     #[error("{0}")]
     Limit(String),
     #[error("{0}")]
-    Io(#[from] std::io::Error),
+    Io(io::Error),
+}
+
+/// An `Error` can travel through [`io::Read`] and come out as itself.
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Io)
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        Self::other(error)
+    }
+}
+
+impl Error {
+    /// Says where in a file the data is wrong.
+    pub(crate) fn at_line(self, line: usize) -> Self {
+        match self {
+            Self::Data(reason) => Self::Data(format!("line {line}: {reason}")),
+            other => other,
+        }
+    }
 }
 
 /// Quotes foreign text for a message: escaped, and cut short.

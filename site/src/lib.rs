@@ -1,16 +1,26 @@
 //! Reads accounts from Django fixtures, Django databases and passwd files.
 //!
-//! Every reader streams [`User`]s to a callback and ends with a [`Catalog`] of the groups and
-//! permissions that they refer to.
+//! [`Reader`] (for files) and [`db::read`] stream [`User`]s to a callback, and end with a
+//! [`Catalog`] of the groups and permissions that the users refer to.
 
 #![forbid(unsafe_code)]
 
+mod compression;
 pub mod db;
 mod error;
+mod fixture;
+pub mod limits;
+mod passwd;
+mod reader;
 mod record;
+mod sniff;
 pub mod text;
 
 pub use error::Error;
+pub use reader::{Options, Reader, read_bytes};
 pub use record::{
     Catalog, ContentType, Group, Key, Permission, UnixAccount, User, UserModel, parse_time,
 };
+
+/// Takes each user of a source; an error ends the reading.
+pub type Users<'a> = &'a mut dyn FnMut(User) -> Result<(), Error>;

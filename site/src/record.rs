@@ -5,6 +5,8 @@ use std::fmt;
 use jiff::{Timestamp, civil, tz::TimeZone};
 use zeroize::Zeroizing;
 
+use crate::error::shown;
+
 /// A primary key on the site.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Key {
@@ -68,9 +70,9 @@ pub struct User {
     pub is_superuser: bool,
     pub last_login: Option<Timestamp>,
     pub date_joined: Option<Timestamp>,
-    /// Positions in [`Catalog::groups`].
+    /// Numbers out of [`Group::refs`].
     pub groups: Vec<u32>,
-    /// Positions in [`Catalog::permissions`].
+    /// Numbers out of [`Permission::refs`].
     pub permissions: Vec<u32>,
     /// Only from a passwd file.
     pub unix: Option<UnixAccount>,
@@ -103,6 +105,8 @@ pub struct ContentType {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Permission {
+    /// The numbers by which users and groups refer to it.
+    pub refs: Vec<u32>,
     pub content_type: ContentType,
     pub codename: String,
     /// Absent when the source only refers to the permission.
@@ -111,15 +115,19 @@ pub struct Permission {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Group {
+    /// The numbers by which users refer to it.
+    pub refs: Vec<u32>,
     pub name: String,
-    /// Positions in [`Catalog::permissions`]. Absent when the source does not list them.
+    /// Numbers out of [`Permission::refs`]. Absent when the source does not list them.
     pub permissions: Option<Vec<u32>>,
     /// Only from a group file.
     pub gid: Option<u32>,
 }
 
-/// Everything in a source but its users. A record that the source refers to in two ways, by ID and
-/// by natural key, is listed twice.
+/// Everything in a source but its users, in the source's order.
+///
+/// A fixture can refer to a record before it defines it, and by ID as well as by natural key. So
+/// each way of referring gets a number, and the catalog says in the end what the numbers meant.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Catalog {
     pub content_types: Vec<ContentType>,
@@ -127,6 +135,13 @@ pub struct Catalog {
     pub groups: Vec<Group>,
     /// What the reader assumed or left out, for the person who runs the import.
     pub notes: Vec<String>,
+}
+
+pub(crate) fn custom_model_note(model: &str, username_field: &str) -> String {
+    let (model, field) = (shown(model), shown(username_field));
+    format!(
+        "Users come from {model}, with {field} as the user name (--username-field picks another)."
+    )
 }
 
 /// Reads an ISO 8601 date or time as Django writes it. One without a zone is taken as UTC.

@@ -11,15 +11,8 @@ const CHUNK: usize = 64 * 1024;
 /// Decodes a small text file. The result has no byte-order mark, and its lines end in `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     let mut text = String::new();
-    Utf8Reader::new(bytes, None)
-        .read_to_string(&mut text)
-        .map_err(unwrap_io)?;
+    Utf8Reader::new(bytes, None).read_to_string(&mut text)?;
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
-}
-
-/// Recovers an [`Error`] that had to travel through [`Read`].
-pub(crate) fn unwrap_io(error: io::Error) -> Error {
-    error.downcast().unwrap_or_else(Error::Io)
 }
 
 /// Turns a stream of text into UTF-8. It never replaces a byte that it cannot read.
@@ -52,6 +45,11 @@ impl<R: Read> Utf8Reader<R> {
             text: Vec::new(),
             taken: 0,
         }
+    }
+
+    /// Whether the text was taken for Windows-1252 because it is not UTF-8.
+    pub(crate) fn guessed(&self) -> bool {
+        self.guessed
     }
 
     fn refill(&mut self) -> io::Result<()> {
@@ -161,9 +159,10 @@ fn not_western(bytes: &[u8]) -> Option<usize> {
 }
 
 fn undecodable(line: usize, expected: &str) -> io::Error {
-    io::Error::other(Error::Encoding(format!(
+    Error::Encoding(format!(
         "line {line}: the text is not {expected}; save the file as UTF-8"
-    )))
+    ))
+    .into()
 }
 
 pub(crate) fn newlines(bytes: &[u8]) -> usize {

@@ -6,6 +6,7 @@
 mod columns;
 mod mysql;
 mod postgres;
+mod read;
 mod schema;
 mod sqlite;
 mod url;
@@ -13,6 +14,7 @@ mod value;
 
 use std::time::Duration;
 
+pub use read::read;
 pub use schema::{KeyKind, Link, Schema};
 pub use url::{DatabaseUrl, Engine};
 pub use value::Value;
@@ -21,6 +23,8 @@ use crate::Error;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
+    /// On PostgreSQL only [`Connection::snapshot`] enforces it: a setting for the whole session
+    /// would leak to the site through a connection pooler.
     ReadOnly,
     /// Among several PostgreSQL hosts, this picks one that accepts writes.
     ReadWrite,

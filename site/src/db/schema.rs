@@ -202,6 +202,8 @@ fn find_user_table(
         .iter()
         .filter(|(_, columns)| has(columns, "password") && has(columns, "last_login"))
         .map(|(name, _)| name)
+        // The companion app's views show the user table's columns.
+        .filter(|name| !name.starts_with("djauth_"))
         .collect();
     let names = |found: &[&String]| {
         found

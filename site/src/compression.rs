@@ -1,0 +1,165 @@
+//! Undoes the compressions that `dumpdata` writes and `loaddata` reads, told by their first bytes.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use flate2::{Crc, bufread::DeflateDecoder};
+
+use crate::Error;
+
+/// `xz -9` needs 65 MiB.
+const LZMA_MEMORY_KIB: u32 = 256 * 1024;
+
+pub(crate) type Stream<'a> = Box<dyn Read + 'a>;
+
+/// Returns up to `count` first bytes of a stream, and the whole stream.
+pub(crate) fn peek<'a>(
+    mut input: impl Read + 'a,
+    count: usize,
+) -> io::Result<(Vec<u8>, Stream<'a>)> {
+    let mut head = Vec::new();
+    input.by_ref().take(count as u64).read_to_end(&mut head)?;
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(input))))
+}
+
+pub(crate) fn decompress<'a>(input: impl Read + 'a) -> Result<Stream<'a>, Error> {
+    let (head, input) = peek(input, 6)?;
+    let input = BufReader::new(input);
+    let (name, stream): (_, Stream) = match head[..] {
+        [0x1f, 0x8b, ..] => (
+            "gzip",
+            Box::new(flate2::bufread::MultiGzDecoder::new(input)),
+        ),
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] => (
+            "bzip2",
+            Box::new(bzip2::bufread::MultiBzDecoder::new(input)),
+        ),
+        [0xfd, b'7', b'z', b'X', b'Z', 0] => (
+            "xz",
+            Box::new(lzma_rust2::XzReader::new_mem_limit(
+                input,
+                true,
+                LZMA_MEMORY_KIB,
+            )),
+        ),
+        [0x5d, 0, 0, ..] => {
+            let reader = lzma_rust2::LzmaReader::new_mem_limit(input, LZMA_MEMORY_KIB, None);
+            (
+                "lzma",
+                Box::new(reader.map_err(|error| damaged("lzma", error))?),
+            )
+        }
+        [b'P', b'K', 3, 4, ..] => (
+            "zip",
+            Box::new(Zip::open(input).map_err(|error| damaged("zip", error))?),
+        ),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            return Err(Error::Data(
+                "zstd is not supported; pipe the file through zstdcat".into(),
+            ));
+        }
+        _ => return Ok(Box::new(input)),
+    };
+    Ok(Box::new(Named { name, stream }))
+}
+
+fn damaged(name: &str, error: io::Error) -> Error {
+    match Error::from(error) {
+        Error::Io(error) => Error::Data(format!(
+            "the {name} data is damaged or cut short ({error}); copy the file again"
+        )),
+        ours => ours,
+    }
+}
+
+/// Puts the compression's name into its errors.
+struct Named<'a> {
+    name: &'static str,
+    stream: Stream<'a>,
+}
+
+impl Read for Named<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.stream
+            .read(buffer)
+            .map_err(|error| damaged(self.name, error).into())
+    }
+}
+
+/// The only file of a zip archive, read from the front so that a pipe works too.
+struct Zip<R> {
+    decoder: DeflateDecoder<R>,
+    /// What is left of a file that is stored without compression.
+    stored: Option<u64>,
+    /// Absent when it follows the data.
+    checksum: Option<u32>,
+    seen: Crc,
+    ended: bool,
+}
+
+impl<R: BufRead> Zip<R> {
+    fn open(mut input: R) -> io::Result<Self> {
+        let mut header = [0; 30];
+        input.read_exact(&mut header)?;
+        let short = |at: usize| u16::from_le_bytes([header[at], header[at + 1]]);
+        let long = |at: usize| u32::from(short(at)) | u32::from(short(at + 2)) << 16;
+        let (encrypted, has_trailer) = (short(6) & 1 != 0, short(6) & 8 != 0);
+        let stored = match short(8) {
+            0 if !encrypted && !has_trailer => Some(long(18).into()),
+            8 if !encrypted => None,
+            _ => return Err(unpack_it()),
+        };
+        let name_and_extra = u64::from(short(26)) + u64::from(short(28));
+        io::copy(&mut input.by_ref().take(name_and_extra), &mut io::sink())?;
+        let checksum = (!has_trailer).then_some(long(14));
+        Ok(Self {
+            decoder: DeflateDecoder::new(input),
+            stored,
+            checksum,
+            seen: Crc::new(),
+            ended: false,
+        })
+    }
+
+    fn check_end(&mut self) -> io::Result<()> {
+        let mut tail = Vec::new();
+        self.decoder.get_mut().take(28).read_to_end(&mut tail)?;
+        let trailer = tail.strip_prefix(b"PK\x07\x08").unwrap_or(&tail);
+        let checksum = self
+            .checksum
+            .or(trailer.first_chunk().copied().map(u32::from_le_bytes));
+        if checksum != Some(self.seen.sum()) {
+            return Err(io::Error::other("wrong checksum"));
+        }
+        // The archive's directory follows its last file.
+        if !tail.windows(4).any(|signature| signature == b"PK\x01\x02") {
+            return Err(unpack_it());
+        }
+        Ok(())
+    }
+}
+
+impl<R: BufRead> Read for Zip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.ended || buffer.is_empty() {
+            return Ok(0);
+        }
+        let count = match &mut self.stored {
+            Some(left) => {
+                let count = self.decoder.get_mut().take(*left).read(buffer)?;
+                *left -= count as u64;
+                count
+            }
+            None => self.decoder.read(buffer)?,
+        };
+        self.seen.update(&buffer[..count]);
+        if count == 0 {
+            self.ended = true;
+            self.check_end()?;
+        }
+        Ok(count)
+    }
+}
+
+fn unpack_it() -> io::Error {
+    Error::Data("the zip archive is not one whole, unencrypted file; unpack it first".into()).into()
+}

@@ -1,0 +1,247 @@
+//! Another host's passwd, shadow and group files, in any order or joined into one.
+
+mod entry;
+
+use std::collections::{HashMap, HashSet};
+use std::io::BufRead;
+
+use jiff::Timestamp;
+use zeroize::Zeroizing;
+
+use crate::error::shown;
+use crate::limits::{Metered, USERS, check_count};
+use crate::{Catalog, ContentType, Error, Group, Permission, UnixAccount, User, Users};
+use entry::{Account, Entry, GroupEntry, Shadow};
+
+/// The reference of `djauth.login`, the only permission that these files can express.
+const LOGIN: u32 = 0;
+
+#[derive(Default)]
+pub(crate) struct HostFiles {
+    accounts: Vec<Account>,
+    shadows: HashMap<String, Shadow>,
+    groups: Vec<GroupEntry>,
+}
+
+pub(crate) fn is_entry(line: &str) -> bool {
+    Entry::parse(line).is_some()
+}
+
+/// Below 1000 are the distribution's accounts; from 60514 come systemd's container and service
+/// accounts, and `nobody`.
+fn is_system(id: u32) -> bool {
+    matches!(id, 0..1000 | 60514..=65535 | 0xffff_fffe..)
+}
+
+impl HostFiles {
+    pub(crate) fn read(&mut self, mut text: Metered, notes: &mut Vec<String>) -> Result<(), Error> {
+        let (mut line, mut started, mut stray) = (Zeroizing::new(String::new()), false, 0);
+        loop {
+            line.clear();
+            text.meter.end_record();
+            let number = text.meter.line();
+            if text.read_line(&mut line)? == 0 {
+                break;
+            }
+            let line =
+                line.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\x1a');
+            // A leading + or - pulls in accounts from NIS.
+            if line.is_empty() || line.starts_with(['#', '+', '-']) {
+                continue;
+            }
+            match Entry::parse(line) {
+                Some(Entry::Account(account)) => self.accounts.push(account),
+                // As for glibc, the first entry of a name counts.
+                Some(Entry::Shadow(name, shadow)) => {
+                    drop(self.shadows.entry(name).or_insert(shadow))
+                }
+                Some(Entry::Group(group)) => self.groups.push(group),
+                None if !started && line.matches(':').count() < 5 => {
+                    stray += 1;
+                    continue;
+                }
+                None => {
+                    let reason = "this is no entry of passwd (7 fields), shadow (9) or group (4); \
+                                  check the files with pwck and grpck";
+                    return Err(Error::Data(reason.into()).at_line(number));
+                }
+            }
+            started = true;
+            check_count(
+                self.accounts
+                    .len()
+                    .max(self.shadows.len())
+                    .max(self.groups.len()),
+                USERS,
+                "entries",
+            )?;
+        }
+        if stray > 0 {
+            notes.push(format!(
+                "Ignored {stray} line(s) of other output above the data."
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self, each: Users) -> Result<Catalog, Error> {
+        if self.accounts.is_empty() {
+            return Err(Error::Data(
+                "there is no passwd file; name passwd, shadow and group together".into(),
+            ));
+        }
+        let total = self.accounts.len();
+        self.accounts.retain(|account| !is_system(account.uid));
+        let login = Permission {
+            refs: vec![LOGIN],
+            content_type: ContentType {
+                app_label: "djauth".into(),
+                model: "host".into(),
+            },
+            codename: "login".into(),
+            name: None,
+        };
+        let mut catalog = Catalog {
+            permissions: vec![login],
+            ..Catalog::default()
+        };
+        catalog.notes.push(format!(
+            "Skipped {} system account(s).",
+            total - self.accounts.len()
+        ));
+        let mut memberships = self.memberships(&mut catalog);
+        let now = Timestamp::now();
+        for account in &self.accounts {
+            let mut user = user(account, self.shadows.get(&account.name), now)?;
+            user.groups = memberships
+                .remove(account.name.as_str())
+                .unwrap_or_default();
+            each(user)?;
+        }
+        Ok(catalog)
+    }
+
+    /// Adds the groups to the catalog, and returns each user's references to them.
+    fn memberships(&self, catalog: &mut Catalog) -> HashMap<&str, Vec<u32>> {
+        let mut by_primary: HashMap<u32, Vec<&str>> = HashMap::new();
+        for account in &self.accounts {
+            by_primary
+                .entry(account.gid)
+                .or_default()
+                .push(&account.name);
+        }
+        let names: HashSet<&str> = self
+            .accounts
+            .iter()
+            .map(|account| account.name.as_str())
+            .collect();
+        let mut memberships: HashMap<&str, Vec<u32>> = HashMap::new();
+        for group in &self.groups {
+            let primary = by_primary.remove(&group.gid).unwrap_or_default();
+            let listed = group
+                .members
+                .iter()
+                .map(String::as_str)
+                .filter(|name| names.contains(name));
+            let members: Vec<&str> = primary.iter().copied().chain(listed).collect();
+            if primary.contains(&group.name.as_str())
+                && members.iter().all(|name| *name == group.name)
+            {
+                // Every user gets a private group here anyway.
+                continue;
+            }
+            if is_system(group.gid) {
+                catalog
+                    .notes
+                    .extend(system_group_note(&group.name, &members));
+                continue;
+            }
+            let reference = catalog.groups.len() as u32;
+            catalog.groups.push(Group {
+                refs: vec![reference],
+                name: group.name.clone(),
+                permissions: None,
+                gid: Some(group.gid),
+            });
+            for member in members {
+                memberships.entry(member).or_default().push(reference);
+            }
+        }
+        if self.groups.is_empty() {
+            catalog
+                .notes
+                .push("There was no group file, so nobody is in a group.".into());
+        }
+        let moved = self
+            .accounts
+            .iter()
+            .filter(|account| account.gid != account.uid)
+            .count();
+        if moved > 0 {
+            catalog.notes.push(format!(
+                "{moved} account(s) had a primary group with another number than their own. Here the \
+                 primary group has the user's number, so check the group of files that you copy over."
+            ));
+        }
+        memberships
+    }
+}
+
+/// A name grants nothing, so the members of `sudo` do not get sudo by themselves.
+fn system_group_note(group: &str, members: &[&str]) -> Option<String> {
+    let named: Vec<_> = members.iter().take(20).map(|name| shown(name)).collect();
+    let more = if members.len() > named.len() {
+        " and others"
+    } else {
+        ""
+    };
+    let advice = match group {
+        "sudo" | "wheel" | "admin" => " To give sudo: djauthctl perm grant djauth.sudo --user NAME",
+        _ => "",
+    };
+    let note = format!(
+        "Skipped the system group {} with {}{more}.{advice}",
+        shown(group),
+        named.join(", ")
+    );
+    (!members.is_empty()).then_some(note)
+}
+
+fn user(account: &Account, shadow: Option<&Shadow>, now: Timestamp) -> Result<User, Error> {
+    let password = match (account.password.as_str(), shadow) {
+        ("x", Some(shadow)) => shadow.password.as_str(),
+        ("x", None) => {
+            return Err(Error::Data(format!(
+                "the password of {} is in a shadow file, but no shadow entry was given; \
+                 name passwd, shadow and group together",
+                shown(&account.name)
+            )));
+        }
+        (in_passwd, _) => in_passwd,
+    };
+    // An empty field let anybody in. Here it is unusable, like a locked one.
+    let password = if password.is_empty() || password.starts_with('*') {
+        "!"
+    } else {
+        password
+    };
+    let full_name = account.gecos.split(',').next().unwrap_or_default().trim();
+    let (first_name, last_name) = full_name.rsplit_once(' ').unwrap_or((full_name, ""));
+    let may_log_in = !account.shell.ends_with("/nologin") && !account.shell.ends_with("/false");
+    Ok(User {
+        username: account.name.clone(),
+        password: Zeroizing::new(password.into()),
+        first_name: first_name.into(),
+        last_name: last_name.into(),
+        is_active: true,
+        permissions: may_log_in.then_some(LOGIN).into_iter().collect(),
+        unix: Some(UnixAccount {
+            uid: account.uid,
+            home: account.home.clone(),
+            shell: account.shell.clone(),
+            expires: shadow.and_then(|shadow| shadow.expires(now)),
+            must_change_password: shadow.is_some_and(|shadow| shadow.must_change_password(now)),
+        }),
+        ..User::default()
+    })
+}
