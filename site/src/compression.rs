@@ -25,37 +25,22 @@ pub(crate) fn decompress<'a>(input: impl Read + 'a) -> Result<Stream<'a>, Error>
     let (head, input) = peek(input, 6)?;
     let input = BufReader::new(input);
     let (name, stream): (_, Stream) = match head[..] {
-        [0x1f, 0x8b, ..] => (
-            "gzip",
-            Box::new(flate2::bufread::MultiGzDecoder::new(input)),
-        ),
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => (
-            "bzip2",
-            Box::new(bzip2::bufread::MultiBzDecoder::new(input)),
-        ),
-        [0xfd, b'7', b'z', b'X', b'Z', 0] => (
-            "xz",
-            Box::new(lzma_rust2::XzReader::new_mem_limit(
-                input,
-                true,
-                LZMA_MEMORY_KIB,
-            )),
-        ),
+        [0x1f, 0x8b, ..] => ("gzip", Box::new(flate2::bufread::MultiGzDecoder::new(input))),
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
+            ("bzip2", Box::new(bzip2::bufread::MultiBzDecoder::new(input)))
+        }
+        [0xfd, b'7', b'z', b'X', b'Z', 0] => {
+            ("xz", Box::new(lzma_rust2::XzReader::new_mem_limit(input, true, LZMA_MEMORY_KIB)))
+        }
         [0x5d, 0, 0, ..] => {
             let reader = lzma_rust2::LzmaReader::new_mem_limit(input, LZMA_MEMORY_KIB, None);
-            (
-                "lzma",
-                Box::new(reader.map_err(|error| damaged("lzma", error))?),
-            )
+            ("lzma", Box::new(reader.map_err(|error| damaged("lzma", error))?))
         }
-        [b'P', b'K', 3, 4, ..] => (
-            "zip",
-            Box::new(Zip::open(input).map_err(|error| damaged("zip", error))?),
-        ),
+        [b'P', b'K', 3, 4, ..] => {
+            ("zip", Box::new(Zip::open(input).map_err(|error| damaged("zip", error))?))
+        }
         [0x28, 0xb5, 0x2f, 0xfd, ..] => {
-            return Err(Error::Data(
-                "zstd is not supported; pipe the file through zstdcat".into(),
-            ));
+            return Err(Error::Data("zstd is not supported; pipe the file through zstdcat".into()));
         }
         _ => return Ok(Box::new(input)),
     };
@@ -79,9 +64,7 @@ struct Named<'a> {
 
 impl Read for Named<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.stream
-            .read(buffer)
-            .map_err(|error| damaged(self.name, error).into())
+        self.stream.read(buffer).map_err(|error| damaged(self.name, error).into())
     }
 }
 
@@ -124,9 +107,7 @@ impl<R: BufRead> Zip<R> {
         let mut tail = Vec::new();
         self.decoder.get_mut().take(28).read_to_end(&mut tail)?;
         let trailer = tail.strip_prefix(b"PK\x07\x08").unwrap_or(&tail);
-        let checksum = self
-            .checksum
-            .or(trailer.first_chunk().copied().map(u32::from_le_bytes));
+        let checksum = self.checksum.or(trailer.first_chunk().copied().map(u32::from_le_bytes));
         if checksum != Some(self.seen.sum()) {
             return Err(io::Error::other("wrong checksum"));
         }

@@ -91,10 +91,7 @@ impl BufRead for Metered<'_> {
             return;
         }
         // What is consumed was filled before, so this reads nothing and cannot fail.
-        let newlines = self
-            .text
-            .fill_buf()
-            .map_or(0, |text| crate::text::newlines(&text[..count]));
+        let newlines = self.text.fill_buf().map_or(0, |text| crate::text::newlines(&text[..count]));
         self.meter.newlines.update(|total| total + newlines);
         self.meter.file.update(|total| total + count as u64);
         self.meter.record.update(|total| total + count);

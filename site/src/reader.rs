@@ -55,12 +55,7 @@ pub fn read_bytes(bytes: &[u8], options: &Options) -> Result<(Vec<User>, Catalog
 
 impl<'a> Reader<'a> {
     pub fn new(options: &'a Options, each: Users<'a>) -> Self {
-        Self {
-            options,
-            each,
-            source: None,
-            notes: Vec::new(),
-        }
+        Self { options, each, source: None, notes: Vec::new() }
     }
 
     /// Reads a file, through `watch` unless it is a database.
@@ -73,10 +68,7 @@ impl<'a> Reader<'a> {
         let metadata = file.metadata()?;
         let (head, input) = peek(watch(file), SQLITE_MAGIC.len())?;
         // In its own place, SQLite also finds the changes that are still in the write-ahead log.
-        if let Some(path) = path
-            .to_str()
-            .filter(|_| head == SQLITE_MAGIC && metadata.is_file())
-        {
+        if let Some(path) = path.to_str().filter(|_| head == SQLITE_MAGIC && metadata.is_file()) {
             drop(input);
             return self.read_sqlite(path);
         }
@@ -89,10 +81,8 @@ impl<'a> Reader<'a> {
         if head.starts_with(SQLITE_MAGIC) {
             let folder = tempfile::Builder::new().permissions(private()).tempdir()?;
             let path = folder.path().join("site.sqlite3");
-            let copied = io::copy(
-                &mut input.take(limits::FILE_BYTES + 1),
-                &mut File::create(&path)?,
-            )?;
+            let copied =
+                io::copy(&mut input.take(limits::FILE_BYTES + 1), &mut File::create(&path)?)?;
             limits::check_file(copied)?;
             return self.read_sqlite(&path.to_string_lossy());
         }
@@ -132,25 +122,16 @@ impl<'a> Reader<'a> {
 
     fn read_text(&mut self, text: &mut dyn BufRead) -> Result<(), Error> {
         let mut head = Vec::new();
-        text.take(limits::PREAMBLE_BYTES as u64)
-            .read_to_end(&mut head)?;
+        text.take(limits::PREAMBLE_BYTES as u64).read_to_end(&mut head)?;
         let start = head.utf8_chunks().next().map_or("", |chunk| chunk.valid());
         let (format, offset) = sniff(start)?;
-        let stray = start[..offset]
-            .lines()
-            .filter(|line| !is_filler(line))
-            .count();
+        let stray = start[..offset].lines().filter(|line| !is_filler(line)).count();
         if stray > 0 && format != Format::Passwd {
-            self.notes.push(format!(
-                "Ignored {stray} line(s) of other output above the data."
-            ));
+            self.notes.push(format!("Ignored {stray} line(s) of other output above the data."));
         }
 
         let meter = Meter::default();
-        let mut text = Metered {
-            text: &mut Cursor::new(head).chain(text),
-            meter: &meter,
-        };
+        let mut text = Metered { text: &mut Cursor::new(head).chain(text), meter: &meter };
         let source = self.source.get_or_insert_with(|| match format {
             Format::Passwd => Source::Host(HostFiles::default()),
             _ => Source::Fixture(Box::new(Fixture::new(self.options.model.clone()))),

@@ -20,13 +20,7 @@ impl Key {
     pub fn parse(text: &str) -> Self {
         let hex: String = text.chars().filter(|c| *c != '-').collect();
         if hex.len() == 32 && hex.bytes().all(|b| b.is_ascii_hexdigit()) {
-            let parts = [
-                &hex[..8],
-                &hex[8..12],
-                &hex[12..16],
-                &hex[16..20],
-                &hex[20..],
-            ];
+            let parts = [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]];
             return Self::Text(parts.join("-").to_ascii_lowercase());
         }
         match text.parse::<i64>() {
@@ -170,11 +164,7 @@ mod tests {
     fn times_with_and_without_a_zone_agree() {
         let noon = parse_time("2020-01-02T12:00:00Z");
         assert!(noon.is_some());
-        for text in [
-            "2020-01-02 12:00:00",
-            "2020-01-02T13:00:00.000+01:00",
-            "2020-01-02T12:00",
-        ] {
+        for text in ["2020-01-02 12:00:00", "2020-01-02T13:00:00.000+01:00", "2020-01-02T12:00"] {
             assert_eq!(parse_time(text), noon, "{text}");
         }
         assert_eq!(parse_time("01/02/2020"), None);

@@ -16,18 +16,16 @@ const KEYS: [&str; 3] = ["model", "pk", "fields"];
 /// Returns the format and the offset of the line on which the data starts.
 pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
     let mut offset = 0;
-    for (index, line) in head.split_inclusive(['\n', '\r']).enumerate() {
+    for line in head.split_inclusive(['\n', '\r']) {
         if !line.trim().is_empty()
             && let Some(format) = format_at(line, head[offset..].trim_start())
         {
             return Ok((format, offset));
         }
         // Passing over a damaged record as if it were stray output would lose it silently.
-        let damaged = ["\"fields\"", "<field "]
-            .iter()
-            .any(|mark| line.contains(mark));
+        let damaged = ["\"fields\"", "<field "].iter().any(|mark| line.contains(mark));
         if damaged || line.trim() == "fields:" {
-            let before = crate::text::newlines(&head.as_bytes()[..offset]).min(index);
+            let before = crate::text::newlines(&head.as_bytes()[..offset]);
             let reason =
                 "this is part of a fixture whose start is missing or damaged; dump it again";
             return Err(Error::Data(reason.into()).at_line(before + 1));
@@ -46,18 +44,13 @@ pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
 fn format_at(line: &str, rest: &str) -> Option<Format> {
     let after = |text, mark| str::strip_prefix(text, mark).map(str::trim_start);
     let has_key = |text: &str, end: &str| {
-        KEYS.iter().any(|key| {
-            text.strip_prefix(key)
-                .is_some_and(|rest| rest.starts_with(end))
-        })
+        KEYS.iter().any(|key| text.strip_prefix(key).is_some_and(|rest| rest.starts_with(end)))
     };
     let in_array = after(rest, "[");
     let json_key = after(in_array.unwrap_or(rest), "{").and_then(|object| after(object, "\""));
-    let yaml_item = after(rest, "- ")
-        .or(after(rest, "-\n"))
-        .or(after(rest, "-\r"));
+    let yaml_item = after(rest, "- ").or(after(rest, "-\n")).or(after(rest, "-\r"));
     if json_key.is_some_and(|key| has_key(key, "\""))
-        || in_array.is_some_and(|end| end.trim_end() == "]")
+        || in_array.and_then(|end| after(end, "]")) == Some("")
     {
         Some(Format::Json)
     } else if rest.starts_with("<?xml") || rest.starts_with("<django-objects") {

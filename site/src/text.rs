@@ -70,11 +70,7 @@ impl<R: Read> Utf8Reader<R> {
     }
 
     fn read_raw(&mut self, count: usize) -> io::Result<()> {
-        let read = self
-            .source
-            .by_ref()
-            .take(count as u64)
-            .read_to_end(&mut self.raw)?;
+        let read = self.source.by_ref().take(count as u64).read_to_end(&mut self.raw)?;
         self.ended = read < count;
         Ok(())
     }
@@ -95,9 +91,8 @@ impl<R: Read> Utf8Reader<R> {
             return Err(undecodable(line, "UTF-8 or Windows-1252 throughout"));
         }
         let encoding = if self.guessed { WINDOWS_1252 } else { UTF_8 };
-        let decoder = self
-            .decoder
-            .get_or_insert_with(|| encoding.new_decoder_without_bom_handling());
+        let decoder =
+            self.decoder.get_or_insert_with(|| encoding.new_decoder_without_bom_handling());
         self.text.resize(self.raw.len() * 3 + 16, 0);
         let (result, _, written) =
             decoder.decode_to_utf8_without_replacement(&self.raw, &mut self.text, self.ended);
@@ -147,9 +142,7 @@ fn marked(start: &[u8]) -> Option<&'static Encoding> {
 fn not_western(bytes: &[u8]) -> Option<usize> {
     let mut at = 0;
     for run in bytes.split(u8::is_ascii) {
-        let unassigned = run
-            .iter()
-            .any(|b| matches!(b, 0x81 | 0x8d | 0x8f | 0x90 | 0x9d));
+        let unassigned = run.iter().any(|b| matches!(b, 0x81 | 0x8d | 0x8f | 0x90 | 0x9d));
         if run.len() > 3 || unassigned || (!run.is_empty() && str::from_utf8(run).is_ok()) {
             return Some(at);
         }
@@ -159,10 +152,8 @@ fn not_western(bytes: &[u8]) -> Option<usize> {
 }
 
 fn undecodable(line: usize, expected: &str) -> io::Error {
-    Error::Encoding(format!(
-        "line {line}: the text is not {expected}; save the file as UTF-8"
-    ))
-    .into()
+    Error::Encoding(format!("line {line}: the text is not {expected}; save the file as UTF-8"))
+        .into()
 }
 
 pub(crate) fn newlines(bytes: &[u8]) -> usize {
@@ -196,12 +187,7 @@ mod tests {
     fn another_code_page_or_a_mixture_is_refused_by_line() {
         let cyrillic = encoding_rs::WINDOWS_1251.encode("a\nИванов\n").0;
         for bytes in [&cyrillic[..], b"zo\xeb\nzo\xc3\xab\n"] {
-            assert!(
-                decode(bytes)
-                    .unwrap_err()
-                    .to_string()
-                    .starts_with("line 2:")
-            );
+            assert!(decode(bytes).unwrap_err().to_string().starts_with("line 2:"));
         }
     }
 

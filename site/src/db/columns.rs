@@ -48,15 +48,12 @@ pub(super) fn list(connection: &mut Connection) -> Result<Tables, Error> {
     };
     let mut tables = Tables::new();
     connection.query(sql, &[], |row| {
-        tables
-            .entry(row[0].text()?.to_owned())
-            .or_default()
-            .push(Column {
-                name: row[1].text()?.to_owned(),
-                sql_type: row[2].text()?.to_ascii_lowercase(),
-                primary: row[3].bool()?,
-                unique: row[4].bool()?,
-            });
+        tables.entry(row[0].text()?.to_owned()).or_default().push(Column {
+            name: row[1].text()?.to_owned(),
+            sql_type: row[2].text()?.to_ascii_lowercase(),
+            primary: row[3].bool()?,
+            unique: row[4].bool()?,
+        });
         Ok(())
     })?;
     Ok(tables)

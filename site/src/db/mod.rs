@@ -40,10 +40,7 @@ pub struct Timeouts {
 
 impl Default for Timeouts {
     fn default() -> Self {
-        Self {
-            connect: Duration::from_secs(10),
-            read: Duration::from_secs(60),
-        }
+        Self { connect: Duration::from_secs(10), read: Duration::from_secs(60) }
     }
 }
 
@@ -70,24 +67,16 @@ pub struct Connection {
 impl Connection {
     /// Connects to the first of the URL's hosts that answers.
     pub fn open(url: &DatabaseUrl, access: Access, timeouts: Timeouts) -> Result<Self, Error> {
-        let timeouts = Timeouts {
-            connect: url.connect_timeout.unwrap_or(timeouts.connect),
-            ..timeouts
-        };
+        let timeouts =
+            Timeouts { connect: url.connect_timeout.unwrap_or(timeouts.connect), ..timeouts };
         let driver = match url.engine() {
             Engine::Sqlite => sqlite::open(url, access, timeouts),
             Engine::Postgres => first_host(url, |host| postgres::open(url, host, access, timeouts)),
             Engine::Mysql => first_host(url, |host| mysql::open(url, host, access, timeouts)),
         };
         match driver {
-            Ok(driver) => Ok(Self {
-                engine: url.engine(),
-                driver,
-            }),
-            Err(reason) => Err(Error::Connect {
-                url: url.to_string(),
-                reason,
-            }),
+            Ok(driver) => Ok(Self { engine: url.engine(), driver }),
+            Err(reason) => Err(Error::Connect { url: url.to_string(), reason }),
         }
     }
 
@@ -163,9 +152,7 @@ fn first_host(
         }
     }
     let mut reason = reasons.join("; ");
-    let about_tls = ["tls", "ssl"]
-        .iter()
-        .any(|word| reason.to_lowercase().contains(word));
+    let about_tls = ["tls", "ssl"].iter().any(|word| reason.to_lowercase().contains(word));
     if about_tls && url.ssl_mode.is_none() {
         reason.push_str(
             " (a remote server's certificate is verified: add sslrootcert=FILE to the URL, \

@@ -12,10 +12,8 @@ pub(super) fn open(
     access: Access,
     timeouts: Timeouts,
 ) -> Result<Box<dyn Driver>, String> {
-    let mut init = vec![
-        "SET NAMES utf8mb4",
-        "SET SESSION sql_mode = 'ANSI_QUOTES,STRICT_ALL_TABLES'",
-    ];
+    let mut init =
+        vec!["SET NAMES utf8mb4", "SET SESSION sql_mode = 'ANSI_QUOTES,STRICT_ALL_TABLES'"];
     if access == Access::ReadOnly {
         init.push("SET SESSION TRANSACTION READ ONLY");
     }
@@ -31,28 +29,23 @@ pub(super) fn open(
     let options = if host.is_socket() {
         options.socket(Some(&host.name))
     } else {
-        options
-            .ip_or_hostname(Some(&host.name))
-            .tcp_port(host.port.unwrap_or(3306))
+        options.ip_or_hostname(Some(&host.name)).tcp_port(host.port.unwrap_or(3306))
     };
     let mode = url.ssl_mode_for(host);
     let tls = SslOpts::default()
         .with_root_cert_path(url.ssl_root_cert.clone())
         .with_danger_accept_invalid_certs(mode < SslMode::VerifyCa)
         .with_danger_skip_domain_validation(mode < SslMode::VerifyFull);
-    let connection = match Conn::new(
-        options
-            .clone()
-            .ssl_opts((mode > SslMode::Disable).then_some(tls)),
-    ) {
-        Err(mysql::Error::DriverError(DriverError::TlsNotSupported)) if mode == SslMode::Prefer => {
-            Conn::new(options)
-        }
-        other => other,
-    };
-    connection
-        .map(|c| Box::new(Mysql(c)) as _)
-        .map_err(describe)
+    let connection =
+        match Conn::new(options.clone().ssl_opts((mode > SslMode::Disable).then_some(tls))) {
+            Err(mysql::Error::DriverError(DriverError::TlsNotSupported))
+                if mode == SslMode::Prefer =>
+            {
+                Conn::new(options)
+            }
+            other => other,
+        };
+    connection.map(|c| Box::new(Mysql(c)) as _).map_err(describe)
 }
 
 impl Driver for Mysql {
@@ -67,12 +60,7 @@ impl Driver for Mysql {
 
     fn query(&mut self, sql: &str, params: &[Value], each: Rows) -> Result<(), Error> {
         for row in self.0.exec_iter(sql, bind(params)).map_err(failed)? {
-            let cells = row
-                .map_err(failed)?
-                .unwrap_raw()
-                .into_iter()
-                .flatten()
-                .map(cell);
+            let cells = row.map_err(failed)?.unwrap_raw().into_iter().flatten().map(cell);
             each(&cells.collect::<Result<Vec<_>, _>>()?)?;
         }
         Ok(())
@@ -101,9 +89,9 @@ fn cell(value: mysql::Value) -> Result<Value, Error> {
         My::NULL | My::Date(0, ..) => Value::Null,
         My::Bytes(bytes) => value::utf8(&bytes)?,
         My::Int(number) => Value::Int(number),
-        My::UInt(number) => number
-            .try_into()
-            .map_or_else(|_| Value::Text(number.to_string()), Value::Int),
+        My::UInt(number) => {
+            number.try_into().map_or_else(|_| Value::Text(number.to_string()), Value::Int)
+        }
         My::Date(year, month, day, hour, minute, second, micros) => Value::Text(format!(
             "{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}.{micros:06}"
         )),

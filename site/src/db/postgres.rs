@@ -43,10 +43,7 @@ impl Clock {
             Some(Ok(result)) => result.map_err(|error| describe(&error)),
             _ => {
                 self.silent = true;
-                Err(format!(
-                    "the server did not answer within {} s",
-                    limit.as_secs_f32()
-                ))
+                Err(format!("the server did not answer within {} s", limit.as_secs_f32()))
             }
         }
     }
@@ -93,16 +90,9 @@ pub(super) fn open(
         config.target_session_attrs(config::TargetSessionAttrs::ReadWrite);
     }
     let tls = connector(url, mode).map_err(|error| error.to_string())?;
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_io()
-        .enable_time()
-        .build();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().enable_time().build();
     let runtime = Some(runtime.map_err(|error| error.to_string())?);
-    let mut clock = Clock {
-        runtime,
-        limit: timeouts.connect,
-        silent: false,
-    };
+    let mut clock = Clock { runtime, limit: timeouts.connect, silent: false };
     let (notify, notifications) = mpsc::channel(1);
     let client = clock.run(async {
         let (client, mut connection) = config.connect(tls).await?;
@@ -117,11 +107,7 @@ pub(super) fn open(
         Ok(client)
     })?;
     clock.limit = timeouts.read;
-    Ok(Box::new(Postgres {
-        client,
-        notifications,
-        clock,
-    }))
+    Ok(Box::new(Postgres { client, notifications, clock }))
 }
 
 fn connector(url: &DatabaseUrl, mode: SslMode) -> Result<MakeTlsConnector, AnyError> {
@@ -143,10 +129,7 @@ fn connector(url: &DatabaseUrl, mode: SslMode) -> Result<MakeTlsConnector, AnyEr
         }
     }
     if let (Some(cert), Some(key)) = (&url.ssl_cert, &url.ssl_key) {
-        builder.identity(Identity::from_pkcs8(
-            &read(cert)?,
-            &zeroize::Zeroizing::new(read(key)?),
-        )?);
+        builder.identity(Identity::from_pkcs8(&read(cert)?, &zeroize::Zeroizing::new(read(key)?))?);
     }
     Ok(MakeTlsConnector::new(builder.build()?))
 }
@@ -157,9 +140,7 @@ impl Driver for Postgres {
     }
 
     fn batch(&mut self, sql: &str) -> Result<(), Error> {
-        self.clock
-            .run(self.client.batch_execute(sql))
-            .map_err(Error::Query)
+        self.clock.run(self.client.batch_execute(sql)).map_err(Error::Query)
     }
 
     fn query(&mut self, sql: &str, params: &[Value], each: Rows) -> Result<(), Error> {
@@ -176,19 +157,12 @@ impl Driver for Postgres {
 
     fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64, Error> {
         let sql = number_parameters(sql);
-        self.clock
-            .run(self.client.execute_raw(sql.as_str(), params))
-            .map_err(Error::Query)
+        self.clock.run(self.client.execute_raw(sql.as_str(), params)).map_err(Error::Query)
     }
 
     fn wait_for_notification(&mut self, wait: Duration) -> Result<bool, Error> {
         let next = async { timeout(wait, self.notifications.recv()).await };
-        match self
-            .clock
-            .runtime
-            .as_ref()
-            .map(|runtime| runtime.block_on(next))
-        {
+        match self.clock.runtime.as_ref().map(|runtime| runtime.block_on(next)) {
             Some(Ok(Some(()))) => Ok(true),
             Some(Err(_elapsed)) => Ok(false),
             _ => Err(Error::Query("the server closed the connection".into())),

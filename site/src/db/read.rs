@@ -21,10 +21,7 @@ pub fn read(url: &DatabaseUrl, model: &UserModel, each: Users) -> Result<Catalog
         let schema = Schema::discover(connection, model)?;
         let mut catalog = Catalog::default();
         if schema.user_table != "auth_user" {
-            catalog.notes.push(custom_model_note(
-                &schema.user_table,
-                &schema.username_column,
-            ));
+            catalog.notes.push(custom_model_note(&schema.user_table, &schema.username_column));
         }
         let permissions = read_permissions(connection, &mut catalog)?;
         let groups = read_groups(connection, &permissions, &mut catalog)?;
@@ -69,11 +66,7 @@ fn read_permissions(
         &[],
         |row| {
             catalog.content_types.push(content_type(row)?);
-            check_count(
-                catalog.content_types.len(),
-                CATALOG_ENTRIES,
-                "content types",
-            )
+            check_count(catalog.content_types.len(), CATALOG_ENTRIES, "content types")
         },
     )?;
     let mut positions = Positions::new();
@@ -98,10 +91,7 @@ fn read_groups(
     permissions: &Positions,
     catalog: &mut Catalog,
 ) -> Result<Positions, Error> {
-    let link = Link {
-        table: "auth_group_permissions".into(),
-        user_column: "group_id".into(),
-    };
+    let link = Link { table: "auth_group_permissions".into(), user_column: "group_id".into() };
     let granted = id_list(connection.engine(), &link, "permission_id", "g.id");
     let mut positions = Positions::new();
     connection.query(
@@ -138,9 +128,5 @@ fn id_list(engine: Engine, link: &Link, column: &str, owner: &str) -> String {
 /// A link to a deleted row, which only a database without foreign keys can hold, means nothing to
 /// Django either.
 fn refs(ids: &Value, positions: &Positions) -> Result<Vec<u32>, Error> {
-    Ok(ids
-        .text()?
-        .split(',')
-        .filter_map(|id| positions.get(&id.parse().ok()?).copied())
-        .collect())
+    Ok(ids.text()?.split(',').filter_map(|id| positions.get(&id.parse().ok()?).copied()).collect())
 }

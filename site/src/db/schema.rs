@@ -9,12 +9,8 @@ use super::columns::{self, Column, Tables};
 use super::{Connection, Value, quote};
 use crate::{Error, Key, User, UserModel, error::shown};
 
-const AUTH_TABLES: [&str; 4] = [
-    "auth_group",
-    "auth_group_permissions",
-    "auth_permission",
-    "django_content_type",
-];
+const AUTH_TABLES: [&str; 4] =
+    ["auth_group", "auth_group_permissions", "auth_permission", "django_content_type"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KeyKind {
@@ -60,10 +56,8 @@ impl Schema {
         }
         let user_table = find_user_table(connection, &tables, model)?;
         let columns = &tables[&user_table];
-        let key = columns
-            .iter()
-            .find(|c| c.primary)
-            .or_else(|| columns.iter().find(|c| c.name == "id"));
+        let key =
+            columns.iter().find(|c| c.primary).or_else(|| columns.iter().find(|c| c.name == "id"));
         let key =
             key.ok_or_else(|| Error::Data(format!("{} has no primary key", shown(&user_table))))?;
         Ok(Self {
@@ -83,9 +77,7 @@ impl Schema {
     }
 
     pub fn has_column(&self, table: &str, column: &str) -> bool {
-        self.tables
-            .get(table)
-            .is_some_and(|columns| has(columns, column))
+        self.tables.get(table).is_some_and(|columns| has(columns, column))
     }
 
     /// An SQL expression for one of Django's user fields, on the user table called `alias`. It is
@@ -126,19 +118,7 @@ impl Schema {
     /// Reads a row that starts with [`Self::user_columns`]. Groups and permissions stay empty.
     pub fn user(&self, row: &[Value]) -> Result<User, Error> {
         let Some(
-            [
-                key,
-                name,
-                password,
-                email,
-                first,
-                last,
-                active,
-                staff,
-                superuser,
-                login,
-                joined,
-            ],
+            [key, name, password, email, first, last, active, staff, superuser, login, joined],
         ) = row.first_chunk()
         else {
             return Err(Error::Query("a row of users is too short".into()));
@@ -206,10 +186,7 @@ fn find_user_table(
         .filter(|name| !name.starts_with("djauth_"))
         .collect();
     let names = |found: &[&String]| {
-        found
-            .iter()
-            .map(|name| name.escape_debug().to_string())
-            .collect::<Vec<_>>()
+        found.iter().map(|name| name.escape_debug().to_string()).collect::<Vec<_>>()
     };
     if let Some(wanted) = &model.name {
         let table = wanted.replace('.', "_");
@@ -230,9 +207,7 @@ fn find_user_table(
     // A site that changed its user model may have left an empty auth_user behind.
     if found.len() > 1
         && tables.contains_key("auth_user")
-        && connection
-            .rows("SELECT 1 FROM auth_user LIMIT 1", &[])?
-            .is_empty()
+        && connection.rows("SELECT 1 FROM auth_user LIMIT 1", &[])?.is_empty()
     {
         found.retain(|name| *name != "auth_user");
     }
@@ -268,18 +243,13 @@ fn find_username(table: &str, columns: &[Column], model: &UserModel) -> Result<S
         &|column| unique(column) && key_kind(column) == KeyKind::Text,
         &usual,
     ];
-    let matching = tests
-        .iter()
-        .map(|test| columns.iter().filter(|c| test(c)).collect::<Vec<_>>());
+    let matching = tests.iter().map(|test| columns.iter().filter(|c| test(c)).collect::<Vec<_>>());
     let found = matching.into_iter().find(|found| !found.is_empty());
     match found.unwrap_or_else(|| columns.iter().collect())[..] {
         [only] => Ok(only.name.clone()),
         ref several => Err(Error::WhichUsername {
             model: shown(table),
-            fields: several
-                .iter()
-                .map(|column| column.name.escape_debug().to_string())
-                .collect(),
+            fields: several.iter().map(|column| column.name.escape_debug().to_string()).collect(),
         }),
     }
 }
@@ -292,19 +262,15 @@ fn find_link(tables: &Tables, user_table: &str, field: &str, target: &str) -> Op
             && full.len() > name.len()
             && name.as_bytes()[..name.len() - 4] == full.as_bytes()[..name.len() - 4]
     };
-    tables
-        .iter()
-        .filter(|(name, _)| **name == full || shortened(name))
-        .find_map(|(name, columns)| {
-            let mut others = columns
-                .iter()
-                .filter(|c| c.name != target && c.name.ends_with("_id"));
+    tables.iter().filter(|(name, _)| **name == full || shortened(name)).find_map(
+        |(name, columns)| {
+            let mut others = columns.iter().filter(|c| c.name != target && c.name.ends_with("_id"));
             match (others.next(), others.next()) {
-                (Some(user), None) if has(columns, target) => Some(Link {
-                    table: name.clone(),
-                    user_column: user.name.clone(),
-                }),
+                (Some(user), None) if has(columns, target) => {
+                    Some(Link { table: name.clone(), user_column: user.name.clone() })
+                }
                 _ => None,
             }
-        })
+        },
+    )
 }

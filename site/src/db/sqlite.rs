@@ -27,9 +27,7 @@ pub(super) fn open(
         connection.query_row("SELECT count(*) FROM sqlite_master", [], |_| Ok(()))?;
         Ok(connection)
     };
-    connect()
-        .map(|c| Box::new(Sqlite(c)) as _)
-        .map_err(|error: rusqlite::Error| error.to_string())
+    connect().map(|c| Box::new(Sqlite(c)) as _).map_err(|error: rusqlite::Error| error.to_string())
 }
 
 impl Driver for Sqlite {
@@ -44,9 +42,8 @@ impl Driver for Sqlite {
     fn query(&mut self, sql: &str, params: &[Value], each: Rows) -> Result<(), Error> {
         let mut statement = self.0.prepare_cached(sql).map_err(failed)?;
         let width = statement.column_count();
-        let mut rows = statement
-            .query(params_from_iter(params.iter().map(bind)))
-            .map_err(failed)?;
+        let mut rows =
+            statement.query(params_from_iter(params.iter().map(bind))).map_err(failed)?;
         let mut cells = Vec::with_capacity(width);
         while let Some(row) = rows.next().map_err(failed)? {
             cells.clear();
@@ -66,9 +63,7 @@ impl Driver for Sqlite {
     }
 
     fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64, Error> {
-        let changed = self
-            .0
-            .execute(sql, params_from_iter(params.iter().map(bind)));
+        let changed = self.0.execute(sql, params_from_iter(params.iter().map(bind)));
         changed.map(|count| count as u64).map_err(failed)
     }
 }

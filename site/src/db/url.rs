@@ -62,10 +62,7 @@ impl DatabaseUrl {
             "postgres" | "postgresql" | "pgsql" | "psql" | "postgis" => Engine::Postgres,
             "mysql" | "mariadb" => Engine::Mysql,
             "sqlite" | "sqlite3" if rest.starts_with('/') => {
-                return Ok(Self::sqlite(&format!(
-                    "/{}",
-                    unescape(rest)?.trim_start_matches('/')
-                )));
+                return Ok(Self::sqlite(&format!("/{}", unescape(rest)?.trim_start_matches('/'))));
             }
             _ => {
                 return Err(bad(
@@ -78,18 +75,12 @@ impl DatabaseUrl {
         if database.contains('@') {
             return Err(bad(ESCAPE));
         }
-        let mut url = Self {
-            engine,
-            ..Self::sqlite(&unescape(database)?)
-        };
+        let mut url = Self { engine, ..Self::sqlite(&unescape(database)?) };
         let (login, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
         url.user = Some(unescape(user)?).filter(|user| !user.is_empty());
         url.password = Some(Zeroizing::new(unescape(password)?)).filter(|p| !p.is_empty());
-        url.hosts = hosts
-            .split(',')
-            .map(Host::parse)
-            .collect::<Result<_, _>>()?;
+        url.hosts = hosts.split(',').map(Host::parse).collect::<Result<_, _>>()?;
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
             let (name, value) = pair.split_once('=').ok_or_else(|| bad(ESCAPE))?;
             url.set_option(name, unescape(value)?)?;
@@ -164,13 +155,8 @@ impl DatabaseUrl {
             "dbname" => self.database = value,
             "host" | "socket" | "unix_socket" => {
                 let port = self.hosts.first().and_then(|host| host.port);
-                self.hosts = value
-                    .split(',')
-                    .map(|name| Host {
-                        name: name.into(),
-                        port,
-                    })
-                    .collect();
+                self.hosts =
+                    value.split(',').map(|name| Host { name: name.into(), port }).collect();
             }
             "port" => {
                 let port = Some(parse_port(&value)?);
@@ -182,10 +168,7 @@ impl DatabaseUrl {
             "sslcert" if postgres => self.ssl_cert = Some(value.into()),
             "sslkey" if postgres => self.ssl_key = Some(value.into()),
             "connect_timeout" => {
-                let seconds = value
-                    .parse()
-                    .ok()
-                    .filter(|seconds| (1..=3600).contains(seconds));
+                let seconds = value.parse().ok().filter(|seconds| (1..=3600).contains(seconds));
                 let seconds =
                     seconds.ok_or_else(|| bad("connect_timeout must be 1 to 3600 seconds"))?;
                 self.connect_timeout = Some(Duration::from_secs(seconds));
@@ -195,9 +178,7 @@ impl DatabaseUrl {
                     "any" => false,
                     "read-write" | "primary" => true,
                     _ => {
-                        return Err(bad(
-                            "target_session_attrs must be any, read-write or primary",
-                        ));
+                        return Err(bad("target_session_attrs must be any, read-write or primary"));
                     }
                 };
             }
@@ -208,9 +189,7 @@ impl DatabaseUrl {
             // An odd name may be the tail of a password with an unescaped question mark.
             _ if value.contains('@') || name.contains('@') => return Err(bad(ESCAPE)),
             _ => {
-                return Err(bad(&format!(
-                    "the option {name:?} is not known for this engine"
-                )));
+                return Err(bad(&format!("the option {name:?} is not known for this engine")));
             }
         }
         Ok(())
@@ -223,15 +202,8 @@ impl Host {
             Some((address, port)) => (address, port.strip_prefix(':').unwrap_or(port)),
             None => text.split_once(':').unwrap_or((text, "")),
         };
-        let port = if port.is_empty() {
-            None
-        } else {
-            Some(parse_port(port)?)
-        };
-        Ok(Self {
-            name: unescape(name)?,
-            port,
-        })
+        let port = if port.is_empty() { None } else { Some(parse_port(port)?) };
+        Ok(Self { name: unescape(name)?, port })
     }
 
     pub(super) fn is_socket(&self) -> bool {
@@ -282,15 +254,11 @@ fn bad(reason: &str) -> Error {
 }
 
 fn unescape(text: &str) -> Result<String, Error> {
-    percent_decode_str(text)
-        .decode_utf8()
-        .map(String::from)
-        .map_err(|_| bad(ESCAPE))
+    percent_decode_str(text).decode_utf8().map(String::from).map_err(|_| bad(ESCAPE))
 }
 
 fn parse_port(text: &str) -> Result<u16, Error> {
-    text.parse()
-        .map_err(|_| bad(&format!("a port is not a number; {ESCAPE}")))
+    text.parse().map_err(|_| bad(&format!("a port is not a number; {ESCAPE}")))
 }
 
 fn parse_ssl_mode(text: &str) -> Result<SslMode, Error> {
@@ -301,9 +269,7 @@ fn parse_ssl_mode(text: &str) -> Result<SslMode, Error> {
         "verify-ca" => SslMode::VerifyCa,
         "verify-full" | "verify-identity" => SslMode::VerifyFull,
         _ => {
-            return Err(bad(
-                "sslmode must be disable, prefer, require, verify-ca or verify-full",
-            ));
+            return Err(bad("sslmode must be disable, prefer, require, verify-ca or verify-full"));
         }
     })
 }
@@ -323,14 +289,7 @@ mod tests {
 
     #[test]
     fn no_message_shows_a_password() {
-        for password in [
-            "sec/ret",
-            "sec?ret",
-            "1?secret=ret",
-            "1/secret",
-            "sec@ret",
-            "sec#ret",
-        ] {
+        for password in ["sec/ret", "sec?ret", "1?secret=ret", "1/secret", "sec@ret", "sec#ret"] {
             let shown = match DatabaseUrl::parse(&format!("mysql://u:{password}@db/site")) {
                 Ok(url) => url.to_string(),
                 Err(error) => error.to_string(),
@@ -348,10 +307,7 @@ mod tests {
     #[test]
     fn sqlite_paths_are_absolute() {
         for text in ["/srv/db", "sqlite:///srv/db", "sqlite:////srv/db"] {
-            assert_eq!(
-                DatabaseUrl::parse(text).unwrap(),
-                DatabaseUrl::sqlite("/srv/db")
-            );
+            assert_eq!(DatabaseUrl::parse(text).unwrap(), DatabaseUrl::sqlite("/srv/db"));
         }
     }
 }

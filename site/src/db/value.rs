@@ -45,9 +45,7 @@ impl Value {
         match self {
             Self::Null => Ok(None),
             Self::Time(time) => Ok(Some(*time)),
-            Self::Text(text) => parse_time(text)
-                .map(Some)
-                .ok_or_else(|| self.is_not("a time")),
+            Self::Text(text) => parse_time(text).map(Some).ok_or_else(|| self.is_not("a time")),
             _ => Err(self.is_not("a time")),
         }
     }
@@ -68,9 +66,7 @@ impl Value {
             Self::Text(_) => "text",
             Self::Time(_) => "a time",
         };
-        Error::Data(format!(
-            "the database holds {found} where Django keeps {wanted}"
-        ))
+        Error::Data(format!("the database holds {found} where Django keeps {wanted}"))
     }
 }
 

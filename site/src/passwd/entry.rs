@@ -67,10 +67,7 @@ impl Entry {
             [password, gid, members]
                 if password.is_empty() || password.starts_with(['x', '*', '!', '$']) =>
             {
-                let members = members
-                    .split(',')
-                    .map(str::trim)
-                    .filter(|name| !name.is_empty());
+                let members = members.split(',').map(str::trim).filter(|name| !name.is_empty());
                 Self::Group(GroupEntry {
                     name,
                     gid: gid.parse().ok()?,
@@ -87,19 +84,13 @@ fn days(field: &str) -> Option<Option<i64>> {
     if field.is_empty() {
         return Some(None);
     }
-    field
-        .parse::<i32>()
-        .ok()
-        .map(|days| (days >= 0).then_some(days.into()))
+    field.parse::<i32>().ok().map(|days| (days >= 0).then_some(days.into()))
 }
 
 impl Shadow {
     /// When the account closes, or closed because its password was left too old for too long.
     pub(super) fn expires(&self, now: Timestamp) -> Option<Timestamp> {
-        let lapsed = self
-            .too_old_from()
-            .zip(self.grace)
-            .map(|(day, grace)| day + grace);
+        let lapsed = self.too_old_from().zip(self.grace).map(|(day, grace)| day + grace);
         let day = lapsed
             .filter(|day| day * DAY < now.as_second())
             .into_iter()
@@ -110,9 +101,7 @@ impl Shadow {
 
     pub(super) fn must_change_password(&self, now: Timestamp) -> bool {
         self.changed == Some(0)
-            || self
-                .too_old_from()
-                .is_some_and(|day| day * DAY < now.as_second())
+            || self.too_old_from().is_some_and(|day| day * DAY < now.as_second())
     }
 
     fn too_old_from(&self) -> Option<i64> {

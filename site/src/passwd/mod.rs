@@ -53,7 +53,7 @@ impl HostFiles {
                 Some(Entry::Account(account)) => self.accounts.push(account),
                 // As for glibc, the first entry of a name counts.
                 Some(Entry::Shadow(name, shadow)) => {
-                    drop(self.shadows.entry(name).or_insert(shadow))
+                    self.shadows.entry(name).or_insert(shadow);
                 }
                 Some(Entry::Group(group)) => self.groups.push(group),
                 None if !started && line.matches(':').count() < 5 => {
@@ -68,18 +68,13 @@ impl HostFiles {
             }
             started = true;
             check_count(
-                self.accounts
-                    .len()
-                    .max(self.shadows.len())
-                    .max(self.groups.len()),
+                self.accounts.len().max(self.shadows.len()).max(self.groups.len()),
                 USERS,
                 "entries",
             )?;
         }
         if stray > 0 {
-            notes.push(format!(
-                "Ignored {stray} line(s) of other output above the data."
-            ));
+            notes.push(format!("Ignored {stray} line(s) of other output above the data."));
         }
         Ok(())
     }
@@ -94,28 +89,17 @@ impl HostFiles {
         self.accounts.retain(|account| !is_system(account.uid));
         let login = Permission {
             refs: vec![LOGIN],
-            content_type: ContentType {
-                app_label: "djauth".into(),
-                model: "host".into(),
-            },
+            content_type: ContentType { app_label: "djauth".into(), model: "host".into() },
             codename: "login".into(),
             name: None,
         };
-        let mut catalog = Catalog {
-            permissions: vec![login],
-            ..Catalog::default()
-        };
-        catalog.notes.push(format!(
-            "Skipped {} system account(s).",
-            total - self.accounts.len()
-        ));
+        let mut catalog = Catalog { permissions: vec![login], ..Catalog::default() };
+        catalog.notes.push(format!("Skipped {} system account(s).", total - self.accounts.len()));
         let mut memberships = self.memberships(&mut catalog);
         let now = Timestamp::now();
         for account in &self.accounts {
             let mut user = user(account, self.shadows.get(&account.name), now)?;
-            user.groups = memberships
-                .remove(account.name.as_str())
-                .unwrap_or_default();
+            user.groups = memberships.remove(account.name.as_str()).unwrap_or_default();
             each(user)?;
         }
         Ok(catalog)
@@ -125,24 +109,15 @@ impl HostFiles {
     fn memberships(&self, catalog: &mut Catalog) -> HashMap<&str, Vec<u32>> {
         let mut by_primary: HashMap<u32, Vec<&str>> = HashMap::new();
         for account in &self.accounts {
-            by_primary
-                .entry(account.gid)
-                .or_default()
-                .push(&account.name);
+            by_primary.entry(account.gid).or_default().push(&account.name);
         }
-        let names: HashSet<&str> = self
-            .accounts
-            .iter()
-            .map(|account| account.name.as_str())
-            .collect();
+        let names: HashSet<&str> =
+            self.accounts.iter().map(|account| account.name.as_str()).collect();
         let mut memberships: HashMap<&str, Vec<u32>> = HashMap::new();
         for group in &self.groups {
             let primary = by_primary.remove(&group.gid).unwrap_or_default();
-            let listed = group
-                .members
-                .iter()
-                .map(String::as_str)
-                .filter(|name| names.contains(name));
+            let listed =
+                group.members.iter().map(String::as_str).filter(|name| names.contains(name));
             let members: Vec<&str> = primary.iter().copied().chain(listed).collect();
             if primary.contains(&group.name.as_str())
                 && members.iter().all(|name| *name == group.name)
@@ -151,9 +126,7 @@ impl HostFiles {
                 continue;
             }
             if is_system(group.gid) {
-                catalog
-                    .notes
-                    .extend(system_group_note(&group.name, &members));
+                catalog.notes.extend(system_group_note(&group.name, &members));
                 continue;
             }
             let reference = catalog.groups.len() as u32;
@@ -168,15 +141,9 @@ impl HostFiles {
             }
         }
         if self.groups.is_empty() {
-            catalog
-                .notes
-                .push("There was no group file, so nobody is in a group.".into());
+            catalog.notes.push("There was no group file, so nobody is in a group.".into());
         }
-        let moved = self
-            .accounts
-            .iter()
-            .filter(|account| account.gid != account.uid)
-            .count();
+        let moved = self.accounts.iter().filter(|account| account.gid != account.uid).count();
         if moved > 0 {
             catalog.notes.push(format!(
                 "{moved} account(s) had a primary group with another number than their own. Here the \
@@ -190,11 +157,7 @@ impl HostFiles {
 /// A name grants nothing, so the members of `sudo` do not get sudo by themselves.
 fn system_group_note(group: &str, members: &[&str]) -> Option<String> {
     let named: Vec<_> = members.iter().take(20).map(|name| shown(name)).collect();
-    let more = if members.len() > named.len() {
-        " and others"
-    } else {
-        ""
-    };
+    let more = if members.len() > named.len() { " and others" } else { "" };
     let advice = match group {
         "sudo" | "wheel" | "admin" => " To give sudo: djauthctl perm grant djauth.sudo --user NAME",
         _ => "",
@@ -220,11 +183,7 @@ fn user(account: &Account, shadow: Option<&Shadow>, now: Timestamp) -> Result<Us
         (in_passwd, _) => in_passwd,
     };
     // An empty field let anybody in. Here it is unusable, like a locked one.
-    let password = if password.is_empty() || password.starts_with('*') {
-        "!"
-    } else {
-        password
-    };
+    let password = if password.is_empty() || password.starts_with('*') { "!" } else { password };
     let full_name = account.gecos.split(',').next().unwrap_or_default().trim();
     let (first_name, last_name) = full_name.rsplit_once(' ').unwrap_or((full_name, ""));
     let may_log_in = !account.shell.ends_with("/nologin") && !account.shell.ends_with("/false");
