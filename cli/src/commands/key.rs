@@ -1,0 +1,76 @@
+//! `djauthctl key`.
+
+use std::path::PathBuf;
+
+use djauth_client::api::credentials::{AddKeys, ListKeys, RemoveKey, SshKeys};
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+use crate::table::Table;
+use crate::{input, time};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Add the keys of a .pub or authorized_keys file, all or none
+    Add {
+        user: String,
+        /// The file, or - for standard input
+        file: PathBuf,
+    },
+    /// List a user's keys
+    List {
+        /// Yourself by default
+        user: Option<String>,
+    },
+    /// Remove a key
+    Remove {
+        user: String,
+        /// As `key list` and `ssh-keygen -l` print it
+        fingerprint: String,
+    },
+}
+
+pub fn run(context: &Context, command: Command) -> Outcome {
+    match command {
+        Command::Add { user, file } => {
+            let keys = key_lines(&input::text_file(&file)?).map_err(|problem| {
+                Failure::invalid(format!("{} {problem}", input::name_of(&file)))
+            })?;
+            context.show(&AddKeys::new(keys).username(user), render)
+        }
+        Command::List { user } => {
+            let mut call = ListKeys::new();
+            call.username = user;
+            context.show(&call, render)
+        }
+        Command::Remove { user, fingerprint } => {
+            let reply = context.call(&RemoveKey::new(&fingerprint).username(&user))?;
+            context.out.done(&reply, &format!("Removed the key {fingerprint} of {user}."), &[])
+        }
+    }
+}
+
+/// The daemon judges each key. Files of another kind are caught here, so that a private key is
+/// never sent anywhere.
+fn key_lines(text: &str) -> Result<Vec<String>, &'static str> {
+    let lines = || text.lines().map(str::trim);
+    let is_armour = |line: &str| line.starts_with("----") && line.contains("PRIVATE KEY");
+    if lines().any(|line| is_armour(line) || line.starts_with("PuTTY-User-Key-File")) {
+        return Err("holds a private key, which must stay secret. Give the .pub file instead.");
+    }
+    if lines().any(|line| line.starts_with("---- BEGIN SSH2 PUBLIC KEY")) {
+        return Err("is in the SSH2 format. Convert it with `ssh-keygen -i -f FILE`.");
+    }
+    let keys = lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    Some(keys.map(String::from).collect::<Vec<_>>())
+        .filter(|keys| !keys.is_empty())
+        .ok_or("holds no key")
+}
+
+fn render(reply: &SshKeys) -> String {
+    let mut table = Table::new(["FINGERPRINT", "TYPE", "ADDED", "COMMENT"]);
+    for key in &reply.keys {
+        table.row([&key.fingerprint, &key.algorithm, &time::shown(&key.added_at), &key.comment]);
+    }
+    table.render()
+}

@@ -1,0 +1,16 @@
+//! One module for each command: its arguments, its calls, and how its replies are printed.
+
+pub mod authorized_keys;
+pub mod backup;
+pub mod completions;
+pub mod config;
+pub mod events;
+pub mod explain;
+pub mod group;
+pub mod key;
+pub mod lockout;
+pub mod perm;
+pub mod session;
+pub mod status;
+pub mod totp;
+pub mod user;

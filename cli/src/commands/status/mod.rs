@@ -1,0 +1,91 @@
+//! `djauthctl status`.
+
+mod prometheus;
+
+use djauth_client::api::operations::{GetStatus, Latency, Status, UpstreamStatus};
+
+use crate::context::Context;
+use crate::failure::{Failure, Kind, Outcome};
+use crate::table::Table;
+use crate::time;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print metrics in Prometheus text format
+    #[arg(long)]
+    prometheus: bool,
+}
+
+pub fn run(context: &Context, args: &Args) -> Outcome {
+    if args.prometheus && context.out.is_json {
+        return Err(Failure::new(Kind::Usage, "choose one of --prometheus and --json"));
+    }
+    context.show(&GetStatus::new(), if args.prometheus { prometheus::render } else { render })
+}
+
+const LOGINS: &str = "user_logged_in";
+const FAILURES: &str = "user_login_failed";
+
+fn signal_count(status: &Status, signal: &str) -> u64 {
+    status.signals.get(signal).copied().unwrap_or_default()
+}
+
+fn render(status: &Status) -> String {
+    let mut table = Table::without_headings();
+    table.row(["Version", &status.version]);
+    table.row(["Host", &status.hostname]);
+    table.row(["Started", &time::shown(&status.started_at)]);
+    table.row(["Backends", &status.backends.join(", ")]);
+    table.row(["Storage", status.storage_error.as_deref().unwrap_or("ok")]);
+    for (label, count) in [
+        ("Users", status.users),
+        ("Groups", status.groups),
+        ("Permissions", status.permissions),
+        ("Sessions", status.sessions),
+        ("Lockouts", status.lockouts),
+        ("Logins", signal_count(status, LOGINS)),
+        ("Failed logins", signal_count(status, FAILURES)),
+        ("Lost syslog lines", status.syslog_dropped),
+    ] {
+        table.row([label, &count.to_string()]);
+    }
+    if let Some(upstream) = &status.upstream {
+        add_upstream(&mut table, upstream, status.followed_users);
+    }
+    let mut calls = Table::new(["METHOD", "CALLS", "MEAN", "99%-WITHIN"]);
+    for (method, latency) in status.latencies.iter().filter(|(_, latency)| latency.count > 0) {
+        let mean = duration(latency.total_seconds / latency.count as f64);
+        calls.row([method, &latency.count.to_string(), &mean, &bound_of_99_percent(latency)]);
+    }
+    format!("{}\n{}", table.render(), calls.render())
+}
+
+fn add_upstream(table: &mut Table<2>, upstream: &UpstreamStatus, followed_users: u64) {
+    let mut last_sync = time::shown_or_never(upstream.last_sync.as_deref());
+    if let Some(age) = upstream.sync_age_seconds {
+        last_sync += &format!(" ({age:.0} s ago)");
+    }
+    if upstream.stale {
+        last_sync += "; too old, so followed users are refused";
+    }
+    table.row(["Upstream", &upstream.url]);
+    table.row(["Followed users", &followed_users.to_string()]);
+    table.row(["Last sync", &last_sync]);
+    table.row(["Sync error", upstream.error.as_deref().unwrap_or("none")]);
+    if !upstream.warnings.is_empty() {
+        table.list("Sync warnings", &upstream.warnings);
+    }
+}
+
+fn bound_of_99_percent(latency: &Latency) -> String {
+    let covering = latency.buckets.iter().find(|bucket| bucket.count * 100 >= latency.count * 99);
+    match (covering, latency.buckets.last()) {
+        (Some(bucket), _) => duration(bucket.seconds),
+        (None, Some(last)) => format!(">{}", duration(last.seconds)),
+        (None, None) => String::new(),
+    }
+}
+
+fn duration(seconds: f64) -> String {
+    if seconds < 1.0 { format!("{:.2}ms", seconds * 1000.0) } else { format!("{seconds:.2}s") }
+}

@@ -1,0 +1,150 @@
+//! `user add` and `user set`.
+
+use clap::builder::{BoolishValueParser, ValueParser};
+use djauth_client::api::users::{CreateSuperuser, CreateUser, UpdateUser};
+
+use crate::context::Context;
+use crate::failure::{Failure, Kind, Outcome};
+use crate::{input, time};
+
+/// The fields that `add` and `set` spell alike.
+#[derive(clap::Args, Default, PartialEq)]
+struct Fields {
+    /// The e-mail address
+    #[arg(long, value_name = "ADDRESS")]
+    email: Option<String>,
+    /// The first name
+    #[arg(long, value_name = "TEXT")]
+    first_name: Option<String>,
+    /// The last name
+    #[arg(long, value_name = "TEXT")]
+    last_name: Option<String>,
+    /// false keeps the user out of everything
+    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    active: Option<bool>,
+    /// The name of the Unix account, if not the user's name
+    #[arg(long, value_name = "NAME")]
+    unix_name: Option<String>,
+    /// The home directory; no file is moved
+    #[arg(long, value_name = "PATH")]
+    home: Option<String>,
+    /// The login shell
+    #[arg(long, value_name = "PATH")]
+    shell: Option<String>,
+    /// When logins stop: a date (as that day begins), a time, or never
+    #[arg(long, value_name = "DATE", value_parser = time::parse)]
+    expires: Option<String>,
+    /// Django's last_login: a date, a time, or never
+    #[arg(long, value_name = "DATE", value_parser = time::parse)]
+    last_login: Option<String>,
+    /// Django's date_joined
+    #[arg(long, value_name = "DATE", value_parser = time::parse)]
+    date_joined: Option<String>,
+}
+
+/// The three calls have these fields in common, but no type.
+macro_rules! with_fields {
+    ($call:expr, $fields:expr) => {{
+        let (mut call, fields) = ($call, $fields);
+        (call.email, call.is_active) = (fields.email, fields.active);
+        (call.first_name, call.last_name) = (fields.first_name, fields.last_name);
+        (call.unix_name, call.home, call.shell) = (fields.unix_name, fields.home, fields.shell);
+        (call.last_login, call.date_joined) = (fields.last_login, fields.date_joined);
+        call.expires_at = fields.expires;
+        call
+    }};
+}
+
+fn boolean() -> ValueParser {
+    BoolishValueParser::new().into()
+}
+
+#[derive(clap::Args)]
+pub struct AddArgs {
+    name: String,
+    /// Read the password from standard input
+    #[arg(long)]
+    password_stdin: bool,
+    /// Ask for no password, and let none match
+    #[arg(long, conflicts_with = "password_stdin")]
+    unusable: bool,
+    /// Make the user choose a new password at the first login
+    #[arg(long)]
+    must_change: bool,
+    /// Give every permission, so login and sudo. Implies --staff
+    #[arg(long)]
+    superuser: bool,
+    /// Let the user run djauthctl, as far as their auth.* permissions reach
+    #[arg(long)]
+    staff: bool,
+    /// Add the user to this group; may be repeated
+    #[arg(long, allow_hyphen_values = true)]
+    group: Vec<String>,
+    /// Grant this permission; may be repeated
+    #[arg(long)]
+    perm: Vec<String>,
+    /// The user's ID, and that of their private group
+    #[arg(long)]
+    uid: Option<u32>,
+    #[command(flatten)]
+    fields: Fields,
+}
+
+pub fn add(context: &Context, args: AddArgs) -> Outcome {
+    let mut password = None;
+    if args.password_stdin || (input::is_interactive() && !args.unusable) {
+        context.ping()?;
+        password = Some(input::new_password()?);
+    }
+    macro_rules! create {
+        ($method:ident) => {{
+            let mut call = with_fields!($method::new(args.name), args.fields);
+            (call.password, call.uid) = (password, args.uid);
+            call.is_staff = args.staff.then_some(true);
+            call.must_change_password = args.must_change.then_some(true);
+            call.groups = Some(args.group).filter(|groups| !groups.is_empty());
+            call.perms = Some(args.perm).filter(|perms| !perms.is_empty());
+            context.call(&call)?
+        }};
+    }
+    let reply = if args.superuser { create!(CreateSuperuser) } else { create!(CreateUser) };
+    context.out.done(&reply, &format!("Added user {}.", reply.user.username), &reply.warnings)
+}
+
+#[derive(clap::Args)]
+pub struct SetArgs {
+    name: String,
+    #[command(flatten)]
+    changes: Changes,
+}
+
+#[derive(clap::Args, Default, PartialEq)]
+struct Changes {
+    /// Rename the user; the IDs stay
+    #[arg(long, value_name = "NEW")]
+    username: Option<String>,
+    /// Whether the user may run djauthctl, as far as their auth.* permissions reach
+    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    staff: Option<bool>,
+    /// Whether the user has every permission
+    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    superuser: Option<bool>,
+    /// Whether the user must choose a new password at the next login
+    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    must_change_password: Option<bool>,
+    #[command(flatten)]
+    fields: Fields,
+}
+
+pub fn set(context: &Context, SetArgs { name, changes }: SetArgs) -> Outcome {
+    if changes == Changes::default() {
+        let message = "nothing to change: `djauthctl user set --help` lists the fields";
+        return Err(Failure::new(Kind::Usage, message));
+    }
+    let mut call = with_fields!(UpdateUser::new(name), changes.fields);
+    (call.is_staff, call.is_superuser) = (changes.staff, changes.superuser);
+    call.new_username = changes.username;
+    call.must_change_password = changes.must_change_password;
+    let reply = context.call(&call)?;
+    context.out.done(&reply, &format!("Changed user {}.", reply.user.username), &reply.warnings)
+}

@@ -1,1 +1,0 @@
-//! The command that manages djauth.

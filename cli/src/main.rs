@@ -1,0 +1,75 @@
+//! `djauthctl`: a client of the admin socket, and nothing more.
+
+#![forbid(unsafe_code)]
+
+mod args;
+mod commands;
+mod context;
+mod failure;
+mod input;
+mod output;
+mod table;
+mod time;
+mod transfer;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use args::{Cli, Command};
+use commands::*;
+use context::Context;
+use failure::{Answer, Failure, Kind, Outcome};
+use output::Output;
+
+fn main() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return explain_usage(&error),
+    };
+    let context = Context::new(cli.socket, cli.timeout, Output::new(cli.json));
+    match run(&context, cli.command) {
+        Ok(Answer::Yes) => ExitCode::SUCCESS,
+        Ok(Answer::No) => ExitCode::FAILURE,
+        Err(failure) => {
+            context.out.failure(&failure);
+            failure.exit_code()
+        }
+    }
+}
+
+fn run(context: &Context, command: Command) -> Outcome {
+    match command {
+        Command::User(command) => user::run(context, command),
+        Command::Group(command) => group::run(context, command),
+        Command::Perm(command) => perm::run(context, command),
+        Command::Key(command) => key::run(context, command),
+        Command::Totp(command) => totp::run(context, command),
+        Command::Lockout(command) => lockout::run(context, command),
+        Command::Session(command) => session::run(context, command),
+        Command::SecretKey(command) => session::run_secret_key(context, command),
+        Command::Import(args) => transfer::import(context, args),
+        Command::Export(args) => transfer::export(context, args),
+        Command::Backup(args) => backup::backup(context, &args),
+        Command::Restore(args) => backup::restore(context, &args),
+        Command::Explain(args) => explain::run(context, args),
+        Command::Status(args) => status::run(context, &args),
+        Command::Events(args) => events::run(context, &args),
+        Command::Config(command) => config::run(context, command),
+        Command::Completions(args) => completions::run(context, &args),
+        Command::AuthorizedKeys(args) => authorized_keys::run(context, args),
+    }
+}
+
+/// Prints help, the version, or what is wrong with the command line.
+fn explain_usage(error: &clap::Error) -> ExitCode {
+    let _ = error.print();
+    if !error.use_stderr() {
+        return ExitCode::SUCCESS;
+    }
+    let failure = Failure::new(Kind::Usage, error.to_string().trim_end());
+    if std::env::args_os().take_while(|word| word != "--").any(|word| word == "--json") {
+        let _ = Output::new(true).json(&failure);
+    }
+    failure.exit_code()
+}

@@ -1,0 +1,74 @@
+//! Columns that line up on a terminal, whatever the script of the names in them.
+
+use djauth_shared::text::printable;
+use unicode_width::UnicodeWidthStr;
+
+const GAP: usize = 2;
+
+pub struct Table<const N: usize> {
+    /// Cells ended by tabs, which no printable cell holds. A million rows stay one allocation.
+    cells: String,
+    widths: [usize; N],
+}
+
+impl<const N: usize> Table<N> {
+    pub fn new(headings: [&str; N]) -> Self {
+        let mut table = Self::without_headings();
+        table.row(headings);
+        table
+    }
+
+    pub fn without_headings() -> Self {
+        Self { cells: String::new(), widths: [0; N] }
+    }
+
+    /// An empty cell is shown as a dash, so that `awk` counts the same columns in each row.
+    pub fn row(&mut self, cells: [&str; N]) {
+        for (cell, width) in cells.into_iter().zip(&mut self.widths) {
+            let cell = printable(if cell.is_empty() { "-" } else { cell });
+            *width = cell.width().max(*width);
+            self.cells.push_str(&cell);
+            self.cells.push('\t');
+        }
+    }
+
+    pub fn render(&self) -> String {
+        let mut text = String::new();
+        for (index, cell) in self.cells.split_terminator('\t').enumerate() {
+            text.push_str(cell);
+            match index % N {
+                column if column == N - 1 => text.push('\n'),
+                column => {
+                    text.extend(std::iter::repeat_n(' ', self.widths[column] - cell.width() + GAP));
+                }
+            }
+        }
+        text
+    }
+}
+
+impl Table<2> {
+    /// A field with any number of values, each on its own line: a name may hold a comma.
+    pub fn list(&mut self, label: &str, values: impl IntoIterator<Item = impl AsRef<str>>) {
+        let mut values = values.into_iter();
+        self.row([label, values.next().as_ref().map_or("", AsRef::as_ref)]);
+        for value in values {
+            self.row([" ", value.as_ref()]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wide_combining_and_escaped_characters_line_up() {
+        let mut table = Table::new(["NAME", "ID"]);
+        table.row(["山田太郎", "1"]);
+        table.row(["zoe\u{308}", ""]);
+        table.row(["a\tb", "3"]);
+        let expected = "NAME      ID\n山田太郎  1\nzoe\u{308}       -\na\\u0009b  3\n";
+        assert_eq!(table.render(), expected);
+    }
+}
