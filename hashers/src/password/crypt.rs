@@ -137,7 +137,8 @@ fn yescrypt_cost(hash: &str) -> Option<Cost> {
         return Some(Cost::work(u64::MAX, MAX_SCRYPT_BYTES));
     }
     // Classic scrypt, write-once, and the one read-write flavour that libcrypt implements.
-    let [0 | 1 | 47, log_n, r, ref optional @ ..] = digits[..] else {
+    let [flavour @ (0 | 1 | 47), log_n @ 1..=LAST_SINGLE_DIGIT, r, ref optional @ ..] = digits[..]
+    else {
         return None;
     };
     let (p, t) = match *optional {
@@ -147,7 +148,11 @@ fn yescrypt_cost(hash: &str) -> Option<Cost> {
         [2, p, t] => (p + 2, t + 1),
         _ => return None,
     };
-    let memory = product([128, 2 << log_n, r + 1]);
+    let n = 2 << log_n;
+    if (flavour == 0 && t > 0) || (flavour == 47 && n / p < 4) {
+        return None;
+    }
+    let memory = product([128, n, r + 1]);
     Some(Cost { memory, ..Cost::work(product([memory, p, t + 1]), MAX_SCRYPT_BYTES) })
 }
 

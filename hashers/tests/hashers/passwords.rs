@@ -137,6 +137,9 @@ fn malformed_hashes_are_named() {
         ("crypt_sha512", "=1000$", "=999$"),
         ("crypt_sha256", "saltstring", "salt:string"),
         ("crypt_yescrypt", "j9T", "j9"),
+        ("crypt_yescrypt", "j9T", "j.5./"),
+        ("crypt_yescrypt", "j9T", "j05./"),
+        ("crypt_yescrypt", "j9T", ".75/."),
         ("crypt_yescrypt", "..1$", "..z$"),
     ] {
         assert_eq!(
@@ -166,4 +169,22 @@ fn a_hash_cut_short_or_changed_never_matches() {
             assert_ne!(check_password(password.as_bytes(), &broken), Ok(true), "{broken}");
         }
     }
+}
+
+#[test]
+fn libcrypt_takes_every_small_yescrypt_setting_that_inspect_does() {
+    let mut accepted = 0;
+    for flavour in [".", "/", "j"] {
+        for log_n in [".", "/", "0", "1"] {
+            for optional in ["", "..", "./", ".2", "/.", "0..", "0/."] {
+                let encoded =
+                    altered("crypt_yescrypt", "j9T", &[flavour, log_n, "5", optional].concat());
+                if inspect(&encoded).is_ok() {
+                    assert_eq!(check_password(b"wrong", &encoded), Ok(false), "{encoded}");
+                    accepted += 1;
+                }
+            }
+        }
+    }
+    assert!(accepted > 40, "{accepted}");
 }

@@ -1,0 +1,15 @@
+#!/bin/bash
+# Fuzzes the named targets, or all of them, one at a time. Needs `cargo install cargo-fuzz`.
+# FUZZ_SECONDS is the time for each. An input that fails is saved in fuzz/artifacts/.
+set -euo pipefail
+cd "$(dirname "$0")"
+
+[ $# -gt 0 ] || set -- wire hashes snapshot import
+# Fuzz the versions that are shipped.
+cp ../Cargo.lock .
+for target in "$@"; do
+    python3 seeds.py "$target" "corpus/$target"
+    # Sanitizers need a nightly compiler. Overflow checks and debug assertions are on.
+    nice -n 19 cargo fuzz run --fuzz-dir . --sanitizer none --codegen-units 16 "$target" -- \
+        -max_total_time="${FUZZ_SECONDS:-600}" -max_len=8192 -timeout=60 -print_final_stats=1
+done
