@@ -36,7 +36,7 @@ pub type Current = Held<'static, Snapshot>;
 static POOL: Pool<Snapshot> = Pool::new();
 static LAST_USED: AtomicU32 = AtomicU32::new(0);
 
-#[inline]
+#[inline(always)]
 pub fn get() -> Result<Current, Failure> {
     let now = seconds();
     let last_used = LAST_USED.load(Relaxed);
@@ -77,13 +77,12 @@ fn failure(error: &io::Error) -> Failure {
     }
 }
 
-/// The coarse clock is read from the vDSO's memory whatever the hardware's clock source is.
-#[inline]
+/// `time` reads the vDSO's memory whatever the hardware's clock source is. A step of the clock, in
+/// either direction, only counts as a pause.
+#[inline(always)]
 fn seconds() -> u32 {
-    let mut now = libc::timespec::default();
-    // SAFETY: `now` is writable. On failure it stays 0, and there is never a pause.
-    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC_COARSE, &mut now) };
-    now.tv_sec as u32
+    // SAFETY: `time` accepts a null pointer.
+    unsafe { libc::time(std::ptr::null_mut()) as u32 }
 }
 
 /// While this lives the thread cannot be cancelled, and afterwards it has its errno back. `open`

@@ -55,7 +55,7 @@ impl<T> Pool<T> {
     }
 
     /// The shared value. While another thread replaces it, this may give the old one or none.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self) -> Option<Held<'_, T>> {
         let slot = self.slots.get(self.shared.load(Acquire))?;
         let join = |holders| (holders != FREE && holders != BUSY).then(|| holders + 1);
@@ -93,7 +93,7 @@ impl<T> Pool<T> {
 impl<T> Deref for Held<'_, T> {
     type Target = T;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &T {
         match self {
             // SAFETY: a slot with a holder has a value, which nobody writes.
@@ -104,7 +104,7 @@ impl<T> Deref for Held<'_, T> {
 }
 
 impl<T> Drop for Share<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         let leave = |holders| Some(if holders == 1 { BUSY } else { holders - 1 });
         if self.0.holders.fetch_update(AcqRel, Relaxed, leave) == Ok(1) {

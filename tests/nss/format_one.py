@@ -66,7 +66,7 @@ def _table(entries: Sequence[tuple[str | int, int]]) -> bytes:
             mixed = _mix(_hash(SEED, key.encode()), SEED)
             tag = mixed & 0xFFFFFFFF
         else:
-            mixed, tag = _mix(_mix(SEED, key), SEED), key
+            mixed, tag = key * MULTIPLIER % 2**64, key
         at = (mixed >> 32) * len(slots) >> 32
         while slots[at]:
             at = (at + 1) % len(slots)

@@ -1,7 +1,6 @@
 /* A long-running caller of glibc's look-ups. Each line of input is a command, a key and a
  * number, and gets one line of output. */
 #define _GNU_SOURCE
-#include <dlfcn.h>
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
@@ -15,13 +14,11 @@
 
 static char command[32], key[256];
 static long number, clock_lead;
-static int (*real_clock)(clockid_t, struct timespec *);
 
-/* Takes the place of glibc's for the module, so that a pause needs no waiting. */
-int clock_gettime(clockid_t clock, struct timespec *now) {
-    int result = real_clock(clock, now);
-    now->tv_sec += clock_lead;
-    return result;
+/* Takes the place of glibc's for the module, so that time passes only when a test says so. */
+time_t time(time_t *out) {
+    time_t now = 1000000 + clock_lead;
+    return out ? (*out = now) : now;
 }
 
 static int is(const char *name) { return strcmp(command, name) == 0; }
@@ -113,7 +110,6 @@ static void act(void) {
 
 int main(void) {
     char line[512];
-    real_clock = dlsym(RTLD_NEXT, "clock_gettime");
     while (fgets(line, sizeof line, stdin)) {
         if (sscanf(line, "%31s %255s %ld", command, key, &number) != 3)
             abort();

@@ -40,9 +40,12 @@ def test_look_ups_make_no_system_call(sandbox, programs):
             probe(command, key)
         probe("pause", number=1)
     assert probe.finish() == 0
-    calls = trace.read_text().partition("setpwent")[2].partition("exit_group")[0].splitlines()[1:-1]
+    traced = trace.read_text().partition("setpwent")[2].partition("exit_group")[0]
+    # glibc tries nscd now and then.
+    traced = re.sub(r".* socket\(.*\n.*/nscd/socket.*\n.* close\(.*\n", "", traced)
+    calls = traced.splitlines()[1:-1]
     assert len(calls) > 50 * len(LOOK_UPS)
-    # glibc checks its configuration each time, and the probe talks to us.
+    # It also checks its configuration each time, and the probe talks to us.
     not_ours = r'stat.*"/etc/nsswitch.conf"| read\(0,| write\(1,'
     assert [call for call in calls if not re.search(not_ours, call)] == []
 

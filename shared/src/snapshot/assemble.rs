@@ -80,7 +80,7 @@ impl Assembly {
             if !self.by_name.insert(Key::name(self.seed, name), at, has_name) {
                 return Err(duplicate("user", name, "name"));
             }
-            if !self.by_uid.insert(Key::id(self.seed, uid), at, |_| true) {
+            if !self.by_uid.insert(Key::id(uid), at, |_| true) {
                 return Err(duplicate("user", name, &format!("uid {uid}")));
             }
             if gid != uid && self.odd_users.insert(gid, at).is_some() {
@@ -95,7 +95,7 @@ impl Assembly {
 
     /// The user who has `gid` as both uid and gid.
     fn usual_owner(&self, gid: u32) -> Option<UserRecord<'_>> {
-        let at = self.by_uid.get(Key::id(self.seed, gid))?;
+        let at = self.by_uid.get(Key::id(gid))?;
         UserRecord::at(&self.body, at).filter(|user| user.gid() == gid)
     }
 
@@ -112,9 +112,7 @@ impl Assembly {
         let mut named = Table::for_entries(groups.len() * 4);
         for (name, gid) in groups {
             plans.push(Plan { name: name.clone().into_bytes(), gid: *gid, ..Plan::default() });
-            if self.owner(*gid).is_some()
-                || !named.insert(Key::id(self.seed, *gid), plans.len(), |_| true)
-            {
+            if self.owner(*gid).is_some() || !named.insert(Key::id(*gid), plans.len(), |_| true) {
                 return Err(duplicate("group", name.as_bytes(), &format!("gid {gid}")));
             }
         }
@@ -122,7 +120,7 @@ impl Assembly {
         let mut memberships = Vec::new();
         for (_, user) in UserRecord::all(&self.body, HEADER_LEN) {
             for gid in user.gids() {
-                let number = match named.get(Key::id(self.seed, gid)) {
+                let number = match named.get(Key::id(gid)) {
                     Some(count) => count as u32 - 1,
                     None => *others.entry(gid).or_insert_with(|| {
                         self.owner(gid).map_or(u32::MAX, |owner| {
@@ -191,7 +189,7 @@ impl Assembly {
         entries.extend(self.plans.iter().map(|plan| (plan.gid, plan.record.start)));
         let mut by_gid = Table::for_entries(entries.len());
         for (gid, at) in entries {
-            let is_new = by_gid.insert(Key::id(self.seed, gid), at, |_| true);
+            let is_new = by_gid.insert(Key::id(gid), at, |_| true);
             debug_assert!(is_new, "a map's keys differ");
         }
         Ok(by_gid)

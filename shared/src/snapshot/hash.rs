@@ -1,15 +1,16 @@
 //! The hash behind the indexes and the checksums. It is part of the file format, so it must never
 //! change. It finds accidents, not forgeries: only the daemon can write the file.
 
-const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+/// 2^64 divided by the golden ratio.
+pub(super) const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 
-#[inline]
+#[inline(always)]
 pub(super) fn mix(state: u64, word: u64) -> u64 {
     let product = u128::from(state ^ word) * u128::from(MULTIPLIER);
     (product >> 64) as u64 ^ product as u64
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn hash(seed: u64, bytes: &[u8]) -> u64 {
     let mut state = mix(seed ^ MULTIPLIER, bytes.len() as u64);
     let (words, tail) = bytes.as_chunks::<8>();

@@ -8,7 +8,7 @@
 //! | 8 | checksum of the body |
 //!
 //! The body follows, and all offsets count from its start. It opens with a [`Header`]: the seed of
-//! the indexes, the body's length, the number of users, the start and end of each section, and a
+//! the name index, the body's length, the number of users, the start and end of each section, and a
 //! check of all that.
 //!
 //! A process keeps the module that it loaded for as long as it runs, so an old reader must

@@ -2,7 +2,7 @@
 //! empty slot. The tag saves visiting other keys' records, so a hit costs two cache misses and a
 //! miss costs one, however many users there are.
 
-use super::hash::{hash, mix};
+use super::hash::{MULTIPLIER, hash, mix};
 
 type Slot = [u8; 8];
 
@@ -14,22 +14,23 @@ pub(super) struct Key {
 
 impl Key {
     /// The seed is random for each file, so that nobody can register names that collide.
-    #[inline]
+    #[inline(always)]
     pub fn name(seed: u64, name: &[u8]) -> Self {
         let hash = mix(hash(seed, name), seed);
         Self { place: (hash >> 32) as u32, tag: hash as u32 }
     }
 
-    /// The tag is the ID itself, so equal tags mean equal keys.
-    #[inline]
-    pub fn id(seed: u64, id: u32) -> Self {
-        Self { place: (mix(mix(seed, id.into()), seed) >> 32) as u32, tag: id }
+    /// Fibonacci hashing, under which consecutive IDs hardly ever collide. The tag is the ID itself,
+    /// so equal tags mean equal keys.
+    #[inline(always)]
+    pub fn id(id: u32) -> Self {
+        Self { place: (u64::from(id).wrapping_mul(MULTIPLIER) >> 32) as u32, tag: id }
     }
 }
 
 /// The value with this key's tag that `is_wanted` accepts, or else the free slot where it belongs.
 /// A damaged table may have neither.
-#[inline]
+#[inline(always)]
 fn probe<T>(
     slots: &[Slot],
     key: Key,
@@ -52,7 +53,7 @@ fn probe<T>(
     Err(None)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn find<T>(
     table: &[u8],
     key: Key,
@@ -70,6 +71,7 @@ impl Table {
     }
 
     /// Fails if `is_same` holds for a value that is already stored under the key's tag.
+    #[inline(always)]
     #[must_use]
     pub fn insert(&mut self, key: Key, value: usize, is_same: impl Fn(usize) -> bool) -> bool {
         let Err(Some(free)) = probe(&self.0, key, |other| is_same(other).then_some(())) else {
@@ -80,6 +82,7 @@ impl Table {
     }
 
     /// For keys made by [`Key::id`].
+    #[inline(always)]
     pub fn get(&self, key: Key) -> Option<usize> {
         probe(&self.0, key, Some).ok()
     }

@@ -1,4 +1,4 @@
-//! A file mapped into memory: the only unsafe code of the snapshot.
+//! A file mapped into memory, and two short cuts in reading it: the snapshot's only unsafe code.
 #![allow(unsafe_code)]
 
 use std::ffi::CStr;
@@ -65,7 +65,7 @@ impl Mapping {
     }
 
     /// The prefix as it is now: the daemon changes it from outside.
-    #[inline]
+    #[inline(always)]
     pub fn prefix(&self) -> Prefix {
         // SAFETY: the mapping is page-aligned and at least this long. Relaxed loads of 32 bits are
         // allowed on read-only memory.
@@ -77,7 +77,7 @@ impl Mapping {
         prefix
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn body(&self) -> &[u8] {
         // SAFETY: the range lies inside the mapping, which lives as long as `self`. The daemon
         // never changes or shortens the body of a published file.
@@ -100,5 +100,28 @@ impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: this is the range that `mmap` gave, and no borrow of it outlives `self`.
         unsafe { libc::munmap(self.start, self.len) };
+    }
+}
+
+/// `str::from_utf8`, without a call for the usual case.
+#[inline(always)]
+pub(super) fn as_text(bytes: &[u8]) -> Option<&str> {
+    if bytes.is_ascii() {
+        // SAFETY: ASCII is UTF-8.
+        Some(unsafe { str::from_utf8_unchecked(bytes) })
+    } else {
+        str::from_utf8(bytes).ok()
+    }
+}
+
+/// Starts loading `bytes[at]`, which need not exist, into the cache.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub(super) fn prefetch(bytes: &[u8], at: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is only a hint, and never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(at).cast());
     }
 }

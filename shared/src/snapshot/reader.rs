@@ -1,5 +1,8 @@
 //! Look-ups. None of them allocates, makes a system call, or trusts an offset in the file. A
 //! damaged record is treated as absent.
+//!
+//! The path of a look-up is `inline(always)` throughout: it runs just after glibc's `stat` has
+//! emptied the processor's predictors, when every call and return is dear.
 
 use std::ffi::CStr;
 use std::io;
@@ -9,7 +12,7 @@ use std::path::Path;
 use super::header::{CHECKSUM_AT, Header, MARK_AT, PREFIX_LEN, Prefix};
 use super::header::{check_prefix, corrupt, prefix_for};
 use super::index::{Key, find};
-use super::mapping::Mapping;
+use super::mapping::{Mapping, prefetch};
 use super::record::{Account, Group, GroupRecord, User, UserRecord};
 
 enum Source {
@@ -18,7 +21,7 @@ enum Source {
 }
 
 impl Source {
-    #[inline]
+    #[inline(always)]
     fn body(&self) -> &[u8] {
         match self {
             Self::File(mapping) => mapping.body(),
@@ -76,7 +79,7 @@ impl Snapshot {
 
     /// Whether a newer snapshot is published or about to be, or this one was overwritten. Only
     /// reads memory.
-    #[inline]
+    #[inline(always)]
     pub fn is_superseded(&self) -> bool {
         matches!(&self.source, Source::File(mapping) if mapping.prefix() != self.prefix)
     }
@@ -100,7 +103,7 @@ impl Snapshot {
         self.account_by_uid(uid).map(|account| account.user)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn account_by_name(&self, name: &[u8]) -> Option<Account<'_>> {
         let key = Key::name(self.header.seed, name);
         find(self.section(&self.header.by_name), key, |at| {
@@ -108,9 +111,9 @@ impl Snapshot {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn account_by_uid(&self, uid: u32) -> Option<Account<'_>> {
-        let key = Key::id(self.header.seed, uid);
+        let key = Key::id(uid);
         find(self.section(&self.header.by_uid), key, |at| {
             self.account_at(at).filter(|account| account.user.uid == uid)
         })
@@ -161,6 +164,7 @@ impl Snapshot {
             .or_else(|| Some(self.private_group(self.next_user(position)?.user)))
     }
 
+    #[inline(always)]
     pub(super) fn user_records(&self) -> &[u8] {
         self.section(&self.header.users)
     }
@@ -185,7 +189,7 @@ impl Snapshot {
     }
 
     fn indexed_group(&self, gid: u32) -> Option<Group<'_>> {
-        let key = Key::id(self.header.seed, gid);
+        let key = Key::id(gid);
         find(self.section(&self.header.by_gid), key, |at| {
             let group = match self.account_at(at) {
                 Some(account) => Group::private_to(account.user),
@@ -195,8 +199,11 @@ impl Snapshot {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn account_at(&self, at: usize) -> Option<Account<'_>> {
+        // A record spans two or three cache lines, and its length is known only from the first.
+        prefetch(self.source.body(), at.wrapping_add(64));
+        prefetch(self.source.body(), at.wrapping_add(120));
         UserRecord::at(self.user_records(), at.checked_sub(self.header.users.start)?)?.check()
     }
 
@@ -205,7 +212,7 @@ impl Snapshot {
         GroupRecord::checked_at(self.section(groups), at.checked_sub(groups.start)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn section(&self, range: &Range<usize>) -> &[u8] {
         self.source.body().get(range.clone()).unwrap_or_default()
     }

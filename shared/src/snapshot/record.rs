@@ -11,6 +11,7 @@
 //! a flipped bit must not turn one ID into another.
 
 use super::hash::hash;
+use super::mapping::as_text;
 
 const USER_HEAD: usize = 24;
 const GROUP_HEAD: usize = 20;
@@ -36,11 +37,13 @@ pub struct Account<'a> {
 
 impl<'a> Account<'a> {
     /// In ascending order. Some may be local groups, of which the snapshot knows nothing else.
+    #[inline(always)]
     pub fn gids(&self) -> impl ExactSizeIterator<Item = u32> + use<'a> {
         self.gids.iter().map(|gid| u32::from_le_bytes(*gid))
     }
 
     /// Name, gecos, home and shell, each ended by a NUL.
+    #[inline(always)]
     pub fn text(&self) -> &'a str {
         self.text
     }
@@ -75,21 +78,22 @@ impl<'a> Group<'a> {
 }
 
 /// 0 is root. To `setuid` and `chown`, -1 means "no change", which would leave a login root too.
+#[inline(always)]
 pub(super) fn is_safe_id(id: u32) -> bool {
     id != 0 && id != u32::MAX
 }
 
-#[inline]
+#[inline(always)]
 fn u32_at<const N: usize>(head: &[u8; N], at: usize) -> u32 {
     u32::from_le_bytes([head[at], head[at + 1], head[at + 2], head[at + 3]])
 }
 
-#[inline]
+#[inline(always)]
 fn u16_at<const N: usize>(head: &[u8; N], at: usize) -> usize {
     u16::from_le_bytes([head[at], head[at + 1]]).into()
 }
 
-#[inline]
+#[inline(always)]
 fn is_intact(record: &[u8]) -> bool {
     record
         .split_first_chunk()
@@ -104,7 +108,7 @@ pub(super) fn seal(record: &mut [u8]) {
 }
 
 /// Splits a string of `len` bytes and its NUL off the front of `text`.
-#[inline]
+#[inline(always)]
 fn take<'a>(text: &mut &'a str, len: usize) -> Option<&'a str> {
     let (field, rest) = text.split_at_checked(len)?;
     *text = rest.strip_prefix('\0')?;
@@ -139,11 +143,12 @@ impl<'a> UserRecord<'a> {
         seal(&mut out[start..]);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(bytes: &'a [u8], at: usize) -> Option<Self> {
         let bytes = bytes.get(at..)?;
         let (head, rest) = bytes.split_first_chunk()?;
-        let text_len = [16, 18, 20, 22].map(|at| u16_at(head, at) + 1).iter().sum();
+        let text_len =
+            u16_at(head, 16) + u16_at(head, 18) + u16_at(head, 20) + u16_at(head, 22) + 4;
         let (text, rest) = rest.split_at_checked(text_len)?;
         let gids = rest.as_chunks().0.get(..u32_at(head, 12) as usize)?;
         let bytes = bytes.get(..USER_HEAD + text_len + gids.len() * 4)?;
@@ -159,29 +164,34 @@ impl<'a> UserRecord<'a> {
         })
     }
 
+    #[inline(always)]
     pub fn uid(&self) -> u32 {
         u32_at(self.head, 4)
     }
 
+    #[inline(always)]
     pub fn gid(&self) -> u32 {
         u32_at(self.head, 8)
     }
 
+    #[inline(always)]
     pub fn name(&self) -> &'a [u8] {
         &self.text[..u16_at(self.head, 16)]
     }
 
+    #[inline(always)]
     pub fn gids(&self) -> impl Iterator<Item = u32> + use<'a> {
         self.gids.iter().map(|gid| u32::from_le_bytes(*gid))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn check(&self) -> Option<Account<'a>> {
         let (uid, gid) = (self.uid(), self.gid());
-        if !(is_intact(self.bytes) && [uid, gid].into_iter().chain(self.gids()).all(is_safe_id)) {
+        let is_safe = is_safe_id(uid) && is_safe_id(gid) && self.gids().all(is_safe_id);
+        if !(is_intact(self.bytes) && is_safe) {
             return None;
         }
-        let text = str::from_utf8(self.text).ok()?;
+        let text = as_text(self.text)?;
         let mut rest = text;
         let mut field = |at| take(&mut rest, u16_at(self.head, at));
         let user = User {
