@@ -1,7 +1,7 @@
 # make            build the programs and modules
 # make demo       show ssh and sudo on a throwaway host (root)
 # make test       run every test (root); TESTS="tests/e2e -k sudo" runs a part
-# make bench      measure against SSSD, plain files and Django (root)
+# make bench      measure against SSSD, plain files and Django (root); BENCH=getpwnam runs a part
 # make deb, rpm   build a package into target/debian or target/rpm; PROFILE=dev is quicker
 # make install    install the files (DESTDIR, PREFIX); make uninstall takes them away
 # make lint, fuzz
@@ -32,10 +32,10 @@ IN_VENV := PATH="$(abspath $(VENV))/bin:$$PATH" PYTHONPATH="$(abspath tests)"
 
 APT_BUILD := packaging/debian/build-packages.txt
 APT_TESTS := $(wildcard tests/*/apt-packages.txt)
-PIP_TESTS := $(wildcard tests/*/requirements.txt)
+PIP_TESTS := $(wildcard tests/*/requirements.txt bench/requirements.txt)
 
 .PHONY: build deb rpm install uninstall demo test bench lint fuzz clean
-.PHONY: need-root build-packages root base-root
+.PHONY: tools build-packages test-packages root base-root
 
 build: build-packages
 	$(CARGO) build --locked --workspace --profile $(PROFILE)
@@ -56,19 +56,18 @@ uninstall:
 	packaging/install.sh uninstall
 	@[ -n "$(DESTDIR)" ] || ldconfig
 
-demo: need-root
-	scripts/apt-install.sh $(APT_BUILD) tests/support/apt-packages.txt
+demo: tools
 	$(MAKE) -j2 deb base-root
 	$(IN_VENV) python scripts/demo.py
 
-test: need-root
-	scripts/apt-install.sh $(APT_BUILD) $(APT_TESTS)
-	$(MAKE) -j3 deb root $(VENV)/tests.stamp
+# The downloads go on while the compiler works.
+test: tools
+	$(MAKE) -j4 deb root test-packages $(VENV)/tests.stamp
 	$(if $(TESTS),,$(CARGO) test --locked --workspace --profile $(PROFILE))
 	$(IN_VENV) pytest --numprocesses $(JOBS) --dist loadfile $(TESTS)
 
-bench: need-root
-	scripts/apt-install.sh $(APT_BUILD) $(APT_TESTS) $(wildcard bench/apt-packages.txt)
+bench: tools
+	scripts/apt-install.sh $(APT_TESTS) $(wildcard bench/apt-packages.txt)
 	$(MAKE) -j3 deb root $(VENV)/tests.stamp
 	$(IN_VENV) python bench/run.py $(BENCH)
 
@@ -88,8 +87,12 @@ fuzz:
 clean:
 	rm -rf target
 
-need-root:
+tools:
 	@[ "$$(id -u)" = 0 ] || { echo "This boots a throwaway host, which needs root: use sudo." >&2; exit 1; }
+	scripts/apt-install.sh $(APT_BUILD) tests/support/apt-packages.txt
+
+test-packages:
+	scripts/apt-install.sh $(APT_TESTS)
 
 build-packages:
 	@[ ! -e /etc/debian_version ] || scripts/apt-install.sh $(APT_BUILD)

@@ -1,0 +1,74 @@
+"""Lockout, and the fail2ban filter."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from .accounts import PASSWORD, WRONG_PASSWORD, add_key, add_user
+from .programs import pamtester
+
+STRANGER, OWNER = "127.0.0.66", "127.0.0.2"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def three_failures_lock(host):
+    host.configure("[lockout]\nmax_failures = 3")
+
+
+def guess(host, user, times, source=STRANGER):
+    def refused(_):
+        return host.ssh(user, password=WRONG_PASSWORD, source=source).refused
+
+    with ThreadPoolExecutor(times) as pool:
+        assert all(pool.map(refused, range(times)))
+
+
+def failures(host, user):
+    listed = json.loads(host.ctl("lockout", "list", user, "--json").stdout)["lockouts"]
+    return {entry["source"]: entry["failures"] for entry in listed}
+
+
+def test_a_stranger_locks_out_only_their_own_address_until_it_is_cleared(host, ada, journal):
+    guess(host, ada, 3)
+    journal.wait("user_locked_out", user=ada, rhost=STRANGER)
+    assert failures(host, ada) == {STRANGER: 3}
+    assert host.ssh(ada, password=PASSWORD, source=OWNER).stdout == f"{ada}\n"
+    other = add_user(host)
+    assert host.ssh(other, password=PASSWORD, source=STRANGER).stdout == f"{other}\n"
+    host.run("systemctl restart djauthd")
+    assert host.ssh(ada, password=PASSWORD, source=STRANGER).refused
+    host.ctl("lockout", "clear", ada)
+    assert host.ssh(ada, password=PASSWORD, source=STRANGER).stdout == f"{ada}\n"
+
+
+def test_only_a_real_authentication_clears_the_count(host, ada):
+    guess(host, ada, 2)
+    assert host.ssh(ada, key=add_key(host, ada), source=STRANGER).stdout == f"{ada}\n"
+    assert failures(host, ada) == {STRANGER: 2}
+    assert host.ssh(ada, password=PASSWORD, source=STRANGER).stdout == f"{ada}\n"
+    assert failures(host, ada) == {}
+
+
+def test_a_user_cannot_escape_the_count_by_making_up_addresses(host, ada):
+    def check(number, password):
+        rhost = f"192.0.2.{number}"
+        return pamtester(host, "login", ada, "authenticate", password, caller=ada, rhost=rhost)
+
+    assert check(0, PASSWORD)
+    with ThreadPoolExecutor(3) as pool:
+        assert not any(pool.map(check, (1, 2, 3), [WRONG_PASSWORD] * 3))
+    assert not check(4, PASSWORD)
+
+
+@pytest.mark.parametrize("log", ["/var/log/auth.log", "systemd-journal"])
+def test_fail2ban_finds_the_true_address_and_no_other(host, ada, journal, log):
+    guess(host, ada, 1, source="127.0.0.99")
+    assert host.ssh(ada, password=PASSWORD, source="127.0.0.98").returncode == 0
+    # Neither a name nor an unprivileged caller's own claim may get an address banned.
+    framing = 'x" rhost="198.51.100.1'
+    host.ctl("user", "authenticate", framing, "--password-stdin", input="x", check=False)
+    pamtester(host, "login", ada, "authenticate", "x", caller=ada, rhost="198.51.100.2")
+    assert len(journal.all("user_login_failed", user=ada)) == 2
+    banned = set(host.out(["fail2ban-regex", "--out", "ip", log, "djauth"]).split())
+    assert banned - {STRANGER} == {"127.0.0.99"}

@@ -1,0 +1,76 @@
+"""Look-ups in a booted host. tests/nss has the module's own tests."""
+
+import subprocess
+
+from support import wait_for
+
+from .accounts import PASSWORD, add_group, add_key_file, add_user, fresh
+from .programs import sudo
+
+# Prints the user ID for each name that it reads.
+LOOK_UP = ["perl", "-nlE", 'BEGIN { $| = 1 } say getpwnam($_) // "unknown"']
+
+
+def test_a_running_program_sees_each_change_at_once(host):
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with host.popen(LOOK_UP, user="nobody", **options) as program:
+
+        def uid(name):
+            print(name, file=program.stdin, flush=True)
+            return program.stdout.readline().strip()
+
+        assert uid("grace") == "unknown"
+        host.ctl("user", "add", "grace")
+        first = uid("grace")
+        assert int(first) >= 1_900_000_000
+        host.run("systemctl restart djauthd")
+        host.ctl("user", "set", "grace", "--username", "hopper")
+        assert (uid("grace"), uid("hopper")) == ("unknown", first)
+        host.ctl("user", "delete", "hopper")
+        assert uid("hopper") == "unknown"
+        host.ctl("user", "add", "hopper")
+        assert int(uid("hopper")) > int(first)
+
+
+def test_whoever_takes_a_freed_name_does_not_get_the_old_home(host, ada):
+    assert host.ssh(ada, "echo private >diary", password=PASSWORD).returncode == 0
+    old_key = add_key_file(host, ada)
+    host.ctl("user", "delete", ada)
+    host.ctl("user", "add", ada, "--perm", "djauth.login", "--password-stdin", input=PASSWORD)
+    result = host.ssh(ada, f"pwd; cat /home/{ada}/diary", password=PASSWORD)
+    assert result.stdout == f"/home/{ada}~{host.out(['id', '-u', ada])}\n"
+    assert host.ssh(ada, key=old_key).refused
+
+
+def test_only_the_snapshot_is_readable_and_it_holds_no_secret(host):
+    ada = add_user(host, "--email", "private@example.org")
+    readable = host.out("find /var/lib/djauth -type f -readable", user="nobody")
+    assert readable == "/var/lib/djauth/accounts.snapshot"
+    snapshot = host.path(readable).read_bytes()
+    assert ada.encode() in snapshot and b"private@" not in snapshot and b"argon2" not in snapshot
+
+
+def test_nscd_hides_no_change(host):
+    host.run("systemctl start nscd")
+    name, group = fresh("cached"), add_group(host)
+    assert not host.succeeds(["id", name])
+    host.ctl("user", "add", name, "--superuser", "--password-stdin", input=PASSWORD)
+    # By itself nscd would remember an unknown user for 20 seconds, and a group for an hour.
+    wait_for(lambda: host.succeeds(["id", name]), "nscd to learn of the user", timeout=15)
+    assert sudo(host, name) == "root"
+    assert host.out(["getent", "group", group]).endswith(":")
+    host.ctl("group", "add-member", group, name)
+    wait_for(lambda: host.out(["getent", "group", group]).endswith(name), "nscd's group")
+
+    # Even a cache that nobody empties gives no right back.
+    host.run("systemctl stop djauth-nscd.path djauth-nscd.service")
+    assert "djauth-sudo" in host.out(["id", "-Gn", name])
+    host.ctl("perm", "grant", "djauth.login", "--user", name)
+    host.ctl("user", "set", name, "--superuser", "false")
+    assert "djauth-sudo" in host.out(["id", "-Gn", name])
+    assert sudo(host, name) == ""
+    key = add_key_file(host, name)
+    host.ctl("user", "delete", name)
+    assert host.succeeds(["id", name])
+    assert host.ssh(name, key=key).refused
+    host.run("systemctl stop nscd")
