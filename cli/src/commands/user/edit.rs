@@ -70,7 +70,7 @@ pub struct AddArgs {
     unusable: bool,
     /// Make the user choose a new password at the first login
     #[arg(long)]
-    must_change: bool,
+    must_change_password: bool,
     /// Give every permission, so login and sudo. Implies --staff
     #[arg(long)]
     superuser: bool,
@@ -101,7 +101,7 @@ pub fn add(context: &Context, args: AddArgs) -> Outcome {
             let mut call = with_fields!($method::new(args.name), args.fields);
             (call.password, call.uid) = (password, args.uid);
             call.is_staff = args.staff.then_some(true);
-            call.must_change_password = args.must_change.then_some(true);
+            call.must_change_password = args.must_change_password.then_some(true);
             call.groups = Some(args.group).filter(|groups| !groups.is_empty());
             call.perms = Some(args.perm).filter(|perms| !perms.is_empty());
             context.call(&call)?

@@ -20,12 +20,12 @@ pub struct PasswdArgs {
     unusable: bool,
     /// Make the user choose a new password at the next login
     #[arg(long)]
-    must_change: bool,
+    must_change_password: bool,
 }
 
 pub fn passwd(context: &Context, args: &PasswdArgs) -> Outcome {
     let mut call = SetPassword::new(&args.name);
-    call.must_change_password = args.must_change.then_some(true);
+    call.must_change_password = args.must_change_password.then_some(true);
     if args.unusable {
         return context.change(&call, &format!("The password of {} is now unusable.", args.name));
     }
