@@ -1,0 +1,95 @@
+//! Who is copied: those whom the host's own rules would let in by some service.
+
+use std::collections::{BTreeSet, HashMap};
+
+use djauth_site::Key;
+
+use super::super::source::ways_in;
+use super::super::view::{SiteGrant, SiteUser, View};
+use super::Report;
+use super::groups::PlannedGroups;
+use crate::error::Result;
+use crate::model::{Grant, Subject, User};
+use crate::store::{Host, Tx, groups};
+
+pub type Admitted<'a> = Vec<(&'a Key, &'a SiteUser)>;
+
+pub fn admitted<'a>(
+    host: &Host,
+    view: &'a View,
+    groups: &PlannedGroups,
+    report: &mut Report,
+) -> Admitted<'a> {
+    let (config, rights) = (&host.config, host.rights());
+    let perms: HashMap<i64, &String> = (view.permissions.iter())
+        .filter_map(|(&id, permission)| {
+            Some((id, ways_in(config).find(|perm| permission.is(perm))?))
+        })
+        .collect();
+    let grants = |granted: &BTreeSet<SiteGrant>, group: Option<&String>| -> Vec<Grant> {
+        let grant = |SiteGrant { permission, on_host }: &SiteGrant| {
+            let perm = (*perms.get(permission)?).clone();
+            Some(Grant {
+                perm,
+                obj: on_host.then(|| config.access.host_object()),
+                group: group.cloned(),
+            })
+        };
+        granted.iter().filter_map(grant).collect()
+    };
+    let restricts = |name| config.deny.groups.contains(name) || config.totp.groups.contains(name);
+
+    let mut is_admitted = |site_user: &SiteUser| {
+        let SiteUser { username, is_superuser, .. } = site_user;
+        let user = User {
+            username: username.clone(),
+            is_superuser: *is_superuser,
+            is_active: true,
+            ..User::default()
+        };
+        let mut subject =
+            Subject { user, groups: Vec::new(), grants: grants(&site_user.grants, None) };
+        for (id, on_site) in site_user.groups.iter().filter_map(|id| view.groups.get_key_value(id))
+        {
+            let here = groups.get(id).map(|planned| &planned.new);
+            // The rules would not see the group under its name, and so would not apply.
+            if restricts(&on_site.name) && here.is_none_or(|here| here.name != on_site.name) {
+                report.warn(format!(
+                    "{username:?} is left out: the config restricts their group {:?}, which \
+                     cannot have that name on this host",
+                    on_site.name
+                ));
+                return false;
+            }
+            if let Some(here) = here {
+                subject.grants.extend(grants(&on_site.grants, Some(&here.name)));
+                subject.groups.push(here.clone());
+            }
+        }
+        // No service has the empty name, so it stands for all that the config does not list.
+        let mut services = config.access.services.keys().map(String::as_str).chain([""]);
+        services.any(|service| rights.login(&subject, service).is_some())
+    };
+    view.users.iter().filter(|(_, user)| is_admitted(user)).collect()
+}
+
+/// Points out a config that names what the site does not have.
+pub fn check_config(tx: &Tx, view: &View, report: &mut Report) -> Result<()> {
+    let access = &tx.host.config.access;
+    let perm = &access.login_permission;
+    if access.login_groups.is_empty() && !view.permissions.values().any(|found| found.is(perm)) {
+        report.warn(format!(
+            "the site has no permission {perm}, so only its superusers can log in: install the \
+             companion app, or set access.login_groups or access.login_permission"
+        ));
+    }
+    for name in access.login_groups.iter().chain(&access.sudo_groups) {
+        if !view.groups.values().any(|group| group.name == *name)
+            && groups::find(tx, name)?.is_none()
+        {
+            report
+                .warn(format!("the config names the group {name:?}, which the site does not have"));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,112 @@
+//! The followed groups.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use rusqlite::params;
+
+use super::super::names::{Claimant, group_wish};
+use super::super::view::View;
+use super::naming::{Naming, OWN_GROUP};
+use super::{Report, id_in};
+use crate::error::Result;
+use crate::model::{FOLLOWED_GIDS, Group};
+use crate::store::{Sql, Tx, groups};
+
+pub struct PlannedGroup {
+    old: Option<Group>,
+    pub new: Group,
+}
+
+/// By their IDs on the site.
+pub type PlannedGroups = BTreeMap<i64, PlannedGroup>;
+
+/// Decides each group's names, and deletes the groups that the site no longer has.
+pub fn plan(
+    tx: &Tx,
+    view: &View,
+    naming: &mut Naming,
+    report: &mut Report,
+) -> Result<PlannedGroups> {
+    let followed = groups::list(tx)?.into_iter().filter(|group| group.site_key.is_some());
+    let mut stored: HashMap<u32, Group> = followed.map(|group| (group.gid, group)).collect();
+    let sql = "SELECT gid, name FROM upstream_deleted_groups";
+    let deleted: HashMap<u32, String> =
+        tx.all(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))?.into_iter().collect();
+    let with_members: HashSet<_> = view.users.values().flat_map(|user| &user.groups).collect();
+    let site_names: HashSet<_> = view.groups.values().map(|group| group.name.as_str()).collect();
+
+    let mut planned = PlannedGroups::new();
+    for (&id, group) in &view.groups {
+        let name = &group.name;
+        let Some(gid) = id_in(FOLLOWED_GIDS, id) else {
+            report.warn(format!("the group {name:?} is left out: its key {id} gives no valid gid"));
+            continue;
+        };
+        let old = stored.remove(&gid);
+        let mut new =
+            Group { name: name.clone(), gid, site_key: Some(id.to_string()), ..Group::default() };
+        if naming.is_taken(OWN_GROUP, name, old.as_ref().map(|old| old.name.as_str()))? {
+            // Its members keep what the site grants them, and gain nothing of the host's group.
+            new.name = naming.spare(OWN_GROUP, name, gid, &site_names)?;
+            report.warn(format!(
+                "the site's group {name:?} goes by {:?}, because a group made on this host has its name",
+                new.name
+            ));
+        }
+        let unix_name = match deleted.get(&gid) {
+            Some(before) if *before != new.name => {
+                Err(format!("its gid {gid} belonged to the deleted group {before:?}"))
+            }
+            returned => {
+                if returned.is_some() {
+                    tx.run("DELETE FROM upstream_deleted_groups WHERE gid = ?", [gid])?;
+                }
+                let now = old.as_ref().and_then(|old| old.unix_name.as_deref());
+                naming.unix_name(&group_wish(group), Claimant::Group(id), now)?
+            }
+        };
+        match unix_name {
+            Ok(unix_name) => new.unix_name = Some(unix_name),
+            Err(why) if with_members.contains(&id) => {
+                report.warn(format!("the group {name:?} is no Unix group: {why}"));
+            }
+            Err(_) => {}
+        }
+        planned.insert(id, PlannedGroup { old, new });
+    }
+    for group in stored.into_values() {
+        groups::delete(tx, group.id)?;
+        let sql =
+            "INSERT INTO upstream_deleted_groups (gid, name) VALUES (?, ?) ON CONFLICT DO NOTHING";
+        tx.run(sql, params![group.gid, group.name])?;
+        report.group("delete_group", &group);
+    }
+    Ok(planned)
+}
+
+impl PlannedGroup {
+    fn renamed_from(&self) -> Option<&Group> {
+        self.old
+            .as_ref()
+            .filter(|old| old.name != self.new.name || old.unix_name != self.new.unix_name)
+    }
+
+    pub fn free_names(&self, tx: &Tx, parking: &str) -> Result<()> {
+        let Some(old) = self.renamed_from() else { return Ok(()) };
+        let unix_name = old.unix_name.clone().filter(|_| old.unix_name == self.new.unix_name);
+        groups::save(tx, &Group { name: format!("{parking}{}", old.gid), unix_name, ..old.clone() })
+    }
+
+    pub fn store(&mut self, tx: &Tx, report: &mut Report) -> Result<()> {
+        let Some(old) = &self.old else {
+            report.group("create_group", &self.new);
+            return groups::insert(tx, &mut self.new);
+        };
+        self.new.id = old.id;
+        if self.renamed_from().is_some() {
+            report.group("update_group", &self.new);
+            groups::save(tx, &self.new)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! Makes the followed records match a view, inside one transaction. Only what differs is written,
+//! and records that were made on the host are never touched.
+
+mod admission;
+mod groups;
+mod naming;
+mod report;
+mod rights;
+mod users;
+
+use std::collections::HashSet;
+
+pub use naming::Obstacle;
+pub use report::Report;
+use rusqlite::Connection;
+
+use super::identity;
+use super::view::{Landmarks, View};
+use crate::daemon::Daemon;
+use crate::error::{Error, Result};
+use crate::store::{self, Sql, Tx};
+
+/// `known` are the landmarks of the site that was followed so far.
+pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
+    let followed = users::load(tx, view)?;
+    identity::check_site(known, &followed, view, &tx.host.config.upstream.accept_site)
+        .map_err(Error::Unavailable)?;
+
+    let mut report = Report::default();
+    view.warnings.iter().for_each(|warning| report.warn(warning.clone()));
+    admission::check_config(tx, view, &mut report)?;
+    let mut naming = naming::Naming::new(tx, view);
+    let mut groups = groups::plan(tx, view, &mut naming, &mut report)?;
+    let admitted = admission::admitted(tx.host, view, &groups, &mut report);
+    let mut users = users::plan(tx, view, followed, admitted, &mut naming, &mut report)?;
+    report.obstacles = naming.obstacles;
+
+    // Names are unique, and can pass from one record to another: free them all first.
+    let parking = djauth_hashers::token::random();
+    groups.values().try_for_each(|group| group.free_names(tx, &parking))?;
+    users.iter().try_for_each(|user| user.free_names(tx, &parking))?;
+    groups.values_mut().try_for_each(|group| group.store(tx, &mut report))?;
+    users.iter_mut().try_for_each(|user| user.store(tx, &mut report))?;
+    rights::store(tx, view, &users, &groups, &mut report)?;
+    Ok(report)
+}
+
+pub fn followed_keys(db: &Connection) -> Result<HashSet<String>> {
+    let sql = "SELECT site_key FROM users WHERE site_key IS NOT NULL";
+    Ok(db.all(sql, [], |row| row.get(0))?.into_iter().collect())
+}
+
+/// Deletes all that came from the site. Its IDs stay spoken for.
+pub async fn forget(daemon: &Daemon) -> Result<()> {
+    if daemon.store.read(super::state::load)?.is_none() {
+        return Ok(());
+    }
+    let forget = |tx: &Tx| {
+        let (nothing, mut report) = (View::default(), Report::default());
+        for followed in users::load(tx, &nothing)? {
+            store::users::delete(tx, followed.user.id)?;
+            report.user_deleted(&followed.user);
+        }
+        let groups =
+            groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing), &mut report)?;
+        rights::store(tx, &nothing, &[], &groups, &mut report)?;
+        tx.run("DELETE FROM upstream", [])?;
+        Ok(report)
+    };
+    daemon.write(forget).await?.announce(&daemon.signals);
+    *daemon.upstream.0.lock() = super::Progress::default();
+    tokio::task::block_in_place(|| super::follower::scrub(daemon)).map(drop)
+}
+
+/// The start of `range` plus the site's number, if that is inside it.
+fn id_in(range: std::ops::Range<u32>, number: i64) -> Option<u32> {
+    range.start.checked_add(number.try_into().ok()?).filter(|id| range.contains(id))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::id_in;
+    use crate::model::{FOLLOWED_UIDS, SUDO_GID};
+
+    #[test]
+    fn no_key_reaches_an_id_outside_its_range() {
+        let room = i64::from(SUDO_GID - FOLLOWED_UIDS.start);
+        assert_eq!(id_in(FOLLOWED_UIDS, room - 1), Some(SUDO_GID - 1));
+        for number in [-1, room, (1 << 32) - i64::from(FOLLOWED_UIDS.start), 1 << 32, i64::MAX] {
+            assert_eq!(id_in(FOLLOWED_UIDS, number), None, "{number}");
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Permissions, and the grants, memberships and ssh keys of followed records.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use djauth_hashers::ssh_key;
+
+use super::super::view::{SiteGrant, View};
+use super::Report;
+use super::groups::PlannedGroups;
+use super::users::PlannedUser;
+use crate::error::Result;
+use crate::model::Permission;
+use crate::store::permissions::{self, Grantee};
+use crate::store::{Sql, Tx, credentials, groups};
+
+/// From a permission's ID on the site to its ID here.
+type PermissionIds = HashMap<i64, i64>;
+
+pub fn store(
+    tx: &Tx,
+    view: &View,
+    users: &[PlannedUser],
+    groups: &PlannedGroups,
+    report: &mut Report,
+) -> Result<()> {
+    let ids = store_permissions(tx, view, report)?;
+    let host = tx.host.config.access.host_object();
+    let translate = |grants: Option<&BTreeSet<SiteGrant>>| -> BTreeSet<(i64, String)> {
+        let here = |grant: &SiteGrant| {
+            Some((
+                *ids.get(&grant.permission)?,
+                if grant.on_host { host.clone() } else { String::new() },
+            ))
+        };
+        grants.into_iter().flatten().filter_map(here).collect()
+    };
+    let set_grant = |grantee| {
+        move |(id, obj): &(i64, String), on| permissions::set_grant(tx, grantee, *id, Some(obj), on)
+    };
+
+    let mut grants = Stored::load(tx, GROUP_GRANTS, |row| Ok((row.get(1)?, row.get(2)?)))?;
+    for (id, planned) in groups {
+        let (group, wanted) = (&planned.new, translate(view.groups.get(id).map(|g| &g.grants)));
+        if grants.change(group.id, &wanted, set_grant(Grantee::Group(group.id)))? {
+            report.group("update_group", group);
+        }
+    }
+
+    let mut grants = Stored::load(tx, USER_GRANTS, |row| Ok((row.get(1)?, row.get(2)?)))?;
+    let mut memberships = Stored::load(tx, MEMBERSHIPS, |row| row.get(1))?;
+    let mut keys = Stored::load(tx, KEYS, |row| Ok((row.get(1)?, row.get(2)?)))?;
+    for planned in users {
+        let PlannedUser { new: user, on_site, .. } = planned;
+        let wanted = translate(on_site.map(|user| &user.grants));
+        let mut changed = grants.change(user.id, &wanted, set_grant(Grantee::User(user.id)))?;
+        let joined = on_site.iter().flat_map(|user| &user.groups);
+        let wanted = joined.filter_map(|id| Some(groups.get(id)?.new.id)).collect();
+        changed |= memberships
+            .change(user.id, &wanted, |&id, on| groups::set_membership(tx, user.id, id, on))?;
+        changed |= store_keys(tx, planned, &mut keys, report)?;
+        if changed {
+            report.user("update_user", user);
+        }
+    }
+    drop_permissions(tx, &ids)
+}
+
+// CROSS JOIN fixes the order: from the followed records outwards.
+const GROUP_GRANTS: &str = "SELECT id, permission_id, obj FROM groups
+    CROSS JOIN group_grants ON group_id = id WHERE site_key IS NOT NULL";
+const USER_GRANTS: &str = "SELECT id, permission_id, obj FROM users
+    CROSS JOIN user_grants ON user_id = id WHERE site_key IS NOT NULL";
+const MEMBERSHIPS: &str = "SELECT id, group_id FROM users
+    CROSS JOIN user_groups ON user_id = id WHERE site_key IS NOT NULL";
+const KEYS: &str = "SELECT id, fingerprint, comment FROM users
+    CROSS JOIN ssh_keys ON user_id = id WHERE site_key IS NOT NULL";
+
+/// What each followed record has of one kind.
+struct Stored<T>(HashMap<i64, BTreeSet<T>>);
+
+impl<T: Ord> Stored<T> {
+    /// The first column of `sql` is the owner.
+    fn load(
+        tx: &Tx,
+        sql: &str,
+        item: impl Fn(&rusqlite::Row) -> rusqlite::Result<T>,
+    ) -> Result<Self> {
+        let mut owners = HashMap::<_, BTreeSet<_>>::new();
+        tx.all(sql, [], |row| Ok(owners.entry(row.get(0)?).or_default().insert(item(row)?)))?;
+        Ok(Self(owners))
+    }
+
+    /// Has `set` remove and then add what differs from `wanted`. True if anything did.
+    fn change(
+        &mut self,
+        owner: i64,
+        wanted: &BTreeSet<T>,
+        set: impl Fn(&T, bool) -> Result<()>,
+    ) -> Result<bool> {
+        let stored = self.0.remove(&owner).unwrap_or_default();
+        stored.difference(wanted).try_for_each(|item| set(item, false))?;
+        wanted.difference(&stored).try_for_each(|item| set(item, true))?;
+        Ok(stored != *wanted)
+    }
+}
+
+fn store_keys(
+    tx: &Tx,
+    PlannedUser { new: user, on_site, .. }: &PlannedUser,
+    stored: &mut Stored<(String, String)>,
+    report: &mut Report,
+) -> Result<bool> {
+    let mut keys = BTreeMap::new();
+    for line in on_site.iter().flat_map(|user| &user.ssh_keys) {
+        match ssh_key::parse(line) {
+            Ok(key) => drop(keys.insert(key.fingerprint.clone(), key)),
+            Err(why) => {
+                report.warn(format!("an ssh key of {:?} is left out: {why}", user.username))
+            }
+        }
+    }
+    let wanted = keys.values().map(|key| (key.fingerprint.clone(), key.comment.clone())).collect();
+    stored.change(user.id, &wanted, |(fingerprint, _), on| match keys.get(fingerprint) {
+        Some(key) if on => credentials::add_key(tx, user.id, key, tx.now),
+        _ => credentials::remove_key(tx, user.id, fingerprint).map(drop),
+    })
+}
+
+/// A permission that the host already has is the same permission.
+fn store_permissions(tx: &Tx, view: &View, report: &mut Report) -> Result<PermissionIds> {
+    let mut stored: HashMap<_, _> = (permissions::list(tx, None)?.into_iter())
+        .map(|found| ((found.app_label, found.model, found.codename), found.id))
+        .collect();
+    let mut ids = PermissionIds::new();
+    for (&site_id, on_site) in &view.permissions {
+        let natural_key =
+            (on_site.app_label.clone(), on_site.model.clone(), on_site.codename.clone());
+        if let Some(&id) = stored.get(&natural_key) {
+            ids.insert(site_id, id);
+        } else if on_site.app_label.contains('.') {
+            report.warn(format!("the permission {site_id} is left out: its app label has a dot"));
+        } else {
+            let (app_label, model, codename) = natural_key.clone();
+            let mut new =
+                Permission { id: 0, app_label, model, codename, name: on_site.name.clone() };
+            permissions::insert(tx, &mut new)?;
+            tx.run("INSERT INTO upstream_permissions (permission_id) VALUES (?)", [new.id])?;
+            stored.insert(natural_key, new.id);
+            ids.insert(site_id, new.id);
+        }
+    }
+    Ok(ids)
+}
+
+/// One that the site has dropped stays for as long as a record of the host's own holds it.
+fn drop_permissions(tx: &Tx, ids: &PermissionIds) -> Result<()> {
+    let current: HashSet<_> = ids.values().collect();
+    for id in tx.all("SELECT permission_id FROM upstream_permissions", [], |row| row.get(0))? {
+        if !current.contains(&id) && permissions::holders(tx, id)?.is_empty() {
+            permissions::delete(tx, id)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,220 @@
+//! The followed users. One who loses access stays, with a name and an ID and nothing else.
+
+use std::collections::{BTreeMap, HashSet};
+
+use djauth_site::Key;
+use rusqlite::params;
+
+use super::super::identity::{Followed, Person};
+use super::super::names::{Claimant, user_wish};
+use super::super::view::{SiteUser, View};
+use super::admission::Admitted;
+use super::naming::{Naming, OWN_USER};
+use super::{Report, id_in};
+use crate::error::Result;
+use crate::model::{FOLLOWED_UIDS, User};
+use crate::rules::fields;
+use crate::store::users::{self, select_users};
+use crate::store::{Sql, Tx};
+use crate::time::Time;
+
+pub struct PlannedUser<'a> {
+    old: Option<User>,
+    pub new: User,
+    /// None for somebody without access.
+    pub on_site: Option<&'a SiteUser>,
+}
+
+pub fn load(tx: &Tx, view: &View) -> Result<Vec<Followed>> {
+    let stored = tx.all(select_users!("WHERE site_key IS NOT NULL"), [], users::from_row)?;
+    let followed = stored.into_iter().map(|user| {
+        // A site with text keys may have one that looks like a number.
+        let text = Key::Text(user.site_key.clone().unwrap_or_default());
+        let is_text = view.users.contains_key(&text) || view.former_users.contains_key(&text);
+        let key = if is_text { text } else { Key::parse(&text.to_string()) };
+        let joined_at = person(tx, user.uid)?.and_then(|person| person.joined_at);
+        Ok(Followed { key, user, joined_at })
+    });
+    followed.collect()
+}
+
+fn person(tx: &Tx, uid: u32) -> Result<Option<Person>> {
+    tx.one("SELECT site_key, username, joined_at FROM upstream_users WHERE uid = ?", [uid], |row| {
+        Ok(Person { site_key: row.get(0)?, username: row.get(1)?, joined_at: row.get(2)? })
+    })
+}
+
+/// Decides each user's record, and deletes the users whom the site no longer has.
+pub fn plan<'a>(
+    tx: &Tx,
+    view: &View,
+    followed: Vec<Followed>,
+    admitted: Admitted<'a>,
+    naming: &mut Naming,
+    report: &mut Report,
+) -> Result<Vec<PlannedUser<'a>>> {
+    let mut stored = BTreeMap::new();
+    for followed in followed {
+        let uid = view.users.get(&followed.key).and_then(|user| id_in(FOLLOWED_UIDS, user.number?));
+        if followed.is_on(view) && uid.is_none_or(|uid| uid == followed.user.uid) {
+            stored.insert(followed.key.clone(), followed);
+        } else {
+            users::delete(tx, followed.user.id)?;
+            report.user_deleted(&followed.user);
+        }
+    }
+
+    let (mut planned, mut usernames) = (Vec::new(), HashSet::new());
+    for (key, on_site) in admitted {
+        let name = on_site.username.as_str();
+        let old = stored.get(key).map(|followed| &followed.user);
+        let uid = if name.is_empty() || usernames.contains(name) {
+            Err("that name is empty, or not unique on the site".into())
+        } else if naming.is_taken(OWN_USER, name, old.map(|old| old.username.as_str()))? {
+            Err("a user who was made on this host has that name".into())
+        } else {
+            claim_uid(tx, key, on_site, stored.get(key))?
+        };
+        match uid {
+            Ok(uid) => {
+                usernames.insert(name);
+                let old = stored.remove(key).map(|followed| followed.user);
+                let fresh = || User { uid, gid: uid, date_joined: tx.now, ..User::default() };
+                let new = copy(key, on_site, old.clone().unwrap_or_else(fresh), naming, report)?;
+                planned.push(PlannedUser { old, new, on_site: Some(on_site) });
+            }
+            Err(why) => report.warn(format!("the site's user {name:?} is left out: {why}")),
+        }
+    }
+
+    let in_use = stored.values().map(|followed| followed.user.username.as_str());
+    let in_use: HashSet<&str> = in_use.chain(usernames.iter().copied()).collect();
+    for Followed { user: old, .. } in stored.values() {
+        let mut new = without_access(old);
+        if usernames.contains(old.username.as_str()) {
+            new.username = naming.spare(OWN_USER, &old.username, old.uid, &in_use)?;
+        }
+        new.unix_name = new.unix_name.filter(|name| !naming.was_given(name));
+        planned.push(PlannedUser { old: Some(old.clone()), new, on_site: None });
+    }
+    Ok(planned)
+}
+
+/// The user's uid, which is from now on theirs alone, or why they have none.
+fn claim_uid(
+    tx: &Tx,
+    key: &Key,
+    on_site: &SiteUser,
+    stored: Option<&Followed>,
+) -> Result<Result<u32, String>> {
+    let Some(number) = on_site.number else {
+        return Ok(Err("they have no Unix ID; add one in the site's admin pages".into()));
+    };
+    let Some(uid) = id_in(FOLLOWED_UIDS, number) else {
+        return Ok(Err(format!("their key {number} gives no valid uid")));
+    };
+    let SiteUser { username, joined_at, .. } = on_site;
+    if stored.is_some_and(|old| old.joined_at == *joined_at && old.user.username == *username) {
+        return Ok(Ok(uid));
+    }
+    let now =
+        Person { site_key: key.to_string(), username: username.clone(), joined_at: *joined_at };
+    if let Some(before) =
+        person(tx, uid)?.filter(|before| stored.is_none() && !before.returns_as(&now))
+    {
+        let joined = before.joined_at.map(|at| format!(", who joined at {}", Time(at)));
+        return Ok(Err(format!(
+            "their uid {uid} belonged to {:?}{}; make them a new account on the site, or set that \
+             date again if they are the same person",
+            before.username,
+            joined.unwrap_or_default()
+        )));
+    }
+    let sql =
+        "REPLACE INTO upstream_users (uid, site_key, username, joined_at) VALUES (?, ?, ?, ?)";
+    tx.run(sql, params![uid, now.site_key, now.username, now.joined_at])?;
+    Ok(Ok(uid))
+}
+
+/// The site's fields over the host's own: the IDs, the home and the last login.
+fn copy(
+    key: &Key,
+    on_site: &SiteUser,
+    base: User,
+    naming: &mut Naming,
+    report: &mut Report,
+) -> Result<User> {
+    let username = &on_site.username;
+    let unix_name = naming
+        .unix_name(user_wish(on_site), Claimant::User(key), base.unix_name.as_deref())?
+        .map_err(|why| report.warn(format!("the user {username:?} has no Unix account: {why}")));
+    let shell = Some(on_site.shell.clone()).filter(|shell| {
+        let warn = |why| report.warn(format!("the user {username:?} gets the default {why}"));
+        !shell.is_empty() && fields::check_path("shell", shell).map_err(warn).is_ok()
+    });
+    Ok(User {
+        username: username.clone(),
+        password: on_site.password.as_str().into(),
+        first_name: on_site.first_name.clone(),
+        last_name: on_site.last_name.clone(),
+        email: on_site.email.clone(),
+        is_staff: on_site.is_staff,
+        is_active: true,
+        is_superuser: on_site.is_superuser,
+        date_joined: on_site.joined_at.map_or(base.date_joined, Time),
+        unix_name: unix_name.ok(),
+        shell,
+        site_key: Some(key.to_string()),
+        ..base
+    })
+}
+
+fn without_access(user: &User) -> User {
+    User {
+        password: "!".into(),
+        email: String::new(),
+        is_staff: false,
+        is_active: false,
+        is_superuser: false,
+        ..user.clone()
+    }
+}
+
+/// The fields that a sync writes.
+fn synced(user: &User) -> impl PartialEq {
+    let names = (&user.username, &user.first_name, &user.last_name, &user.unix_name);
+    let flags = (user.is_staff, user.is_active, user.is_superuser);
+    (names, flags, user.password.expose(), &user.email, user.date_joined, &user.home, &user.shell)
+}
+
+impl PlannedUser<'_> {
+    pub fn free_names(&self, tx: &Tx, parking: &str) -> Result<()> {
+        let Self { old: Some(old), new, .. } = self else { return Ok(()) };
+        if old.username == new.username && old.unix_name == new.unix_name {
+            return Ok(());
+        }
+        let unix_name = old.unix_name.clone().filter(|_| old.unix_name == new.unix_name);
+        users::save(
+            tx,
+            &User { username: format!("{parking}{}", old.uid), unix_name, ..old.clone() },
+        )
+    }
+
+    pub fn store(&mut self, tx: &Tx, report: &mut Report) -> Result<()> {
+        let Self { old, new, .. } = self;
+        tx.house(new)?;
+        match old {
+            None => {
+                report.user("create_user", new);
+                users::insert(tx, new)
+            }
+            Some(old) if synced(old) == synced(new) => Ok(()),
+            Some(old) => {
+                let loses_access = old.is_active && !new.is_active;
+                report.dropped_a_hash |= loses_access;
+                report.user(if loses_access { "revoke_access" } else { "update_user" }, new);
+                users::save(tx, new)
+            }
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! The `[upstream]` table.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use djauth_shared::Secret;
+use djauth_site::db::{Access, Connection, DatabaseUrl, Engine, Timeouts};
+use djauth_site::{Error, UserModel};
+use serde::Deserialize;
+use zeroize::Zeroizing;
+
+/// The name under which the packaged unit loads the password.
+const CREDENTIAL: &str = "upstream-password";
+const PASSWORD_FILE_LIMIT: u64 = 16 << 10;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct UpstreamConfig {
+    url: Secret,
+    password_file: Option<PathBuf>,
+    poll_interval_ms: u32,
+    timeout_seconds: u32,
+    pub(super) max_staleness_seconds: u32,
+    pub(super) change_passwords: bool,
+    pub(super) password_change_url: String,
+    user_model: Option<String>,
+    username_field: Option<String>,
+    pub(super) accept_site: String,
+    pub(super) forget_site: bool,
+}
+
+impl Default for UpstreamConfig {
+    fn default() -> Self {
+        Self {
+            url: Secret::default(),
+            password_file: None,
+            poll_interval_ms: 500,
+            timeout_seconds: 10,
+            max_staleness_seconds: 0,
+            change_passwords: false,
+            password_change_url: String::new(),
+            user_model: None,
+            username_field: None,
+            accept_site: String::new(),
+            forget_site: false,
+        }
+    }
+}
+
+impl UpstreamConfig {
+    pub fn check(&self) -> Result<(), String> {
+        let url = self.url().map_err(|error| format!("upstream.url: {error}"))?;
+        let bound = Duration::from_secs(self.max_staleness_seconds.into());
+        let problems = [
+            (
+                !(10..=3_600_000).contains(&self.poll_interval_ms),
+                "upstream.poll_interval_ms must be from 10 to 3600000",
+            ),
+            (
+                !(1..=3600).contains(&self.timeout_seconds),
+                "upstream.timeout_seconds must be from 1 to 3600",
+            ),
+            (
+                !bound.is_zero() && bound < self.poll_interval() * 2,
+                "upstream.max_staleness_seconds would refuse users between two polls: \
+                 make it at least twice the poll interval",
+            ),
+            (
+                self.password_file.as_ref().is_some_and(|path| path.is_relative()),
+                "upstream.password_file must be an absolute path",
+            ),
+            (
+                self.password_file.is_some() && url.as_ref().is_some_and(|url| url.has_password()),
+                "upstream.url holds a password and upstream.password_file is set: keep one",
+            ),
+            (
+                self.forget_site && url.is_some(),
+                "upstream.forget_site is for a host that follows no site: remove it, or the url",
+            ),
+        ];
+        problems.iter().find(|(found, _)| *found).map_or(Ok(()), |(_, why)| Err((*why).into()))
+    }
+
+    pub fn is_on(&self) -> bool {
+        !self.url.expose().trim().is_empty()
+    }
+
+    pub(super) fn url(&self) -> Result<Option<DatabaseUrl>, Error> {
+        self.is_on().then(|| DatabaseUrl::parse(self.url.expose())).transpose()
+    }
+
+    pub(super) fn poll_interval(&self) -> Duration {
+        Duration::from_millis(self.poll_interval_ms.into())
+    }
+
+    pub(super) fn timeout(&self) -> Duration {
+        Duration::from_secs(self.timeout_seconds.into())
+    }
+
+    pub(super) fn user_model(&self) -> UserModel {
+        UserModel { name: self.user_model.clone(), username_field: self.username_field.clone() }
+    }
+
+    /// Reads the password afresh, so that a new one needs no restart.
+    pub(super) fn connect(&self, access: Access) -> Result<Connection, Error> {
+        let mut url = self.url()?.ok_or_else(|| Error::Url("none is set".into()))?;
+        if url.engine() != Engine::Sqlite
+            && !url.has_password()
+            && let Some(path) = self.password_file.clone().or_else(credential)
+        {
+            let password = read_password(&path).map_err(|why| {
+                Error::Data(format!("cannot read {} for the password: {why}", path.display()))
+            })?;
+            url = url.with_password(&password);
+        }
+        Connection::open(&url, access, Timeouts { connect: self.timeout(), read: self.timeout() })
+    }
+}
+
+fn credential() -> Option<PathBuf> {
+    let directory = PathBuf::from(std::env::var_os("CREDENTIALS_DIRECTORY")?);
+    Some(directory.join(CREDENTIAL)).filter(|path| path.exists())
+}
+
+fn read_password(path: &Path) -> Result<Zeroizing<String>, Error> {
+    let mut bytes = Zeroizing::new(Vec::new());
+    std::fs::File::open(path)?.take(PASSWORD_FILE_LIMIT + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > PASSWORD_FILE_LIMIT {
+        return Err(Error::Limit("it is larger than 16 KiB".into()));
+    }
+    let text = Zeroizing::new(djauth_site::text::decode(&bytes)?);
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty());
+    match (lines.next(), lines.next()) {
+        (Some(password), None) => Ok(Zeroizing::new(password.into())),
+        _ => Err(Error::Data("it must hold one line, with the password alone".into())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn senseless_values_are_refused_by_key_and_show_no_password() {
+        for (text, key) in [
+            ("url = 'ldap://u:hunter2@db/x'", "upstream.url"),
+            ("url = 'postgres://u:hunter2@db/x'\npassword_file = '/p'", "keep one"),
+            ("url = 'postgres://u:hunter2@db/x'\nforget_site = true", "forget_site"),
+            ("password_file = 'p'", "absolute"),
+            ("poll_interval_ms = 0", "poll_interval_ms"),
+            ("timeout_seconds = 0", "timeout_seconds"),
+            ("poll_interval_ms = 5000\nmax_staleness_seconds = 5", "max_staleness_seconds"),
+        ] {
+            let error = Config::parse(&format!("[upstream]\n{text}")).unwrap_err();
+            assert!(error.contains(key) && !error.contains("hunter2"), "{text}: {error}");
+        }
+        let config = Config::parse("upstream.url = 'postgres://u:hunter2@db/x'").unwrap();
+        assert!(!format!("{config:?}").contains("hunter2"));
+    }
+
+    #[test]
+    fn a_password_file_holds_one_line() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let read = |content: &[u8]| {
+            std::fs::write(file.path(), content).unwrap();
+            read_password(file.path()).ok().map(|password| password.to_string())
+        };
+        for content in [&b"a b"[..], b"a b\n", b"\xef\xbb\xbfa b\r\n\r\n", b"\xff\xfea\0 \0b\0"] {
+            assert_eq!(read(content).as_deref(), Some("a b"));
+        }
+        for content in [&b""[..], b"\n", b"user\nsecret\n", &[b'x'; 20_000]] {
+            assert_eq!(read(content), None);
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Whether a database is the site that the host has followed, and a user the person it knew.
+
+use djauth_site::Key;
+use sha2::{Digest, Sha256};
+
+use super::view::{JoinedAt, Landmarks, View};
+use crate::model::User;
+
+/// The person whom a uid was given to.
+#[derive(PartialEq)]
+pub struct Person {
+    pub site_key: String,
+    pub username: String,
+    pub joined_at: JoinedAt,
+}
+
+/// A followed user as the host has them.
+pub struct Followed {
+    pub key: Key,
+    pub user: User,
+    pub joined_at: JoinedAt,
+}
+
+/// Django's admin form and its fixtures drop parts of a second.
+fn seconds(joined_at: JoinedAt) -> Option<i64> {
+    joined_at.map(|micros| micros.div_euclid(1_000_000))
+}
+
+impl Followed {
+    /// A hash is salted, so an equal one shows the same account even if its date was edited.
+    fn has_same_hash(&self, view: &View) -> bool {
+        let hash = self.user.password.expose();
+        hash.len() > 1 && view.users.get(&self.key).is_some_and(|user| user.password == hash)
+    }
+
+    /// Whether the site still has this person, with or without access.
+    pub fn is_on(&self, view: &View) -> bool {
+        let current = view.users.get(&self.key).map(|user| &user.joined_at);
+        let Some(&joined_at) = current.or_else(|| view.former_users.get(&self.key)) else {
+            return false;
+        };
+        let (now, before) = (seconds(joined_at), seconds(self.joined_at));
+        now == before || now.is_none() || before.is_none() || self.has_same_hash(view)
+    }
+}
+
+impl Person {
+    /// For a uid whose user was deleted: whether the site has only got them back.
+    pub fn returns_as(&self, other: &Self) -> bool {
+        self.site_key == other.site_key
+            && match (seconds(self.joined_at), seconds(other.joined_at)) {
+                (Some(before), Some(now)) => before == now,
+                _ => self.username == other.username,
+            }
+    }
+}
+
+/// Stands for one of the site's users, and says nothing about them.
+pub fn witness(key: &Key, joined_at: JoinedAt) -> String {
+    short_digest(&format!("{key} {}", seconds(joined_at).unwrap_or(0)))
+}
+
+fn short_digest(text: &str) -> String {
+    Sha256::digest(text).iter().take(6).map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// Refuses a view that would replace the host's users with those of another site, or with nobody.
+/// `accepted` is the config's `accept_site`.
+pub fn check_site(
+    known: &Landmarks,
+    followed: &[Followed],
+    view: &View,
+    accepted: &str,
+) -> Result<(), String> {
+    let found = &view.landmarks;
+    let with_access = || followed.iter().filter(|followed| followed.user.is_active);
+    // A site that was dumped and loaded elsewhere has new migrations, but the old hashes.
+    let has_moved =
+        || with_access().filter(|f| f.has_same_hash(view)).count() * 2 > with_access().count();
+    let founded = known.founded_at.zip(found.founded_at);
+    let why = if followed.is_empty() {
+        return Ok(());
+    } else if found.witnesses.is_empty() {
+        "it has no users"
+    } else if founded.is_some_and(|(before, now)| before != now) && !has_moved() {
+        "it was set up at another time, and has other accounts"
+    } else if !found.witnesses.iter().any(|witness| known.witnesses.contains(witness))
+        && !followed.iter().any(|followed| followed.is_on(view))
+    {
+        "it has none of the users that this host knows"
+    } else {
+        return Ok(());
+    };
+    // The same on every host, and of no use for whichever database comes by mistake next.
+    let first = found.witnesses.first().map_or("", String::as_str);
+    let token = short_digest(&format!("{} {first}", found.founded_at.unwrap_or(0)));
+    if accepted == token {
+        return Ok(());
+    }
+    Err(format!(
+        "this is not the site that the host has followed: {why}. Check upstream.url; to replace \
+         the host's followed users with this database's, set accept_site = \"{token}\" under \
+         [upstream]"
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::view::SiteUser;
+    use super::*;
+
+    fn ada(joined_at: i64, hash: &str) -> (Followed, View) {
+        let user = User { password: "md5$salt$old".into(), is_active: true, ..User::default() };
+        let followed = Followed { key: Key::Int(1), user, joined_at: Some(7_250_000) };
+        let user =
+            SiteUser { joined_at: Some(joined_at), password: hash.into(), ..Default::default() };
+        (followed, View { users: [(Key::Int(1), user)].into(), ..View::default() })
+    }
+
+    #[test]
+    fn a_person_is_known_by_their_join_date_or_their_hash() {
+        for (joined_at, hash, same) in [
+            (7_000_000, "md5$salt$new", true),
+            (9_000_000, "md5$salt$old", true),
+            (9_000_000, "md5$salt$new", false),
+        ] {
+            let (followed, view) = ada(joined_at, hash);
+            assert_eq!(followed.is_on(&view), same, "{joined_at} {hash}");
+        }
+    }
+
+    #[test]
+    fn deleting_a_hosts_only_user_is_no_change_of_site() {
+        let landmarks = |witnesses: [&str; 2]| Landmarks {
+            founded_at: None,
+            witnesses: witnesses.map(String::from).into(),
+        };
+        let check = |found| {
+            let view = View { landmarks: landmarks(found), ..View::default() };
+            check_site(&landmarks(["ada", "customer"]), &[ada(0, "").0], &view, "")
+        };
+        assert!(check(["customer", "new"]).is_ok());
+        assert!(check(["stranger", "new"]).unwrap_err().contains("none of the users"));
+    }
+}

@@ -1,0 +1,96 @@
+//! Writes a followed user's new password through to the site.
+
+use djauth_hashers::Hasher;
+use djauth_site::db::{Access, Value, quote};
+use djauth_site::{Error as SiteError, Key};
+
+use super::source::Layout;
+use super::{UpstreamConfig, state};
+use crate::daemon::Daemon;
+use crate::error::{Error, Result};
+use crate::log;
+use crate::model::User;
+use crate::store::Sql;
+
+/// The hasher for a followed user's new password: one that the site has shown it can read.
+pub fn hasher_for(user: &User) -> Hasher {
+    match djauth_hashers::inspect(user.password.expose()) {
+        Ok("argon2") => Hasher::Argon2,
+        Ok("scrypt") => Hasher::Scrypt,
+        Ok("bcrypt_sha256") => Hasher::BcryptSha256,
+        _ => Hasher::Pbkdf2Sha256,
+    }
+}
+
+/// Replaces the user's hash on the site, and then here. Without `new_hash` it only says whether
+/// the config allows that. An error's text is for the person at the prompt.
+pub async fn change_password(daemon: &Daemon, user: &User, new_hash: Option<&str>) -> Result<()> {
+    let config = daemon.config();
+    if !config.upstream.change_passwords || !config.upstream.is_on() {
+        return Err(Error::ReadOnly(match config.upstream.password_change_url.as_str() {
+            "" => "this password belongs to the Django site: change it there".into(),
+            url => format!("this password belongs to the Django site: change it at {url}"),
+        }));
+    }
+    let Some(new_hash) = new_hash else { return Ok(()) };
+
+    let (record, hash) = (user.clone(), new_hash.to_owned());
+    let written = tokio::task::spawn_blocking(move || write(&config.upstream, &record, &hash));
+    let refuse = |for_the_log: &str, for_the_user: &str| {
+        log!("cannot change the password of {:?} on the site: {for_the_log}", user.username);
+        Err(Error::Unavailable(for_the_user.into()))
+    };
+    match written.await.map_err(Error::while_trying("write to the site"))? {
+        Ok(true) => {}
+        Ok(false) => {
+            return refuse(
+                "the account has just changed there, or the database role was made without \
+                 --change-passwords",
+                "the Django site refused, so the password was not changed",
+            );
+        }
+        // The answer may have been lost after the commit.
+        Err(error @ SiteError::Query(_)) => {
+            return refuse(
+                &error.to_string(),
+                "the Django site did not confirm the new password: try the old one first",
+            );
+        }
+        Err(error) => {
+            return refuse(
+                &error.to_string(),
+                "the Django site cannot be reached, so the password was not changed",
+            );
+        }
+    }
+    let stored = daemon.store.write_aside(|db| {
+        let sql = "UPDATE users SET password = ? WHERE id = ? AND password = ?";
+        db.run(sql, rusqlite::params![new_hash, user.id, user.password.expose()])?;
+        state::touch(db)
+    });
+    // The site has the password, so the change holds; the next sync that works brings it here.
+    if let Err(error) = stored.await {
+        log!("the new password of {:?} is on the site, but not here yet: {error}", user.username);
+    }
+    Ok(())
+}
+
+/// Only over the hash that the old password was checked against, so that it cannot undo a reset
+/// which the host has not seen yet.
+fn write(config: &UpstreamConfig, user: &User, new_hash: &str) -> Result<bool, SiteError> {
+    let mut connection = config.connect(Access::ReadWrite)?;
+    let Layout { schema, is_narrow, .. } = Layout::discover(&mut connection, config)?;
+    let key = schema.key_value(&Key::Text(user.site_key.clone().unwrap_or_default()));
+    let (old, new) = (Value::from(user.password.expose()), Value::from(new_hash));
+    if is_narrow {
+        let rows = connection.rows("SELECT djauth_set_password(?, ?, ?)", &[key, old, new])?;
+        return Ok(rows.concat() == [Value::Int(1)]);
+    }
+    let table = quote(&schema.user_table);
+    let sql = format!(
+        "UPDATE {table} SET password = ? WHERE {} = ? AND password = ? AND {}",
+        schema.field(&table, "pk"),
+        schema.field(&table, "is_active"),
+    );
+    Ok(connection.execute(&sql, &[new, key, old])? == 1)
+}

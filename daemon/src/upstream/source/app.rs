@@ -1,0 +1,82 @@
+//! Reads the companion app's tables, on a site that has them.
+
+use djauth_site::db::{Link, Value};
+use djauth_site::{Error, Key};
+
+use super::Result;
+use super::read::{Reading, ways_in};
+
+/// A grant on this host.
+pub struct HostGrant {
+    pub permission: i64,
+    pub user: Option<Key>,
+    pub group: Option<i64>,
+}
+
+pub fn host_grants(Reading { db, layout, config, .. }: &mut Reading) -> Result<Vec<HostGrant>> {
+    let mut grants = Vec::new();
+    if layout.has_app {
+        let sql = "SELECT g.permission_id, g.user_id, g.group_id FROM djauth_hostgrant g
+            JOIN djauth_host h ON h.id = g.host_id WHERE lower(h.name) = ?";
+        db.query(sql, &[Value::Text(config.access.hostname.to_lowercase())], |row| {
+            let given = |column: usize| Some(&row[column]).filter(|cell| **cell != Value::Null);
+            grants.push(HostGrant {
+                permission: row[0].int()?,
+                user: given(1).map(|cell| layout.schema.key(cell)).transpose()?,
+                group: given(2).map(Value::int).transpose()?,
+            });
+            Ok(())
+        })?;
+    }
+    Ok(grants)
+}
+
+/// Chosen names, shells and ssh keys.
+pub fn accounts(reading: &mut Reading) -> Result<()> {
+    let Reading { db, layout, view, .. } = reading;
+    if !layout.has_app {
+        return Ok(());
+    }
+    db.query("SELECT user_id, unix_name, shell FROM djauth_unixaccount ORDER BY id", &[], |row| {
+        let (key, name) = (layout.schema.key(&row[0])?, row[1].text()?);
+        if let Some(user) = view.users.get_mut(&key) {
+            (user.chosen_name, user.shell) = (name.into(), row[2].text()?.into());
+        }
+        if !name.is_empty() {
+            view.chosen_names.push((key, name.into()));
+        }
+        Ok(())
+    })?;
+    let link = Link { table: "djauth_sshkey".into(), user_column: "user_id".into() };
+    reading.rows_of_users(&link, "djauth_ssh_keys", "public_key", |user, key| {
+        user.ssh_keys.insert(key.text()?.into());
+        Ok(())
+    })
+}
+
+/// Compares what a narrow role is shown with what the config lets in.
+pub fn check_scope(Reading { db, config, view, .. }: &mut Reading) -> Result<()> {
+    let scope = db.rows("SELECT kind, value FROM djauth_scope()", &[])?;
+    if scope.is_empty() {
+        let why = "the site shows this role nobody: run manage.py djauth_role for it again";
+        return Err(Error::Data(why.into()));
+    }
+    let values = |kind: &str| {
+        let lines = scope.iter().filter(|line| line[0] == kind.into());
+        lines.filter_map(|line| line[1].text().ok()).collect::<Vec<_>>()
+    };
+    let (access, hosts) = (&config.access, values("host"));
+    let is_on_site = |name: &&String| view.groups.values().any(|group| group.name == **name);
+    let is_shown_host = hosts.iter().any(|host| host.eq_ignore_ascii_case(&access.hostname));
+    let wanted = (ways_in(config).map(|perm| ("permission", perm)))
+        .chain(access.login_groups.iter().filter(is_on_site).map(|name| ("group", name)))
+        .filter(|(kind, value)| !values(kind).contains(&value.as_str()))
+        .chain((!hosts.is_empty() && !is_shown_host).then_some(("host", &access.hostname)));
+    for (kind, value) in wanted {
+        view.warnings.push(format!(
+            "the database role is not shown all whom the {kind} {value:?} lets in: \
+             add --{kind} to its manage.py djauth_role"
+        ));
+    }
+    Ok(())
+}

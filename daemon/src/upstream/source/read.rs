@@ -1,0 +1,277 @@
+//! Reads a view. The hash of somebody with no way into this host is never asked for.
+
+use std::collections::{BTreeSet, HashSet};
+
+use djauth_site::db::{Connection, KeyKind, Link, Value, quote};
+use djauth_site::{Error, Key};
+
+use super::super::identity;
+use super::super::view::{JoinedAt, SiteGrant, SiteGroup, SitePermission, SiteUser, View};
+use super::keys::{self, AMONG};
+use super::{Layout, Namesakes, Result, app};
+use crate::config::Config;
+
+const WITNESSES: usize = 16;
+
+/// Call it inside a snapshot.
+pub fn view(
+    db: &mut Connection,
+    layout: &Layout,
+    config: &Config,
+    followed: &HashSet<String>,
+    namesakes: &mut Namesakes,
+) -> Result<View> {
+    let mut reading = Reading { db, layout, config, view: View::default() };
+    reading.catalog()?;
+    let host_grants = app::host_grants(&mut reading)?;
+    let candidates = if layout.is_narrow {
+        app::check_scope(&mut reading)?;
+        BTreeSet::new()
+    } else {
+        reading.candidates(&host_grants)?
+    };
+    reading.users(&candidates)?;
+    reading.rights(host_grants)?;
+    namesakes.read(reading.db, layout, &mut reading.view)?;
+    reading.numbers()?;
+    app::accounts(&mut reading)?;
+    reading.former_users(followed)?;
+    reading.landmarks()?;
+    Ok(reading.view)
+}
+
+pub struct Reading<'a> {
+    pub db: &'a mut Connection,
+    pub layout: &'a Layout,
+    pub config: &'a Config,
+    pub view: View,
+}
+
+/// The permissions that let somebody into this host, by any service.
+pub fn ways_in(config: &Config) -> impl Iterator<Item = &String> {
+    config.access.services.values().chain([&config.access.login_permission])
+}
+
+fn joined_at(cell: &Value) -> Result<JoinedAt> {
+    Ok(cell.time()?.map(|at| at.as_microsecond()))
+}
+
+impl Reading<'_> {
+    fn catalog(&mut self) -> Result<()> {
+        let View { permissions, groups, .. } = &mut self.view;
+        let sql = "SELECT p.id, t.app_label, t.model, p.codename, p.name FROM auth_permission p
+            JOIN django_content_type t ON t.id = p.content_type_id";
+        self.db.query(sql, &[], |row| {
+            let text = |column: usize| row[column].text().map(String::from);
+            let (app_label, model, codename, name) = (text(1)?, text(2)?, text(3)?, text(4)?);
+            permissions.insert(row[0].int()?, SitePermission { app_label, model, codename, name });
+            Ok(())
+        })?;
+        if permissions.is_empty() {
+            let why = "the database has no permissions, so it is not a whole Django site";
+            return Err(Error::Data(why.into()));
+        }
+        let sql = if self.layout.has_app {
+            "SELECT g.id, g.name, x.unix_name, x.derived_from FROM auth_group g
+             LEFT JOIN djauth_unixgroup x ON x.group_id = g.id"
+        } else {
+            "SELECT id, name, '', '' FROM auth_group"
+        };
+        self.db.query(sql, &[], |row| {
+            let text = |column: usize| row[column].text().map(String::from);
+            let (name, chosen_name, first_name) = (text(1)?, text(2)?, text(3)?);
+            let group = SiteGroup { name, chosen_name, first_name, grants: BTreeSet::new() };
+            groups.insert(row[0].int()?, group);
+            Ok(())
+        })
+    }
+
+    /// The keys of superusers, and of all who hold a way in.
+    fn candidates(&mut self, host_grants: &[app::HostGrant]) -> Result<BTreeSet<Key>> {
+        let Self { db, layout: Layout { schema, .. }, config, view } = self;
+        let permissions: BTreeSet<i64> = (view.permissions.iter())
+            .filter(|(_, permission)| ways_in(config).any(|perm| permission.is(perm)))
+            .map(|(&id, _)| id)
+            .collect();
+        let mut groups: BTreeSet<i64> = (view.groups.iter())
+            .filter(|(_, group)| config.access.login_groups.contains(&group.name))
+            .map(|(&id, _)| id)
+            .collect();
+        let mut users = BTreeSet::new();
+        for grant in host_grants.iter().filter(|grant| permissions.contains(&grant.permission)) {
+            users.extend(grant.user.clone());
+            groups.extend(grant.group);
+        }
+        let sql =
+            format!("SELECT group_id FROM auth_group_permissions WHERE permission_id {AMONG}");
+        keys::query(db, &sql, permissions.iter().map(|&id| id.into()), |row| {
+            groups.insert(row[0].int()?);
+            Ok(())
+        })?;
+
+        let mut add = |row: &[Value]| {
+            users.insert(schema.key(&row[0])?);
+            Ok(())
+        };
+        let (key, is_superuser) = (schema.field("u", "pk"), schema.field("u", "is_superuser"));
+        let sql = format!("SELECT {key} FROM {} u WHERE {is_superuser}", quote(&schema.user_table));
+        db.query(&sql, &[], &mut add)?;
+        for (link, column, ids) in [
+            (&schema.groups, "group_id", groups),
+            (&schema.permissions, "permission_id", permissions),
+        ] {
+            let Some(Link { table, user_column }) = link else { continue };
+            let (table, user) = (quote(table), quote(user_column));
+            let sql = format!("SELECT {user} FROM {table} WHERE {column} {AMONG}");
+            keys::query(db, &sql, ids.into_iter().map(Value::Int), &mut add)?;
+        }
+        Ok(users)
+    }
+
+    fn users(&mut self, candidates: &BTreeSet<Key>) -> Result<()> {
+        let schema = &self.layout.schema;
+        let add = |row: &[Value]| {
+            let user = schema.user(row)?;
+            let user = SiteUser {
+                username: user.username,
+                password: user.password.as_str().into(),
+                email: user.email,
+                first_name: user.first_name,
+                last_name: user.last_name,
+                is_staff: user.is_staff,
+                is_superuser: user.is_superuser,
+                joined_at: user.date_joined.map(|at| at.as_microsecond()),
+                ..SiteUser::default()
+            };
+            self.view.users.insert(schema.key(&row[0])?, user);
+            Ok(())
+        };
+        let (columns, is_active) = (schema.user_columns("u"), schema.field("u", "is_active"));
+        if self.layout.is_narrow {
+            let table = "(SELECT *, NULL::text AS last_login FROM djauth_users())";
+            return self.db.query(
+                &format!("SELECT {columns} FROM {table} u WHERE {is_active}"),
+                &[],
+                add,
+            );
+        }
+        let (table, key) = (quote(&schema.user_table), schema.field("u", "pk"));
+        let sql = format!("SELECT {columns} FROM {table} u WHERE {is_active} AND {key} {AMONG}");
+        keys::query(self.db, &sql, candidates.iter().map(|key| schema.key_value(key)), add)
+    }
+
+    /// Gives `each` the `column` of every row in `link` that belongs to a user in the view. A
+    /// narrow role reads those rows from `function`.
+    pub fn rows_of_users(
+        &mut self,
+        link: &Link,
+        function: &str,
+        column: &str,
+        mut each: impl FnMut(&mut SiteUser, &Value) -> Result<()>,
+    ) -> Result<()> {
+        let (schema, users) = (&self.layout.schema, &mut self.view.users);
+        let wanted: Vec<_> = users.keys().map(|key| schema.key_value(key)).collect();
+        let add = |row: &[Value]| {
+            users.get_mut(&schema.key(&row[0])?).map_or(Ok(()), |user| each(user, &row[1]))
+        };
+        let (table, user) = (quote(&link.table), quote(&link.user_column));
+        if self.layout.is_narrow {
+            return self.db.query(&format!("SELECT {user}, {column} FROM {function}()"), &[], add);
+        }
+        let sql = format!("SELECT {user}, {column} FROM {table} WHERE {user} {AMONG}");
+        keys::query(self.db, &sql, wanted, add)
+    }
+
+    fn rights(&mut self, host_grants: Vec<app::HostGrant>) -> Result<()> {
+        let schema = &self.layout.schema;
+        let mut joined = BTreeSet::new();
+        if let Some(link) = &schema.groups {
+            self.rows_of_users(link, "djauth_memberships", "group_id", |user, id| {
+                user.groups.insert(id.int()?);
+                joined.insert(id.int()?);
+                Ok(())
+            })?;
+        }
+        if let Some(link) = &schema.permissions {
+            self.rows_of_users(link, "djauth_user_permissions", "permission_id", |user, id| {
+                user.grants.insert(SiteGrant { permission: id.int()?, on_host: false });
+                Ok(())
+            })?;
+        }
+        let View { users, groups, .. } = &mut self.view;
+        let sql = format!(
+            "SELECT group_id, permission_id FROM auth_group_permissions WHERE group_id {AMONG}"
+        );
+        keys::query(self.db, &sql, joined.iter().map(|&id| id.into()), |row| {
+            if let Some(group) = groups.get_mut(&row[0].int()?) {
+                group.grants.insert(SiteGrant { permission: row[1].int()?, on_host: false });
+            }
+            Ok(())
+        })?;
+        for app::HostGrant { permission, user, group } in host_grants {
+            let user = user.and_then(|key| users.get_mut(&key)).map(|user| &mut user.grants);
+            let group = group.filter(|id| joined.contains(id)).and_then(|id| groups.get_mut(&id));
+            for grants in user.into_iter().chain(group.map(|group| &mut group.grants)) {
+                grants.insert(SiteGrant { permission, on_host: true });
+            }
+        }
+        Ok(())
+    }
+
+    fn numbers(&mut self) -> Result<()> {
+        let schema = &self.layout.schema;
+        let users = self.view.users.iter_mut().map(|(key, user)| (key, &mut user.number));
+        let rivals = self.view.rivals.iter_mut().map(|(key, rival)| (key, &mut rival.number));
+        let mut numbers: std::collections::HashMap<_, _> = users.chain(rivals).collect();
+        if schema.key_kind == KeyKind::Integer {
+            for (key, number) in numbers {
+                *number = schema.key_value(key).int().ok();
+            }
+            return Ok(());
+        }
+        let sql = format!("SELECT user_id, number FROM djauth_unixid WHERE user_id {AMONG}");
+        let wanted: Vec<_> = numbers.keys().map(|key| schema.key_value(key)).collect();
+        keys::query(self.db, &sql, wanted, |row| {
+            if let Some(number) = numbers.get_mut(&schema.key(&row[0])?) {
+                **number = Some(row[1].int()?);
+            }
+            Ok(())
+        })
+    }
+
+    /// The two columns that even a narrow role may read of every user.
+    fn keys_and_dates(&self) -> String {
+        let schema = &self.layout.schema;
+        let (key, joined) = (schema.field("u", "pk"), schema.field("u", "date_joined"));
+        format!("SELECT {key}, {joined} FROM {} u", quote(&schema.user_table))
+    }
+
+    fn former_users(&mut self, followed: &HashSet<String>) -> Result<()> {
+        let schema = &self.layout.schema;
+        let sql = format!("{} WHERE {} {AMONG}", self.keys_and_dates(), schema.field("u", "pk"));
+        let View { users, former_users, .. } = &mut self.view;
+        let fits = |key: &Key| match schema.key_kind {
+            KeyKind::Integer => matches!(key, Key::Int(_)),
+            KeyKind::Uuid | KeyKind::UuidHex => matches!(key, Key::Text(text) if text.len() == 36),
+            KeyKind::Text => true,
+        };
+        // Another site's keys may be of a type that this one's column rejects.
+        let keys = followed.iter().filter_map(|text| schema.key(&text.as_str().into()).ok());
+        let missing = keys.filter(|key| fits(key) && !users.contains_key(key));
+        keys::query(self.db, &sql, missing.map(|key| schema.key_value(&key)), |row| {
+            former_users.insert(schema.key(&row[0])?, joined_at(&row[1])?);
+            Ok(())
+        })
+    }
+
+    fn landmarks(&mut self) -> Result<()> {
+        let sql = format!("{} ORDER BY 1 LIMIT {WITNESSES}", self.keys_and_dates());
+        let landmarks = &mut self.view.landmarks;
+        landmarks.founded_at = self.layout.migrations.first_at;
+        self.db.query(&sql, &[], |row| {
+            let key = self.layout.schema.key(&row[0])?;
+            landmarks.witnesses.push(identity::witness(&key, joined_at(&row[1])?));
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,48 @@
+//! The one row of the `upstream` table.
+
+use rusqlite::{Connection, params};
+
+use super::view::Landmarks;
+use crate::error::Result;
+use crate::store::Sql;
+use crate::time::Time;
+
+pub struct State {
+    pub changed_at: Time,
+    pub synced_at: Time,
+    pub landmarks: Landmarks,
+    pub url: String,
+    pub log_position: Option<i64>,
+}
+
+pub fn load(db: &Connection) -> Result<Option<State>> {
+    let sql =
+        "SELECT changed_at, synced_at, founded_at, witnesses, url, log_position FROM upstream";
+    db.one(sql, [], |row| {
+        let witnesses = row.get::<_, String>(3)?.split_whitespace().map(String::from).collect();
+        Ok(State {
+            changed_at: row.get(0)?,
+            synced_at: row.get(1)?,
+            landmarks: Landmarks { founded_at: row.get(2)?, witnesses },
+            url: row.get(4)?,
+            log_position: row.get(5)?,
+        })
+    })
+}
+
+pub fn save(db: &Connection, state: &State) -> Result<()> {
+    let State { changed_at, synced_at, landmarks, url, log_position } = state;
+    let witnesses = landmarks.witnesses.join(" ");
+    db.run(
+        "REPLACE INTO upstream (id, changed_at, synced_at, founded_at, witnesses, url, log_position)
+         VALUES (1, ?, ?, ?, ?, ?, ?)",
+        params![changed_at, synced_at, landmarks.founded_at, witnesses, url, log_position],
+    )
+    .map(drop)
+}
+
+/// Tells the follower that somebody else wrote a followed record, so that a read which began
+/// earlier is not stored over it.
+pub fn touch(db: &Connection) -> Result<()> {
+    db.run("UPDATE upstream SET changed_at = changed_at + 1", []).map(drop)
+}
