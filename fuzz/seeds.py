@@ -1,6 +1,9 @@
 """Write well-formed inputs for a fuzz target to start from: seeds.py TARGET DIRECTORY"""
 
+import bz2
+import gzip
 import json
+import lzma
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,11 +36,57 @@ def hashes() -> Iterator[bytes]:
     yield b"$y$j/.$salt$" + b"a" * 43
 
 
+XML = """<?xml version="1.0" encoding="utf-8"?>
+<django-objects version="1.0"><object model="auth.group" pk="7"><field name="name">ops</field>
+<field name="permissions"><object><natural>a</natural><natural>b</natural><natural>c</natural>
+</object></field></object><object model="auth.user"><field name="username">zoë &amp;</field>
+<field name="is_active">True</field><field name="last_login"><None></None></field>
+<field name="groups"><object pk="7"></object></field></object></django-objects>"""
+
+YAML = """- model: auth.user
+  pk: 1
+  fields: &id001
+    username: zoë
+    date_joined: 2020-01-02 03:04:05+00:00
+    groups:
+    - - ops
+    user_permissions: []
+- model: auth.user
+  fields: {username: 'null', <<: *id001}
+"""
+
+PASSWD = """root:x:0:0:root:/root:/bin/bash
+ada:x:1001:2000:Ada King,Room 1,,:/home/ada:/bin/zsh
+ada:$y$ada:19000:0:30:7:5:20000:
+sudo:x:27:ada
+dev:x:2000:ada,root
+"""
+
+
+def files() -> Iterator[bytes]:
+    user = {"password": "!", "last_login": "2020-01-02T03:04:05Z", "email": "zoë@example.org"}
+    rights = {"is_superuser": False, "groups": [7, ["web"]], "user_permissions": [3, [*"abc"]]}
+    records = [
+        ("contenttypes.contenttype", 9, {"app_label": "polls", "model": "question"}),
+        ("auth.permission", 3, {"codename": "vote", "name": "Can vote", "content_type": 9}),
+        ("auth.group", 7, {"name": "ops", "permissions": [3]}),
+    ]
+    texts = [XML, YAML, PASSWD]
+    for model, fields in [("auth.user", user | {"username": "zoë"}), ("app.member", user)]:
+        rows = [*records, (model, 1, fields | rights)]
+        objects = [dict(zip(("model", "pk", "fields"), row, strict=True)) for row in rows]
+        texts += [json.dumps(objects, ensure_ascii=False), "\n".join(map(json.dumps, objects))]
+    for text in texts:
+        yield from (text.encode(encoding) for encoding in ("utf-8", "utf-16", "cp1252"))
+        yield f"\N{BYTE ORDER MARK}No issues.\n{text}".replace("\n", "\r\n").encode()
+    yield from (module.compress(YAML.encode()) for module in (bz2, gzip, lzma))
+
+
 def main() -> None:
     target, directory = sys.argv[1], Path(sys.argv[2])
     directory.mkdir(parents=True, exist_ok=True)
     # The snapshot target builds its own files from any input.
-    seeds = {"wire": wire, "hashes": hashes, "snapshot": list}[target]
+    seeds = {"wire": wire, "hashes": hashes, "snapshot": list, "import": files}[target]
     for number, seed in enumerate(seeds()):
         (directory / f"seed-{number}").write_bytes(seed)
 
