@@ -23,14 +23,18 @@ choices! {
 }
 
 records! {
-    /// Where a PAM transaction comes from. `session` is the calling process's session ID.
-    Origin { service: String, rhost: Option<String>, ruser: Option<String>, tty: Option<String>, session: Option<i64> }
+    /// Where a PAM transaction comes from. `uid` is the real user ID of the calling process, and
+    /// `session` its session ID.
+    Origin { service: String, rhost: Option<String>, ruser: Option<String>, tty: Option<String>, uid: Option<u32>, session: Option<i64> }
 
     /// `messages` are for the person at the prompt.
     Verdict { outcome: Outcome, messages: Vec<String> }
 }
 
 calls! { "io.djauth.Pam";
+    /// Answers at once. It tells a frozen daemon from a long queue of password checks.
+    Ping() -> Done;
+
     /// PAM auth. An empty password is refused without `nullok`.
     Authenticate(user: String, password: Secret, origin: Origin; nullok: bool) -> Verdict;
 

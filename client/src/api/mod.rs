@@ -34,4 +34,7 @@ pub mod error {
     pub const BUSY: &str = "io.djauth.Error.Busy";
     /// The disk, the database, the mail server or a hook failed.
     pub const UNAVAILABLE: &str = "io.djauth.Error.Unavailable";
+
+    pub const ALL: &[&str] =
+        &[NOT_FOUND, ALREADY_EXISTS, INVALID, PERMISSION_DENIED, READ_ONLY, BUSY, UNAVAILABLE];
 }

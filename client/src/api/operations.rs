@@ -48,6 +48,10 @@ records! {
         permissions: u64,
         sessions: u64,
         lockouts: u64,
+        /// Users who have an authenticator.
+        totp_users: u64,
+        /// The config requires a code of some or all who come through sshd.
+        totp_required_for_sshd: bool,
         signals: BTreeMap<String, u64>,
         syslog_dropped: u64,
         latencies: BTreeMap<String, Latency>,

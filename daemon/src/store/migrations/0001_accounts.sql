@@ -175,3 +175,24 @@ FROM content_types, verbs WHERE app_label = 'auth' ORDER BY id, verb;
 WITH own (codename, name) AS (VALUES ('login', 'Can log in to hosts'), ('sudo', 'Can use sudo on hosts'))
 INSERT INTO permissions (content_type_id, codename, name)
 SELECT id, codename, name FROM content_types, own WHERE app_label = 'djauth' ORDER BY codename;
+
+-- What the last import's source said of each record, so that the next one applies only what has
+-- changed there. A row outlives its user or group, which a repeated import must not bring back.
+CREATE TABLE imported_users (
+    username TEXT PRIMARY KEY,
+    user_id INTEGER NOT NULL,
+    -- These two tell the user from a later one of the same name.
+    source_key TEXT,
+    joined_second INTEGER,
+    -- Eight bytes of digest for each field.
+    fields BLOB NOT NULL,
+    -- JSON arrays of this host's IDs.
+    groups TEXT NOT NULL,
+    permissions TEXT NOT NULL
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE imported_groups (
+    name TEXT PRIMARY KEY,
+    group_id INTEGER NOT NULL,
+    permissions TEXT NOT NULL
+) STRICT, WITHOUT ROWID;

@@ -1,0 +1,138 @@
+//! The checks of `djauthctl doctor` that only the daemon can make.
+
+use djauth_client::api::operations::{Diagnose, Finding, Findings, Severity};
+use rusqlite::Connection;
+
+use super::Call;
+use crate::error::Result;
+use crate::model::{SUDO_GID, SUDO_GROUP};
+use crate::rules::fix;
+use crate::store::{Host, backup, clashes, groups, permissions};
+
+/// What is wrong, and the fix.
+type Problem = (String, String);
+
+fn report(check: &str, severity: Severity, problems: Vec<Problem>, if_none: &str) -> Vec<Finding> {
+    if problems.is_empty() {
+        return vec![Finding {
+            check: check.into(),
+            severity: Severity::Ok,
+            detail: if_none.into(),
+            fix: None,
+        }];
+    }
+    problems
+        .into_iter()
+        .map(|(detail, fix)| Finding { check: check.into(), severity, detail, fix: Some(fix) })
+        .collect()
+}
+
+pub async fn diagnose(call: &Call<'_>, _: Diagnose) -> Result<Findings> {
+    call.administrator()?;
+    let (store, host) = (&call.daemon.store, call.daemon.fresh_host()?);
+    let unwritable = call.daemon.publish().await.err();
+    let unwritable = unwritable
+        .map(|error| (error.to_string(), "remove the cause; the daemon recovers by itself".into()));
+    // A new connection, since the others may answer from their caches.
+    let damage = tokio::task::block_in_place(|| backup::damage(&store.reader()?));
+    let damage = damage.unwrap_or_else(|error| Some(error.to_string())).map(|damage| {
+        let fix = "stop djauthd, move djauth.sqlite3* out of its state directory, start it, then: djauthctl restore FILE";
+        (format!("the database is damaged: {damage}"), fix.into())
+    });
+    let is_damaged = damage.is_some();
+    let problems = damage.into_iter().chain(unwritable).collect();
+    let mut findings =
+        report("database", Severity::Error, problems, "the database is whole and can be written");
+    if is_damaged {
+        return Ok(Findings { findings });
+    }
+
+    let wrong = store.audit_snapshot().await?;
+    let wrong = wrong
+        .map(|why| (format!("the snapshot is wrong: {why}"), "djauthctl config reload".into()));
+    findings.extend(report(
+        "snapshot",
+        Severity::Error,
+        wrong.into_iter().collect(),
+        "the snapshot agrees with the database",
+    ));
+    let (clashes, unknown) =
+        store.scan(|db| Ok((clashes(db, &host)?, unknown_names(db, &host)?)))?;
+    findings.extend(report(
+        "clashes",
+        Severity::Error,
+        clashes,
+        "no name or ID clashes with a local account",
+    ));
+    findings.extend(report(
+        "config_names",
+        Severity::Warning,
+        unknown,
+        "every permission and group that the config names exists",
+    ));
+    Ok(Findings { findings })
+}
+
+fn clashes(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
+    let renumber = "give the local account another ID with usermod or groupmod";
+    let mut problems = Vec::new();
+    if host.local.has_name(SUDO_GROUP) || host.local.gids.contains(&SUDO_GID) {
+        let detail = format!(
+            "a local account has the name {SUDO_GROUP} or the ID {SUDO_GID}, which sudoers trusts"
+        );
+        problems.push((detail, "rename, renumber or delete it".into()));
+    }
+    for clash in clashes::with_local_accounts(db, &host.local)? {
+        let (kind, name) = (&clash.kind, &clash.name);
+        problems.push(if host.local.has_name(&clash.unix_name) {
+            let fix = if clash.followed {
+                "give it another Unix name on the Django site, or rename the local account".into()
+            } else {
+                fix::command(&format!("{kind} set"), name, "--unix-name NAME")
+            };
+            (
+                format!(
+                    "the {kind} {name:?} is hidden by the local account named {}",
+                    clash.unix_name
+                ),
+                fix,
+            )
+        } else {
+            (
+                format!(
+                    "the {kind} {name:?} is hidden by a local account with the ID {}",
+                    clash.id
+                ),
+                renumber.into(),
+            )
+        });
+    }
+    Ok(problems)
+}
+
+fn unknown_names(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
+    let (config, access) = (&host.config, &host.config.access);
+    let mut problems = Vec::new();
+    let perms = [&access.login_permission, &access.sudo_permission].into_iter();
+    for perm in perms.chain(access.services.values()).chain(access.local_groups.values()) {
+        if permissions::find(db, perm, None)?.is_empty() {
+            problems.push((
+                format!("the config names the permission {perm:?}, which does not exist"),
+                fix::command("perm add", perm, ""),
+            ));
+        }
+    }
+    for name in config.named_groups() {
+        if groups::find(db, name)?.is_none() {
+            problems.push((
+                format!("the config names the group {name:?}, which does not exist"),
+                fix::command("group add", name, ""),
+            ));
+        }
+    }
+    for name in access.local_groups.keys().filter(|name| host.local.gid_of(name).is_none()) {
+        let detail = format!("access.local_groups names {name:?}, which is no local group");
+        problems.push((detail, format!("groupadd --system {}", fix::quote(name))));
+    }
+    Ok(problems)
+}

@@ -1,0 +1,186 @@
+//! `io.djauth.Admin`: groups and their members.
+
+use djauth_client::api::groups::{
+    self as api, ChangeGroupMembers, CreateGroup, DeleteGroup, GroupDetails, Groups, ListGroups,
+    ShowGroup, UpdateGroup,
+};
+use djauth_client::api::users::ChangeUserGroups;
+use djauth_client::api::{Changed, Done};
+use rusqlite::Connection;
+
+use super::authority::{Authority, Need};
+use super::{Call, grants, relation};
+use crate::error::Result;
+use crate::model::Group;
+use crate::rules::fields::{NAME_LIMIT, check_required};
+use crate::rules::{fix, unix_name};
+use crate::store::naming::{self, Retired};
+use crate::store::permissions::Grantee;
+use crate::store::{Host, groups};
+
+const VIEW: Need = Need::Perm("auth.view_group");
+/// In Django's admin, membership is a field of the user.
+const MEMBERSHIP: Need = Need::Perm("auth.change_user");
+
+/// A group that the caller may change, or change the members of.
+pub fn managed(db: &Connection, authority: &Authority, name: &str) -> Result<Group> {
+    let group = groups::get(db, name)?;
+    authority.may_manage_group(db, &group)?;
+    group.ensure_writable().map(|()| group)
+}
+
+fn record(db: &Connection, host: &Host, group: &Group) -> Result<api::Group> {
+    Ok(api::Group {
+        id: group.id,
+        name: group.name.clone(),
+        unix_name: host.local.unix_name_of_group(group).map(String::from),
+        gid: group.gid,
+        member_count: groups::member_count(db, group.id)?,
+        followed: group.site_key.is_some(),
+    })
+}
+
+fn details(db: &Connection, host: &Host, group: &Group) -> Result<GroupDetails> {
+    let mut warnings = Vec::new();
+    if host.local.unix_name_of_group(group).is_none() {
+        let name =
+            group.unix_name.clone().unwrap_or_else(|| unix_name::derive_for_group(&group.name));
+        let why = naming::obstacle(db, &host.local, &name, group.gid, Retired::Allow)?;
+        let why = why.map(|why| format!(", as the name {name:?} {why}")).unwrap_or_default();
+        let fix = match group.site_key {
+            Some(_) => "give it a Unix name in the Django site's admin pages".into(),
+            None => fix::command("group set", &group.name, "--unix-name NAME"),
+        };
+        warnings.push(format!(
+            "{:?} is no Unix group{why}; its permissions still count. To make it one: {fix}",
+            group.name
+        ));
+    }
+    Ok(GroupDetails {
+        group: record(db, host, group)?,
+        members: groups::members(db, group.id)?,
+        grants: grants::list(db, Grantee::Group(group.id))?,
+        warnings,
+    })
+}
+
+fn check_new_name(db: &Connection, authority: &Authority, name: &str) -> Result<()> {
+    check_required("name", name, NAME_LIMIT)?;
+    authority.within(|staff| staff.may_use_group_name(name))?;
+    groups::ensure_name_is_free(db, name)
+}
+
+pub async fn create(call: &Call<'_>, given: CreateGroup) -> Result<GroupDetails> {
+    let perms = given.perms.unwrap_or_default();
+    let created = call.write(Need::Perm("auth.add_group"), |tx, authority| {
+        authority
+            .reserve(&[("unix_name", given.unix_name.is_some()), ("gid", given.gid.is_some())])?;
+        check_new_name(tx, authority, &given.name)?;
+        let mut group =
+            Group { name: given.name.clone(), gid: tx.new_gid(given.gid)?, ..Group::default() };
+        match &given.unix_name {
+            Some(name) => group.unix_name = tx.chosen_name(name, group.gid)?,
+            None if authority.is_administrator() => tx.name_group(&mut group)?,
+            // sudoers may already have a rule for a name that staff would choose.
+            None => {}
+        }
+        groups::insert(tx, &mut group)?;
+        grants::add(tx, authority, Grantee::Group(group.id), &perms)?;
+        details(tx, tx.host, &group)
+    });
+    let details = created.await?;
+    let change = call.change("create_group", &given.name).with("gid", details.group.gid);
+    call.send(
+        change.with_some("unix_name", details.group.unix_name.as_ref()).with_list("perms", &perms),
+    );
+    Ok(details)
+}
+
+pub async fn show(call: &Call<'_>, given: ShowGroup) -> Result<GroupDetails> {
+    call.scan(VIEW, |db, _| details(db, &call.host, &groups::get(db, &given.name)?))
+}
+
+pub async fn list(call: &Call<'_>, _: ListGroups) -> Result<Groups> {
+    call.scan(VIEW, |db, _| {
+        let groups = groups::list(db)?
+            .iter()
+            .map(|group| record(db, &call.host, group))
+            .collect::<Result<_>>()?;
+        Ok(Groups { groups })
+    })
+}
+
+pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails> {
+    let updated = call.write(Need::Perm("auth.change_group"), |tx, authority| {
+        authority.reserve(&[("unix_name", given.unix_name.is_some())])?;
+        let mut group = managed(tx, authority, &given.name)?;
+        if let Some(name) = given.new_name.as_ref().filter(|name| **name != group.name) {
+            check_new_name(tx, authority, name)?;
+            group.name.clone_from(name);
+        }
+        if let Some(name) = &given.unix_name {
+            group.unix_name = tx.chosen_name(name, group.gid)?;
+        }
+        groups::save(tx, &group)?;
+        details(tx, tx.host, &group)
+    });
+    let mut details = updated.await?;
+    if details.group.name != given.name && call.host.config.names_group(&given.name) {
+        details.warnings.push(format!(
+            "the config still names the group {:?}, and no longer applies to it",
+            given.name
+        ));
+    }
+    let change = call.change("update_group", &given.name);
+    call.send(change.with_some("new_name", given.new_name).with_some("unix_name", given.unix_name));
+    Ok(details)
+}
+
+pub async fn delete(call: &Call<'_>, given: DeleteGroup) -> Result<Done> {
+    let need = Need::Perm("auth.delete_group");
+    call.write(need, |tx, authority| groups::delete(tx, managed(tx, authority, &given.name)?.id))
+        .await?;
+    call.send(call.change("delete_group", &given.name));
+    Ok(Done {})
+}
+
+pub async fn change_members(call: &Call<'_>, given: ChangeGroupMembers) -> Result<Changed> {
+    let usernames = given.usernames.unwrap_or_default();
+    let changed = call.write(MEMBERSHIP, |tx, authority| {
+        let group = managed(tx, authority, &given.name)?;
+        for (name, is_member) in
+            relation::changes(given.action, usernames.clone(), || groups::members(tx, group.id))?
+        {
+            let user = authority.managed_user(tx, &name)?;
+            user.ensure_writable()?;
+            groups::set_membership(tx, user.id, group.id, is_member)?;
+        }
+        Ok(())
+    });
+    changed.await?;
+    call.send(
+        call.change(&format!("{}_members", given.action.as_str()), &given.name)
+            .with_list("users", &usernames),
+    );
+    Ok(Changed::default())
+}
+
+pub async fn change_groups_of_user(call: &Call<'_>, given: ChangeUserGroups) -> Result<Changed> {
+    let names = given.groups.unwrap_or_default();
+    let changed = call.write(MEMBERSHIP, |tx, authority| {
+        let user = authority.managed_user(tx, &given.username)?;
+        user.ensure_writable()?;
+        let current =
+            || Ok(groups::of_user(tx, user.id)?.into_iter().map(|group| group.name).collect());
+        for (name, is_member) in relation::changes(given.action, names.clone(), current)? {
+            groups::set_membership(tx, user.id, managed(tx, authority, &name)?.id, is_member)?;
+        }
+        Ok(())
+    });
+    changed.await?;
+    call.send(
+        call.change(&format!("{}_groups", given.action.as_str()), &given.username)
+            .with_list("groups", &names),
+    );
+    Ok(Changed::default())
+}

@@ -1,0 +1,65 @@
+//! `io.djauth.Admin`: listing and clearing failures.
+
+use djauth_client::api::credentials::{ClearLockouts, Count, ListLockouts, Lockout, Lockouts};
+
+use super::Call;
+use super::authority::Need;
+use crate::error::{Error, Result};
+use crate::rules::lockout::{Key, remote_source};
+use crate::store::failures;
+
+fn matches(wanted: Option<&String>, found: &str) -> bool {
+    wanted.is_none_or(|wanted| wanted == found)
+}
+
+pub async fn list(call: &Call<'_>, given: ListLockouts) -> Result<Lockouts> {
+    // A name that is nobody's may be a password typed in the wrong place.
+    call.read(Need::Perm("auth.view_user"), |db, authority| match &given.username {
+        _ if authority.is_administrator() => Ok(()),
+        Some(name) => crate::store::users::get(db, name).map(drop),
+        None => Err(Error::PermissionDenied(
+            "only an administrator may list all failures: name a user".into(),
+        )),
+    })?;
+    let config = &call.host.config.lockout;
+    let found =
+        call.daemon.lockouts.list(config, |key| matches(given.username.as_ref(), &key.username));
+    let lockouts = found.into_iter().map(|(Key { username, source }, failures)| Lockout {
+        username,
+        source,
+        failures: failures.count,
+        last_failure: failures.last_at.to_string(),
+        locked_until: failures.locked_until(config).map(|time| time.to_string()),
+    });
+    Ok(Lockouts { lockouts: lockouts.collect() })
+}
+
+pub async fn clear(call: &Call<'_>, given: ClearLockouts) -> Result<Count> {
+    // Whoever can clear a user's failures can guess that user's password without limit.
+    call.read(Need::Perm("auth.change_user"), |db, authority| match &given.username {
+        _ if authority.is_administrator() => Ok(()),
+        Some(name) => authority.managed_user(db, name).map(drop),
+        None => Err(Error::PermissionDenied(
+            "only an administrator may clear everyone's failures: name a user".into(),
+        )),
+    })?;
+    let (daemon, source) = (call.daemon, given.source.as_ref());
+    let address = source.map(|source| remote_source(source));
+    let found = daemon.lockouts.list(&call.host.config.lockout, |key| {
+        matches(given.username.as_ref(), &key.username)
+            && (matches(source, &key.source) || matches(address.as_ref(), &key.source))
+    });
+    let count = found.iter().filter(|(key, _)| daemon.clear_failures(key)).count() as u64;
+    let change = call.change("clear_lockouts", given.username.as_deref().unwrap_or_default());
+    call.send(change.with_some("source", source).with("count", count));
+    // It is lifted in any case, since a full disk is when people need to get in.
+    let stored = daemon.store.write_aside(|db| {
+        found.iter().try_for_each(|(key, _)| failures::set(db, key, daemon.lockouts.get(key)))
+    });
+    stored.await.map_err(|error| {
+        Error::Unavailable(format!(
+            "the failures are cleared, but a restart may bring them back: {error}"
+        ))
+    })?;
+    Ok(Count { count })
+}

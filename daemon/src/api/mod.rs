@@ -1,0 +1,24 @@
+//! The Varlink methods. Each checks its caller, asks the rules, and reads or writes the store.
+
+mod auth;
+mod authority;
+mod backup;
+mod call;
+mod diagnose;
+mod explain;
+mod grants;
+mod groups;
+mod keys;
+mod lockouts;
+mod operations;
+mod pam;
+mod permissions;
+mod relation;
+mod routes;
+mod service;
+mod sessions;
+mod totp;
+mod users;
+
+pub use call::{Call, Uploads, parameters};
+pub use routes::dispatch;

@@ -1,0 +1,90 @@
+//! `io.djauth.Admin`: status, reload and the stream of signals.
+
+use std::time::Duration;
+
+use djauth_client::api::Changed;
+use djauth_client::api::operations::{Event, Events, GetStatus, Reload, Status};
+use tokio::sync::broadcast::error::RecvError;
+
+use super::Call;
+use super::authority::Need;
+use crate::error::{Error, Result};
+use crate::signals::Signal;
+use crate::store::Sql;
+use crate::time::Time;
+
+/// How often a quiet stream looks whether its listener is still there and still allowed.
+const RECHECK: Duration = Duration::from_secs(1);
+
+pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
+    let (daemon, config, now) = (call.daemon, &call.host.config, Time::now());
+    let failures = daemon.lockouts.list(&config.lockout, |_| true);
+    let locked =
+        failures.iter().filter(|(_, failures)| failures.locked_until(&config.lockout).is_some());
+    call.scan(Need::Perm("auth.view_user"), |db, _| {
+        let count = |sql| db.count(sql, []).map(u64::from);
+        Ok(Status {
+            version: env!("CARGO_PKG_VERSION").into(),
+            started_at: daemon.started_at.to_string(),
+            hostname: config.access.hostname.clone(),
+            backends: config.auth.backends.iter().map(|name| name.as_str().into()).collect(),
+            users: count("SELECT count(*) FROM users")?,
+            followed_users: count("SELECT count(*) FROM users WHERE site_key IS NOT NULL")?,
+            groups: count("SELECT count(*) FROM groups")?,
+            permissions: count("SELECT count(*) FROM permissions")?,
+            sessions: db.count("SELECT count(*) FROM sessions WHERE expires_at > ?", [now])?.into(),
+            lockouts: locked.count() as u64,
+            totp_users: count("SELECT count(*) FROM totp WHERE confirmed")?,
+            totp_required_for_sshd: !config.totp.groups.is_empty()
+                || config.totp.services.iter().any(|name| name == "sshd"),
+            signals: daemon.signals.counts(),
+            syslog_dropped: daemon.signals.syslog.dropped(),
+            latencies: daemon.metrics.latencies(),
+            storage_error: daemon.store.trouble(),
+            upstream: daemon.upstream.status(&call.host, now),
+        })
+    })
+}
+
+pub async fn reload(call: &Call<'_>, _: Reload) -> Result<Changed> {
+    call.administrator()?;
+    let reloaded = call.daemon.reload().await;
+    let warnings =
+        reloaded.map_err(|error| Error::Invalid(format!("{error}; the old config stays")))?;
+    call.send(call.change("reload", ""));
+    Ok(Changed { warnings })
+}
+
+pub async fn events(call: &mut Call<'_>, given: Events) -> Result<Event> {
+    call.administrator()?;
+    if !call.more {
+        return Err(Error::ExpectedMore);
+    }
+    let (recent, mut signals) = call.daemon.signals.listen();
+    for signal in recent.iter().filter(|_| given.recent != Some(false)) {
+        call.link.reply(&signal.to_event(0), true).await?;
+    }
+    let listening = Signal::new("listening").to_event(0);
+    if given.follow == Some(false) {
+        return Ok(listening);
+    }
+    call.link.reply(&listening, true).await?;
+    let mut missed = 0;
+    while !call.link.is_gone() {
+        let next = tokio::select! {
+            next = tokio::time::timeout(RECHECK, signals.recv()) => next,
+            () = call.link.stopping() => break,
+        };
+        call.host = call.daemon.host();
+        call.administrator()?;
+        match next {
+            Ok(Ok(signal)) => {
+                call.link.reply(&signal.to_event(std::mem::take(&mut missed)), true).await?
+            }
+            Ok(Err(RecvError::Lagged(count))) => missed += count,
+            Ok(Err(RecvError::Closed)) => break,
+            Err(_) => {}
+        }
+    }
+    Err(Error::Unavailable("djauthd is stopping".into()))
+}

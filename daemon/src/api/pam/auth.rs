@@ -1,0 +1,91 @@
+//! PAM auth: the password, and then the code of a user who has an authenticator.
+
+use djauth_shared::Secret;
+use djauth_shared::pam::{Authenticate, Outcome, Verdict, VerifyCode, is_sudo};
+
+use super::{Target, refused, silently};
+use crate::api::Call;
+use crate::error::Result;
+use crate::login::Refusal;
+use crate::model::{Subject, User};
+use crate::store::credentials;
+
+impl Target<'_> {
+    /// Screen lockers skip the account phase, so an inactive or denied user is refused here,
+    /// whatever the backends and their order.
+    pub(super) async fn check_password(
+        &self,
+        password: &Secret,
+        nullok: bool,
+    ) -> Result<Result<User, Verdict>> {
+        if let Some(verdict) = self.out_of_reach("password") {
+            return Ok(Err(verdict));
+        }
+        let also = |subject: &Subject| {
+            if password.expose().is_empty() && !nullok {
+                Some(Refusal::EmptyPassword)
+            } else if self.attempt.host.config.deny.lists(subject) {
+                Some(Refusal::Denied)
+            } else {
+                (!subject.user.is_active).then_some(Refusal::Inactive)
+            }
+        };
+        let judged = self
+            .attempt
+            .check_password(self.user.as_ref().map(|user| user.id), password, also)
+            .await?;
+        Ok(judged.map(|(user, _)| user).map_err(refused))
+    }
+}
+
+pub async fn authenticate(call: &Call<'_>, given: Authenticate) -> Result<Verdict> {
+    let target = Target::find(call, &given.user, given.origin)?;
+    let attempt = &target.attempt;
+    let user = match target.check_password(&given.password, given.nullok == Some(true)).await? {
+        Ok(user) => user,
+        Err(verdict) => return Ok(verdict),
+    };
+    call.daemon.upgrade_hash(&attempt.source(), &user, &given.password).await;
+    let (has_totp, subject) = call.daemon.store.read(|db| {
+        Ok((credentials::has_totp(db, user.id)?, crate::store::subjects::without_grants(db, user)?))
+    })?;
+    if has_totp {
+        call.send(attempt.signal("user_code_required"));
+        return Ok(silently(Outcome::CodeRequired));
+    }
+    // The account phase says the same, but not every program runs it.
+    if call.host.rights().requires_code(&subject, &attempt.origin.service) {
+        let detail = "needs a verification code here but has no authenticator";
+        return Ok(super::account::deny(attempt, "second_factor", detail, Outcome::Refused));
+    }
+    attempt.succeed("password");
+    Ok(silently(Outcome::Allowed))
+}
+
+pub async fn verify_code(call: &Call<'_>, given: VerifyCode) -> Result<Verdict> {
+    let target = Target::find(call, &given.user, given.origin)?;
+    if let Some(verdict) = target.out_of_reach("code") {
+        return Ok(verdict);
+    }
+    let Target { user: Some(user), attempt, .. } = target else {
+        return Ok(refused(Refusal::UnknownUser));
+    };
+    let kind = match attempt.check_code(user.id, &given.code).await? {
+        Ok(kind) => kind,
+        Err(refusal) => return Ok(refused(refusal)),
+    };
+    if given.after_password == Some(true) {
+        attempt.succeed(&format!("password+{kind}"));
+    } else {
+        call.send(attempt.signal("user_authenticated").with("method", kind));
+    }
+    // sudo skips auth while its own timestamp holds, but runs the account phase each time.
+    if call.link.peer.is_privileged() && is_sudo(&attempt.origin.service) {
+        call.daemon.codes.remember(
+            user.id,
+            &attempt.origin,
+            call.host.config.totp.sudo_remember_seconds,
+        );
+    }
+    Ok(silently(Outcome::Allowed))
+}

@@ -1,0 +1,129 @@
+//! `io.djauth.Admin`: permissions and content types.
+
+use djauth_client::api::Done;
+use djauth_client::api::permissions::{
+    self as api, ContentTypes, CreatePermission, DeletePermission, ListContentTypes,
+    ListPermissions, PermissionDetails, Permissions, ShowPermission, UpdatePermission,
+};
+use rusqlite::Connection;
+
+use super::Call;
+use super::authority::{Authority, Need};
+use crate::error::{Error, Result};
+use crate::model::Permission;
+use crate::rules::fields::{LABEL_LIMIT, PERMISSION_NAME_LIMIT, check_required, split_perm};
+use crate::store::permissions;
+
+const VIEW: Need = Need::Perm("auth.view_permission");
+
+fn record(permission: Permission) -> api::Permission {
+    let perm = permission.perm();
+    let Permission { id, app_label, model, codename, name } = permission;
+    api::Permission { id, perm, name, app_label, model, codename }
+}
+
+fn details(db: &Connection, permission: Permission) -> Result<PermissionDetails> {
+    Ok(PermissionDetails {
+        holders: permissions::holders(db, permission.id)?,
+        permission: record(permission),
+    })
+}
+
+fn check(db: &Connection, permission: &Permission) -> Result<()> {
+    let Permission { id, app_label, model, codename, name } = permission;
+    check_required("app_label", app_label, LABEL_LIMIT)?;
+    check_required("model", model, LABEL_LIMIT)?;
+    check_required("codename", codename, LABEL_LIMIT)?;
+    check_required("name", name, PERMISSION_NAME_LIMIT)?;
+    let perm = permission.perm();
+    if permissions::find(db, &perm, Some(model))?.iter().any(|other| other.id != *id) {
+        return Err(Error::AlreadyExists(format!(
+            "there is already a permission {perm:?} on the model {model:?}"
+        )));
+    }
+    Ok(())
+}
+
+/// Before a permission is renamed or deleted, which changes what its holders may do.
+fn ensure_may_go(db: &Connection, authority: &Authority, permission: &Permission) -> Result<()> {
+    let perm = permission.perm();
+    authority.must_hold(&perm, None)?;
+    if permission.model == "host" && matches!(perm.as_str(), "djauth.login" | "djauth.sudo") {
+        return Err(Error::Invalid(format!(
+            "{perm} is built in: revoke it from its holders instead"
+        )));
+    }
+    if permissions::has_followed_holder(db, permission.id)? {
+        return Err(Error::ReadOnly(format!(
+            "{perm} was granted on the Django site: change it there"
+        )));
+    }
+    Ok(())
+}
+
+pub async fn create(call: &Call<'_>, given: CreatePermission) -> Result<PermissionDetails> {
+    let created = call.write(Need::Perm("auth.add_permission"), |tx, _| {
+        let (app_label, codename) = split_perm(&given.perm)?;
+        let mut permission = Permission {
+            id: 0,
+            app_label: app_label.into(),
+            model: given.model.unwrap_or_else(|| "host".into()),
+            codename: codename.into(),
+            name: given.name.unwrap_or_else(|| codename.into()),
+        };
+        check(tx, &permission)?;
+        permissions::insert(tx, &mut permission)?;
+        details(tx, permission)
+    });
+    let details = created.await?;
+    call.send(
+        call.change("create_permission", &given.perm).with("model", &details.permission.model),
+    );
+    Ok(details)
+}
+
+pub async fn show(call: &Call<'_>, given: ShowPermission) -> Result<PermissionDetails> {
+    call.scan(VIEW, |db, _| {
+        details(db, permissions::get_one(db, &given.perm, given.model.as_deref())?)
+    })
+}
+
+pub async fn update(call: &Call<'_>, given: UpdatePermission) -> Result<PermissionDetails> {
+    let updated = call.write(Need::Perm("auth.change_permission"), |tx, authority| {
+        let mut permission = permissions::get_one(tx, &given.perm, given.model.as_deref())?;
+        if let Some(codename) =
+            given.codename.as_ref().filter(|codename| **codename != permission.codename)
+        {
+            ensure_may_go(tx, authority, &permission)?;
+            permission.codename.clone_from(codename);
+            authority.must_hold(&permission.perm(), None)?;
+        }
+        permission.name = given.name.unwrap_or(permission.name);
+        check(tx, &permission)?;
+        permissions::save(tx, &permission)?;
+        details(tx, permission)
+    });
+    let details = updated.await?;
+    call.send(call.change("update_permission", &given.perm).with_some("codename", given.codename));
+    Ok(details)
+}
+
+pub async fn delete(call: &Call<'_>, given: DeletePermission) -> Result<Done> {
+    let deleted = call.write(Need::Perm("auth.delete_permission"), |tx, authority| {
+        let permission = permissions::get_one(tx, &given.perm, given.model.as_deref())?;
+        ensure_may_go(tx, authority, &permission)?;
+        permissions::delete(tx, permission.id).map(|()| permission.model)
+    });
+    let model = deleted.await?;
+    call.send(call.change("delete_permission", &given.perm).with("model", model));
+    Ok(Done {})
+}
+
+pub async fn list(call: &Call<'_>, given: ListPermissions) -> Result<Permissions> {
+    let found = call.scan(VIEW, |db, _| permissions::list(db, given.app_label.as_deref()))?;
+    Ok(Permissions { permissions: found.into_iter().map(record).collect() })
+}
+
+pub async fn list_content_types(call: &Call<'_>, _: ListContentTypes) -> Result<ContentTypes> {
+    Ok(ContentTypes { content_types: call.scan(VIEW, |db, _| permissions::content_types(db))? })
+}

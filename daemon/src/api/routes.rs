@@ -1,0 +1,130 @@
+//! Which socket serves which method, and which function answers it.
+
+use std::time::Instant;
+
+use djauth_client::api;
+use djauth_shared::pam as wire;
+use djauth_shared::varlink::{Method, Request};
+
+use super::{
+    Call, auth, backup, diagnose, explain, grants, groups, keys, lockouts, operations, pam,
+    parameters, permissions, service, sessions, totp, users,
+};
+use crate::error::Result;
+use crate::server::Socket;
+
+/// Returns from the function if the request is for one of these methods. A handler of a stream
+/// sends all replies but the last by itself.
+macro_rules! route {
+    ($call:ident, $request:ident; $($method:ty => $handler:path,)+) => {
+        match $request.method.as_ref() {
+            $(<$method>::NAME => {
+                let started = Instant::now();
+                let answer: Result<<$method as Method>::Reply> =
+                    $handler($call, parameters::<$method>($request)?).await;
+                $call.daemon.metrics.record(<$method>::NAME, started.elapsed());
+                return $call.link.reply(&answer?, false).await;
+            })+
+            _ => {}
+        }
+    };
+}
+
+/// Answers one call. An error is the caller's to send.
+pub async fn dispatch(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
+    match call.link.socket {
+        Socket::Pam => pam_socket(call, request).await,
+        Socket::Admin => admin_socket(call, request).await,
+    }
+}
+
+async fn pam_socket(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
+    route! { call, request;
+        wire::Ping => pam::ping,
+        wire::Authenticate => pam::auth::authenticate,
+        wire::VerifyCode => pam::auth::verify_code,
+        wire::CheckAccount => pam::account::check,
+        wire::OpenSession => pam::session::open,
+        wire::CloseSession => pam::session::close,
+        wire::ChangePassword => pam::password::change,
+    }
+    service::answer(call, request).await
+}
+
+async fn admin_socket(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
+    route! { call, request;
+        api::auth::HasPerm => auth::has_perm,
+        api::auth::HasPerms => auth::has_perms,
+        api::auth::HasModulePerms => auth::has_module_perms,
+        api::auth::GetUserPermissions => auth::get_user_permissions,
+        api::auth::GetGroupPermissions => auth::get_group_permissions,
+        api::auth::GetAllPermissions => auth::get_all_permissions,
+        api::auth::WithPerm => auth::with_perm,
+    }
+    // Boxed, so that an idle connection does not hold the state of the largest handler.
+    Box::pin(management(call, request)).await
+}
+
+async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
+    route! { call, request;
+        api::auth::Authenticate => auth::authenticate,
+        api::auth::Login => sessions::login,
+        api::auth::GetUser => sessions::get_user,
+        api::auth::Logout => sessions::logout,
+
+        api::users::CreateUser => users::create::user,
+        api::users::CreateSuperuser => users::create::superuser,
+        api::users::ShowUser => users::view::show,
+        api::users::ListUsers => users::view::list,
+        api::users::UpdateUser => users::edit::update,
+        api::users::DeleteUser => users::edit::delete,
+        api::users::SetPassword => users::password::set,
+        api::users::CheckPassword => users::password::check,
+        api::users::EmailUser => users::email,
+        api::users::ChangeUserGroups => groups::change_groups_of_user,
+
+        api::groups::CreateGroup => groups::create,
+        api::groups::ShowGroup => groups::show,
+        api::groups::ListGroups => groups::list,
+        api::groups::UpdateGroup => groups::update,
+        api::groups::DeleteGroup => groups::delete,
+        api::groups::ChangeGroupMembers => groups::change_members,
+
+        api::permissions::CreatePermission => permissions::create,
+        api::permissions::ShowPermission => permissions::show,
+        api::permissions::UpdatePermission => permissions::update,
+        api::permissions::DeletePermission => permissions::delete,
+        api::permissions::ListPermissions => permissions::list,
+        api::permissions::ListContentTypes => permissions::list_content_types,
+        api::permissions::ChangeGrants => grants::change,
+
+        api::credentials::AddKeys => keys::add,
+        api::credentials::ListKeys => keys::list,
+        api::credentials::RemoveKey => keys::remove,
+        api::credentials::GetAuthorizedKeys => keys::authorized,
+        api::credentials::BeginTotp => totp::begin,
+        api::credentials::ConfirmTotp => totp::confirm,
+        api::credentials::RemoveTotp => totp::remove,
+        api::credentials::ListLockouts => lockouts::list,
+        api::credentials::ClearLockouts => lockouts::clear,
+        api::credentials::ListSessions => sessions::list,
+        api::credentials::RevokeSessions => sessions::revoke,
+        api::credentials::RotateSecretKey => sessions::rotate_secret_key,
+        api::credentials::DropSecretKeyFallbacks => sessions::drop_fallbacks,
+
+        api::operations::Explain => explain::explain,
+        api::operations::GetStatus => operations::status,
+        api::operations::Diagnose => diagnose::diagnose,
+        api::operations::Reload => operations::reload,
+        api::operations::Events => operations::events,
+        api::operations::Backup => backup::back_up,
+        api::operations::UploadBackup => backup::upload,
+        api::operations::Restore => backup::restore,
+
+        wire::ResetPassword => pam::password::reset,
+    }
+    match crate::transfer::dispatch(call, request).await {
+        Some(result) => result,
+        None => service::answer(call, request).await,
+    }
+}

@@ -1,0 +1,58 @@
+//! Changing and deleting a user.
+
+use djauth_client::api::Done;
+use djauth_client::api::users::{DeleteUser, UpdateUser, UserDetails};
+
+use super::fields::Fields;
+use super::view;
+use crate::api::Call;
+use crate::api::authority::Need;
+use crate::error::Result;
+use crate::rules::fields;
+use crate::store::naming::Retired;
+use crate::store::users;
+
+pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
+    let fields = Fields::from(&given);
+    let updated = call.write(Need::Perm("auth.change_user"), |tx, authority| {
+        fields.authorise(authority)?;
+        let mut user = authority.managed_user(tx, &given.username)?;
+        user.ensure_writable()?;
+        fields.apply(&mut user)?;
+        let validator = tx.host.config.auth.username_validator;
+        let new_name = given
+            .new_username
+            .as_deref()
+            .map(|name| fields::username(name, validator))
+            .transpose()?;
+        if let Some(name) = new_name.filter(|name| *name != user.username) {
+            users::ensure_name_is_free(tx, &name)?;
+            user.username = name;
+            // Otherwise staff could choose a Unix name by way of the username.
+            if authority.is_administrator() && !user.unix_name_pinned {
+                tx.name_user(&mut user, Retired::Allow)?;
+            }
+        }
+        fields.apply_unix_name(tx, &mut user)?;
+        users::save(tx, &user)?;
+        authority.may_manage_user(tx, &user)?;
+        view::details(call.daemon, tx, tx.host, user)
+    });
+    let details = updated.await?;
+    let new_username = given.new_username.as_ref().map(|_| &details.user.username);
+    call.send(fields.describe(
+        call.change("update_user", &given.username).with_some("new_username", new_username),
+    ));
+    Ok(details)
+}
+
+pub async fn delete(call: &Call<'_>, given: DeleteUser) -> Result<Done> {
+    let deleted = call.write(Need::Perm("auth.delete_user"), |tx, authority| {
+        let user = authority.managed_user(tx, &given.username)?;
+        user.ensure_writable()?;
+        users::delete(tx, user.id).map(|()| user.uid)
+    });
+    let uid = deleted.await?;
+    call.send(call.change("delete_user", &given.username).with("uid", uid));
+    Ok(Done {})
+}

@@ -1,0 +1,140 @@
+//! The records that the store keeps and the rules judge.
+
+use djauth_shared::Secret;
+
+use crate::error::{Error, Result};
+use crate::time::Time;
+
+/// The Unix group of those who hold the sudo permission. The packaged sudoers rule names it.
+pub const SUDO_GROUP: &str = "djauth-sudo";
+pub const SUDO_GID: u32 = 1_999_999_999;
+
+/// IDs in these ranges are the start plus a followed site's own number. A host hands out none.
+pub const FOLLOWED_UIDS: std::ops::Range<u32> = 1_910_000_000..SUDO_GID;
+pub const FOLLOWED_GIDS: std::ops::Range<u32> = 2_010_000_000..2_147_000_000;
+
+#[derive(Clone, Debug, Default)]
+pub struct User {
+    pub id: i64,
+    pub username: String,
+    /// Django's password field: a hash, or a mark that there is none.
+    pub password: Secret,
+    pub first_name: String,
+    pub last_name: String,
+    pub email: String,
+    pub is_staff: bool,
+    pub is_active: bool,
+    pub is_superuser: bool,
+    pub last_login: Option<Time>,
+    pub date_joined: Time,
+    pub unix_name: Option<String>,
+    pub unix_name_pinned: bool,
+    pub uid: u32,
+    pub gid: u32,
+    pub home: Option<String>,
+    pub shell: Option<String>,
+    pub expires_at: Option<Time>,
+    pub must_change_password: bool,
+    pub site_key: Option<String>,
+}
+
+impl User {
+    pub fn full_name(&self) -> String {
+        crate::rules::fields::python_strip(&format!("{} {}", self.first_name, self.last_name))
+            .into()
+    }
+
+    pub fn has_usable_password(&self) -> bool {
+        djauth_hashers::is_usable(self.password.expose())
+    }
+
+    pub fn has_expired(&self, now: Time) -> bool {
+        self.expires_at.is_some_and(|expiry| expiry <= now)
+    }
+
+    /// Why `password` may not be this user's, in Django's words.
+    pub fn objections_to(
+        &self,
+        password: &Secret,
+        rules: &djauth_hashers::validation::Rules,
+    ) -> Vec<String> {
+        let attributes = [
+            ("username", self.username.as_str()),
+            ("first name", &self.first_name),
+            ("last name", &self.last_name),
+            ("email address", &self.email),
+        ];
+        rules.check(password.expose(), &attributes)
+    }
+
+    pub fn is_followed(&self) -> bool {
+        self.site_key.is_some()
+    }
+
+    pub fn ensure_writable(&self) -> Result<()> {
+        ensure_writable("user", &self.username, self.is_followed())
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Group {
+    pub id: i64,
+    pub name: String,
+    pub unix_name: Option<String>,
+    pub gid: u32,
+    pub site_key: Option<String>,
+}
+
+impl Group {
+    pub fn ensure_writable(&self) -> Result<()> {
+        ensure_writable("group", &self.name, self.site_key.is_some())
+    }
+}
+
+fn ensure_writable(kind: &str, name: &str, followed: bool) -> Result<()> {
+    if followed {
+        return Err(Error::ReadOnly(format!(
+            "the {kind} {name:?} follows the Django site and is read-only here: change it in the site's admin pages"
+        )));
+    }
+    Ok(())
+}
+
+#[derive(Clone, Debug)]
+pub struct Permission {
+    pub id: i64,
+    pub app_label: String,
+    pub model: String,
+    pub codename: String,
+    pub name: String,
+}
+
+impl Permission {
+    pub fn perm(&self) -> String {
+        format!("{}.{}", self.app_label, self.codename)
+    }
+}
+
+/// A permission that a user was given, directly or through `group`.
+#[derive(Clone, Debug)]
+pub struct Grant {
+    pub perm: String,
+    pub obj: Option<String>,
+    pub group: Option<String>,
+}
+
+/// All that the rules need to know of one user. The default is Django's anonymous user: inactive,
+/// in no group and with no grant.
+#[derive(Clone, Debug, Default)]
+pub struct Subject {
+    pub user: User,
+    pub groups: Vec<Group>,
+    pub grants: Vec<Grant>,
+}
+
+impl Subject {
+    /// The first of `names` that the user is a member of.
+    pub fn group_among<'a>(&self, names: &'a [String]) -> Option<&'a String> {
+        names.iter().find(|name| self.groups.iter().any(|group| group.name == **name))
+    }
+}

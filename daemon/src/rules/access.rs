@@ -1,0 +1,308 @@
+//! PAM's account decision. It keeps its steps, so `explain` prints the decision that was made.
+
+use djauth_shared::pam::{Outcome, is_sudo};
+
+use super::fix;
+use super::host_rights::HostRights;
+use crate::model::{SUDO_GID, Subject};
+use crate::time::Time;
+
+/// The facts of one attempt, beyond the user's own record.
+#[derive(Default)]
+pub struct Attempt<'a> {
+    pub service: &'a str,
+    pub now: Time,
+    /// The copy of the site is too old to trust.
+    pub too_stale: bool,
+    pub has_totp: bool,
+    pub code_verified: bool,
+    /// The groups of the calling process.
+    pub carried_gids: &'a [u32],
+    /// Those among them that djauth has ever given to a user or a group.
+    pub carried_djauth_gids: Vec<u32>,
+}
+
+pub struct Step {
+    pub rule: &'static str,
+    /// `Allowed` if the step passed.
+    pub outcome: Outcome,
+    /// Completes a sentence that starts with the user's name.
+    pub detail: String,
+    pub fix: Option<String>,
+}
+
+impl Step {
+    pub fn passed(rule: &'static str, detail: impl Into<String>) -> Self {
+        Self { rule, outcome: Outcome::Allowed, detail: detail.into(), fix: None }
+    }
+
+    pub fn refused(rule: &'static str, detail: impl Into<String>, fix: impl Into<String>) -> Self {
+        Self { rule, outcome: Outcome::Refused, detail: detail.into(), fix: Some(fix.into()) }
+    }
+
+    fn with(self, outcome: Outcome) -> Self {
+        Self { outcome, ..self }
+    }
+
+    /// Whether it keeps the user out, rather than asking something more of them.
+    pub fn blocks(&self) -> bool {
+        matches!(self.outcome, Outcome::Refused | Outcome::Expired)
+    }
+}
+
+/// The step that decides: a refusal if there is one, else the first that asks for more.
+pub fn deciding(steps: &[Step]) -> Option<&Step> {
+    (steps.iter().find(|step| step.blocks()))
+        .or_else(|| steps.iter().find(|step| step.outcome != Outcome::Allowed))
+}
+
+/// Every rule that applies, in order. All are judged, so that one look shows all there is to fix.
+pub fn decide(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Vec<Step> {
+    let steps = [
+        Some(unix_account(rights, subject)),
+        Some(active(subject)),
+        expiry(subject, attempt),
+        deny_list(rights, subject),
+        upstream(subject, attempt),
+        Some(login_permission(rights, subject, attempt)),
+        carried_groups(rights, subject, attempt),
+        second_factor(rights, subject, attempt),
+        password_change(rights, subject, attempt),
+    ];
+    steps.into_iter().flatten().collect()
+}
+
+/// The fix for a record: a command here, or a change on the site that it follows.
+fn change(subject: &Subject, command: String, on_the_site: &str) -> String {
+    if subject.user.is_followed() {
+        format!("{on_the_site} in the Django site's admin pages")
+    } else {
+        command
+    }
+}
+
+fn set(subject: &Subject, options: &str, on_the_site: &str) -> String {
+    change(subject, fix::command("user set", &subject.user.username, options), on_the_site)
+}
+
+fn unix_account(rights: &HostRights, subject: &Subject) -> Step {
+    let user = &subject.user;
+    let rename = || set(subject, "--unix-name NAME", "give them a Unix name");
+    match (rights.local.unix_name_of(user), &user.unix_name) {
+        (Some(name), _) => Step::passed("unix_account", format!("is {name}, uid {}", user.uid)),
+        (None, None) => Step::refused("unix_account", "has no Unix account", rename()),
+        (None, Some(name)) if rights.local.has_name(name) => Step::refused(
+            "unix_account",
+            format!("is hidden by the local account named {name}"),
+            rename(),
+        ),
+        (None, Some(_)) => Step::refused(
+            "unix_account",
+            format!("is hidden by a local account with the ID {}", user.uid),
+            "give the local account another ID with usermod or groupmod",
+        ),
+    }
+}
+
+fn active(subject: &Subject) -> Step {
+    if subject.user.is_active {
+        Step::passed("is_active", "is active")
+    } else {
+        Step::refused("is_active", "is not active", set(subject, "--active true", "tick Active"))
+    }
+}
+
+fn expiry(subject: &Subject, attempt: &Attempt) -> Option<Step> {
+    let at = subject.user.expires_at?;
+    Some(if subject.user.has_expired(attempt.now) {
+        let fix = set(subject, "--expires never", "clear the expiry");
+        Step::refused("expiry", format!("expired at {at}"), fix).with(Outcome::Expired)
+    } else {
+        Step::passed("expiry", format!("does not expire until {at}"))
+    })
+}
+
+fn deny_list(rights: &HostRights, subject: &Subject) -> Option<Step> {
+    rights.config.deny.lists(subject).then(|| {
+        let fix = "take the user or their group out of [deny] in the config, then: djauthctl config reload";
+        Step::refused("deny", "is refused by the backend deny", fix)
+    })
+}
+
+fn upstream(subject: &Subject, attempt: &Attempt) -> Option<Step> {
+    subject.user.is_followed().then(|| {
+        if attempt.too_stale {
+            let detail = "came from a Django site that this host has not reached for too long, or no longer follows";
+            Step::refused("upstream", detail, "djauthctl status")
+        } else {
+            Step::passed("upstream", "follows the Django site")
+        }
+    })
+}
+
+fn login_permission(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Step {
+    let (perm, _) = rights.login_rule(attempt.service);
+    match rights.login(&as_if_active(subject), attempt.service) {
+        Some(reason) => Step::passed("login_permission", reason.to_string()),
+        None => lacks("login_permission", subject, perm, ""),
+    }
+}
+
+/// Not part of [`decide`]: sudoers makes this choice, from the group that the permission gives.
+pub fn sudo_permission(rights: &HostRights, subject: &Subject) -> Step {
+    match rights.sudo(&as_if_active(subject)) {
+        Some(reason) => Step::passed("sudo_permission", reason.to_string()),
+        None => {
+            let perm = &rights.config.access.sudo_permission;
+            lacks(
+                "sudo_permission",
+                subject,
+                perm,
+                ", so only a sudoers rule of your own can allow a command",
+            )
+        }
+    }
+}
+
+/// An inactive user holds nothing, but has a step of their own that says so.
+fn as_if_active(subject: &Subject) -> std::borrow::Cow<'_, Subject> {
+    let mut subject = std::borrow::Cow::Borrowed(subject);
+    if !subject.user.is_active {
+        subject.to_mut().user.is_active = true;
+    }
+    subject
+}
+
+fn lacks(rule: &'static str, subject: &Subject, perm: &str, consequence: &str) -> Step {
+    let fix = change(subject, fix::grant(perm, &subject.user.username), &format!("grant {perm}"));
+    Step::refused(rule, format!("does not hold {perm} on this host{consequence}"), fix)
+}
+
+/// sudo trusts the groups of its caller, and an open shell keeps the groups that it started with.
+fn carried_groups(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
+    if !is_sudo(attempt.service) {
+        return None;
+    }
+    let mut entitled = rights.gids(subject);
+    entitled.push(subject.user.gid);
+    entitled.extend(rights.local.groups_of(subject.user.unix_name.as_deref()?).map(|(_, gid)| gid));
+    let is_ours = |gid: u32| {
+        gid == SUDO_GID
+            || attempt.carried_djauth_gids.contains(&gid)
+            || rights.mapped_groups().any(|(mapped, _)| mapped == gid)
+    };
+    let stale =
+        attempt.carried_gids.iter().find(|&&gid| is_ours(gid) && !entitled.contains(&gid))?;
+    let detail = format!("has lost the group {stale} since this shell started; log in again");
+    Some(Step::refused("carried_groups", detail, "log out and in again"))
+}
+
+fn second_factor(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
+    rights.requires_code(subject, attempt.service).then(|| {
+        if !attempt.has_totp {
+            let fix = fix::command("totp enroll", &subject.user.username, "");
+            Step::refused(
+                "second_factor",
+                "needs a verification code here but has no authenticator",
+                fix,
+            )
+        } else if attempt.code_verified {
+            Step::passed("second_factor", "gave a verification code")
+        } else {
+            Step::passed("second_factor", "must give a verification code")
+                .with(Outcome::CodeRequired)
+        }
+    })
+}
+
+fn password_change(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
+    let user = &subject.user;
+    // Without a usable password there is no old one to give, and the user would be shut out.
+    (user.must_change_password && user.has_usable_password() && rights.is_login(attempt.service))
+        .then(|| {
+            let fix = set(subject, "--must-change-password false", "change the password");
+            Step::refused("password_change", "must choose a new password now", fix)
+                .with(Outcome::PasswordChangeRequired)
+        })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::local::LocalAccounts;
+    use crate::rules::examples::{group, subject};
+
+    fn decision(
+        config: &str,
+        subject: &Subject,
+        attempt: &Attempt,
+    ) -> Option<(&'static str, Outcome)> {
+        let (config, local) =
+            (Config::parse(config).unwrap(), LocalAccounts::parse("bob:x:1000:", ""));
+        let steps = decide(&HostRights::new(&config, &local), subject, attempt);
+        deciding(&steps).map(|step| (step.rule, step.outcome))
+    }
+
+    fn on(service: &str) -> Attempt<'_> {
+        Attempt { service, now: Time(100), ..Attempt::default() }
+    }
+
+    #[test]
+    fn each_rule_refuses_alone() {
+        let ada = subject("ada", &["djauth.login"]);
+        assert_eq!(decision("", &ada, &on("sshd")), None);
+        type Change = fn(&mut Subject);
+        let changes: [(Change, _, _); 6] = [
+            (|ada| ada.user.unix_name = None, "unix_account", Outcome::Refused),
+            (|ada| ada.user.unix_name = Some("Bob".into()), "unix_account", Outcome::Refused),
+            (|ada| ada.user.is_active = false, "is_active", Outcome::Refused),
+            (|ada| ada.user.expires_at = Some(Time(100)), "expiry", Outcome::Expired),
+            (|ada| ada.grants.clear(), "login_permission", Outcome::Refused),
+            (
+                |ada| ada.user.must_change_password = true,
+                "password_change",
+                Outcome::PasswordChangeRequired,
+            ),
+        ];
+        for (change, rule, outcome) in changes {
+            let mut ada = ada.clone();
+            change(&mut ada);
+            assert_eq!(decision("", &ada, &on("sshd")), Some((rule, outcome)));
+        }
+    }
+
+    #[test]
+    fn sudo_refuses_a_shell_that_carries_a_lost_group() {
+        let mut ada = subject("ada", &["djauth.login"]);
+        ada.groups.push(group("ops", 7000));
+        let carrying = |service, gids| Attempt {
+            carried_gids: gids,
+            carried_djauth_gids: vec![7000, 7001],
+            ..on(service)
+        };
+        assert_eq!(decision("", &ada, &carrying("sudo", &[44, 7000])), None);
+        assert_eq!(decision("", &ada, &carrying("su", &[SUDO_GID])), None);
+        for lost in [&[SUDO_GID], &[7001]] {
+            assert_eq!(
+                decision("", &ada, &carrying("sudo-i", lost)),
+                Some(("carried_groups", Outcome::Refused))
+            );
+        }
+    }
+
+    #[test]
+    fn a_required_code_comes_before_a_password_change_and_spares_cron() {
+        let mut ada = subject("ada", &["djauth.login"]);
+        ada.groups.push(group("ops", 7000));
+        ada.user.must_change_password = true;
+        let config = "totp.groups = ['ops']";
+        assert_eq!(decision(config, &ada, &on("sshd")), Some(("second_factor", Outcome::Refused)));
+        let enrolled = Attempt { has_totp: true, ..on("sshd") };
+        assert_eq!(
+            decision(config, &ada, &enrolled),
+            Some(("second_factor", Outcome::CodeRequired))
+        );
+        assert_eq!(decision(config, &ada, &on("cron")), None);
+    }
+}

@@ -1,0 +1,47 @@
+//! The commands that messages offer as a fix. People paste them into a root shell, so a name in
+//! one must stay a name.
+
+use std::borrow::Cow;
+
+use djauth_shared::text::printable;
+
+/// `text` as one shell word.
+pub fn quote(text: &str) -> Cow<'_, str> {
+    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "_-.@+:/".contains(c)) {
+        text.into()
+    } else {
+        format!("'{}'", printable(text).replace('\'', r"'\''")).into()
+    }
+}
+
+/// `djauthctl COMMAND NAME OPTIONS`, arranged so that a name with a leading dash is no option.
+pub fn command(command: &str, name: &str, options: &str) -> String {
+    let quoted = quote(name);
+    let words =
+        if name.starts_with('-') { [options, "--", &quoted] } else { [&quoted, options, ""] };
+    let words = words.into_iter().filter(|word| !word.is_empty());
+    ["djauthctl", command].into_iter().chain(words).collect::<Vec<_>>().join(" ")
+}
+
+pub fn grant(perm: &str, username: &str) -> String {
+    let separator = if username.starts_with('-') { '=' } else { ' ' };
+    format!("djauthctl perm grant {} --user{separator}{}", quote(perm), quote(username))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_stay_names() {
+        assert_eq!(
+            command("user set", "ada", "--active true"),
+            "djauthctl user set ada --active true"
+        );
+        assert_eq!(
+            command("user set", "-rf", "--active true"),
+            "djauthctl user set --active true -- -rf"
+        );
+        assert_eq!(command("group show", "a'; $(id)", ""), r"djauthctl group show 'a'\''; $(id)'");
+    }
+}

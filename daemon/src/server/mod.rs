@@ -1,0 +1,104 @@
+//! The two sockets. Anyone may connect; what they may do follows from `SO_PEERCRED`.
+
+mod admission;
+mod connection;
+
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::UnixListener;
+use tokio::sync::watch;
+
+use crate::daemon::Daemon;
+use crate::error::{Error, Result};
+use admission::Admission;
+pub use connection::Link;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Socket {
+    Pam,
+    Admin,
+}
+
+/// The process at the other end, as the kernel names it.
+#[derive(Clone, Copy, Debug)]
+pub struct Peer {
+    pub uid: u32,
+    pub pid: Option<i32>,
+}
+
+impl Peer {
+    /// Root, or the daemon's own user, who could as well write to the database.
+    pub fn is_privileged(self) -> bool {
+        static OWN_UID: std::sync::LazyLock<u32> =
+            std::sync::LazyLock::new(|| nix::unistd::geteuid().as_raw());
+        self.uid == 0 || self.uid == *OWN_UID
+    }
+}
+
+pub struct Server {
+    paths: Vec<PathBuf>,
+    stopping: watch::Sender<bool>,
+}
+
+impl Server {
+    pub fn start(daemon: &Arc<Daemon>) -> Result<Self> {
+        let mut server = Self { paths: Vec::new(), stopping: watch::Sender::new(false) };
+        for (socket, name) in [(Socket::Pam, "pam.sock"), (Socket::Admin, "admin.sock")] {
+            let path = daemon.paths.runtime_dir.join(name);
+            // We hold the directory's lock, so a socket that is there is a dead daemon's.
+            let _ = std::fs::remove_file(&path);
+            let listener = UnixListener::bind(&path)
+                .and_then(|listener| {
+                    std::fs::set_permissions(&path, Permissions::from_mode(0o666))
+                        .map(|()| listener)
+                })
+                .map_err(Error::while_trying(format!("listen on {}", path.display())))?;
+            tokio::spawn(accept(daemon.clone(), listener, socket, server.stopping.subscribe()));
+            server.paths.push(path);
+        }
+        Ok(server)
+    }
+
+    /// Takes no more calls, and returns once those under way have their replies.
+    pub async fn stop(self) {
+        for path in &self.paths {
+            let _ = std::fs::remove_file(path);
+        }
+        self.stopping.send_replace(true);
+        self.stopping.closed().await;
+    }
+}
+
+async fn accept(
+    daemon: Arc<Daemon>,
+    listener: UnixListener,
+    socket: Socket,
+    mut stopping: watch::Receiver<bool>,
+) {
+    let admission = Arc::new(Admission::default());
+    loop {
+        let accepted = tokio::select! {
+            accepted = listener.accept() => accepted,
+            _ = stopping.changed() => return,
+        };
+        let Ok((stream, _)) = accepted else {
+            // Out of descriptors or memory. Both pass as calls end.
+            tokio::time::sleep(Duration::from_millis(50)).await;
+            continue;
+        };
+        let Ok(credentials) = stream.peer_cred() else { continue };
+        let peer = Peer { uid: credentials.uid(), pid: credentials.pid() };
+        match admission.admit(&daemon, peer, socket) {
+            Ok(ticket) => {
+                let link =
+                    Link::new(stream, peer, socket, ticket.limits.patience, stopping.clone());
+                tokio::spawn(connection::serve(daemon.clone(), link, ticket));
+            }
+            Err(error) => connection::turn_away(stream, &error),
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! One signal, and its line: `name key="value" key="value"`.
+
+use std::fmt::{self, Write};
+
+use djauth_client::api::operations::Event;
+use djauth_shared::text::is_unprintable;
+
+use crate::time::Time;
+
+/// What Django puts in place of a sensitive credential.
+pub const MASK: &str = "********************";
+
+/// In bytes, once escaped. It keeps a line inside what syslog daemons take whole.
+const VALUE_LIMIT: usize = 600;
+
+#[derive(Clone, Debug)]
+pub struct Signal {
+    pub name: &'static str,
+    time: Time,
+    fields: Vec<(&'static str, String)>,
+}
+
+impl Signal {
+    pub fn new(name: &'static str) -> Self {
+        Self { name, time: Time::now(), fields: Vec::new() }
+    }
+
+    #[must_use]
+    pub fn with(mut self, key: &'static str, value: impl fmt::Display) -> Self {
+        let mut value = value.to_string();
+        let mut size = 0;
+        let past_limit = value.char_indices().find(|&(_, c)| {
+            size += if needs_escape(c) { 6 } else { c.len_utf8() };
+            size > VALUE_LIMIT
+        });
+        if let Some((end, _)) = past_limit {
+            value = format!("{}…", &value[..end]);
+        }
+        self.fields.push((key, value));
+        self
+    }
+
+    #[must_use]
+    pub fn with_some(self, key: &'static str, value: Option<impl fmt::Display>) -> Self {
+        match value {
+            Some(value) => self.with(key, value),
+            None => self,
+        }
+    }
+
+    /// A field for each of `values`, if there are any, as one JSON array.
+    #[must_use]
+    pub fn with_list(self, key: &'static str, values: &[String]) -> Self {
+        self.with_some(key, (!values.is_empty()).then(|| serde_json::Value::from(values)))
+    }
+
+    pub fn to_event(&self, missed: u64) -> Event {
+        let fields =
+            self.fields.iter().map(|(key, value)| ((*key).into(), value.clone())).collect();
+        Event {
+            time: self.time.to_string(),
+            signal: self.name.into(),
+            fields,
+            line: self.to_string(),
+            missed,
+        }
+    }
+}
+
+fn needs_escape(c: char) -> bool {
+    matches!(c, '"' | '\\') || is_unprintable(c)
+}
+
+/// Each value is a JSON string.
+impl fmt::Display for Signal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)?;
+        for (key, value) in &self.fields {
+            write!(f, " {key}=\"")?;
+            for c in value.chars() {
+                match c {
+                    '"' | '\\' => write!(f, "\\{c}")?,
+                    _ if is_unprintable(c) => write!(f, "\\u{:04x}", u32::from(c))?,
+                    _ => f.write_char(c)?,
+                }
+            }
+            f.write_char('"')?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_cannot_end_its_value_or_the_line() {
+        let name = "x\" rhost=\"192.0.2.1\\\nuser_logged_in\u{2028}";
+        let line = Signal::new("user_login_failed").with("user", name).to_string();
+        assert_eq!(
+            line,
+            r#"user_login_failed user="x\" rhost=\"192.0.2.1\\\u000auser_logged_in\u2028""#
+        );
+        assert_eq!(serde_json::from_str::<String>(line.split_once('=').unwrap().1).unwrap(), name);
+    }
+
+    #[test]
+    fn a_long_name_cannot_push_later_fields_off_the_line() {
+        let line =
+            Signal::new("x").with("user", "\n".repeat(50_000)).with("rhost", "a").to_string();
+        assert!(line.len() < VALUE_LIMIT + 30 && line.ends_with("…\" rhost=\"a\""), "{line}");
+    }
+}

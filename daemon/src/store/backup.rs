@@ -1,0 +1,146 @@
+//! A backup is an SQLite database followed by a line with its SHA-256. SQLite ignores that line,
+//! and cannot by itself notice a changed byte inside a name or a hash.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+
+use rusqlite::Connection;
+use rusqlite::backup::{Backup, StepResult};
+use sha2::{Digest, Sha256};
+use tempfile::NamedTempFile;
+use tokio::task::block_in_place;
+
+use super::{Host, Sql, Store, Writer, connect, migrate};
+use crate::error::{Error, Result};
+
+const TRAILER_START: &str = "\ndjauth-backup sha256 ";
+const TRAILER_SIZE: u64 = TRAILER_START.len() as u64 + 64 + 1;
+
+/// A backup that was found whole, in this version's format.
+pub struct Verified {
+    db: Connection,
+    _file: NamedTempFile,
+}
+
+impl Verified {
+    pub fn new(mut file: NamedTempFile) -> Result<Self> {
+        let invalid = |why: &str| Error::Invalid(format!("{why}; nothing was changed"));
+        if !remove_trailer(file.as_file_mut()).map_err(Error::while_trying("read the backup"))? {
+            return Err(invalid(
+                "the checksum does not match: this file is cut short, damaged, or not from djauthctl backup",
+            ));
+        }
+        let mut db = connect(file.path())?;
+        migrate::run(&mut db).map_err(|error| invalid(&error.to_string()))?;
+        if let Some(damage) = damage(&db)? {
+            return Err(invalid(&format!("the backup's database is damaged: {damage}")));
+        }
+        Ok(Self { db, _file: file })
+    }
+}
+
+/// SQLite's own verdict on a database: the first fault that it finds.
+pub fn damage(db: &Connection) -> Result<Option<String>> {
+    let verdict = db.one("PRAGMA integrity_check(1)", [], |row| row.get::<_, String>(0))?;
+    let dangling = db.one("PRAGMA foreign_key_check", [], |row| row.get::<_, String>(0))?;
+    Ok((verdict.filter(|verdict| verdict != "ok"))
+        .or(dangling.map(|table| format!("the table {table} refers to a row that is gone"))))
+}
+
+impl Store {
+    /// A consistent backup, open at its start. Writes go on meanwhile.
+    pub fn back_up(&self) -> Result<File> {
+        let scratch = self.scratch_file()?;
+        self.scan(|db| {
+            let mut copy = Connection::open(scratch.path())?;
+            copy_database(db, &mut copy)?;
+            Ok(copy.pragma_update(None, "journal_mode", "DELETE")?)
+        })?;
+        let mut file = scratch.into_file();
+        block_in_place(|| {
+            let trailer = trailer(&mut file)?;
+            file.write_all(trailer.as_bytes())?;
+            file.rewind()
+        })
+        .map_err(Error::while_trying("write the backup"))?;
+        Ok(file)
+    }
+
+    /// Replaces every account with the backup's, in one step.
+    pub async fn restore(
+        &self,
+        backup: Verified,
+        host: impl FnOnce() -> Result<Host>,
+    ) -> Result<()> {
+        let Writer { db, publisher } = &mut *self.writer.lock().await;
+        block_in_place(|| {
+            let host = host()?;
+            self.carry_over(&backup.db)?;
+            let prepared = publisher.prepare_from(&backup.db, &host)?;
+            copy_database(&backup.db, db)?;
+            publisher.publish(Some(prepared), host)
+        })
+    }
+
+    /// What must not go back in time: IDs and homes that were handed out since, codes that were
+    /// used, lockouts, and sessions that were ended.
+    fn carry_over(&self, backup: &Connection) -> Result<()> {
+        backup.execute("ATTACH ? AS live", [self.dir.join(super::DATABASE).to_string_lossy()])?;
+        backup.execute_batch(
+            "BEGIN;
+            INSERT OR IGNORE INTO main.used_uids SELECT * FROM live.used_uids;
+            INSERT OR IGNORE INTO main.used_gids SELECT * FROM live.used_gids;
+            INSERT OR IGNORE INTO main.used_homes SELECT * FROM live.used_homes;
+            INSERT OR IGNORE INTO main.retired_names
+                SELECT unix_key FROM live.retired_names
+                UNION SELECT unix_key FROM live.users WHERE unix_key IS NOT NULL
+                UNION SELECT unix_key FROM live.groups WHERE unix_key IS NOT NULL;
+            UPDATE main.sqlite_sequence AS old SET seq = max(old.seq, new.seq)
+                FROM live.sqlite_sequence new WHERE new.name = old.name;
+            UPDATE main.totp AS old SET last_step = max(old.last_step, new.last_step)
+                FROM live.totp new WHERE new.user_id = old.user_id AND new.secret = old.secret;
+            DELETE FROM main.recovery_codes
+                WHERE user_id IN (SELECT user_id FROM main.totp JOIN live.totp USING (user_id, secret))
+                AND (user_id, digest) NOT IN (SELECT user_id, digest FROM live.recovery_codes);
+            INSERT OR REPLACE INTO main.upstream_users SELECT * FROM live.upstream_users;
+            INSERT OR REPLACE INTO main.upstream_deleted_groups SELECT * FROM live.upstream_deleted_groups;
+            DELETE FROM main.failures;
+            INSERT INTO main.failures SELECT * FROM live.failures;
+            DELETE FROM main.sessions;
+            COMMIT;
+            DETACH live;",
+        )?;
+        Ok(())
+    }
+}
+
+fn copy_database(from: &Connection, to: &mut Connection) -> Result<()> {
+    match Backup::new(from, to)?.step(-1)? {
+        StepResult::Done => Ok(()),
+        _ => Err(Error::Unavailable(
+            "the database is locked by another program: close that program".into(),
+        )),
+    }
+}
+
+fn trailer(mut content: impl Read) -> io::Result<String> {
+    let (mut digest, mut buffer) = (Sha256::new(), vec![0; 1 << 16]);
+    while let count @ 1.. = content.read(&mut buffer)? {
+        digest.update(&buffer[..count]);
+    }
+    let hex: String = digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
+    Ok(format!("{TRAILER_START}{hex}\n"))
+}
+
+/// False if the file does not end in the trailer of what comes before it.
+fn remove_trailer(file: &mut File) -> io::Result<bool> {
+    let Some(size @ 1..) = file.metadata()?.len().checked_sub(TRAILER_SIZE) else {
+        return Ok(false);
+    };
+    file.rewind()?;
+    let wanted = trailer(Read::by_ref(file).take(size))?;
+    let mut found = Vec::new();
+    file.read_to_end(&mut found)?;
+    file.set_len(size)?;
+    Ok(found == wanted.as_bytes())
+}

@@ -1,0 +1,260 @@
+//! SQLite, the only truth on a host, and the snapshot that follows from it.
+//!
+//! Reads never wait for a writer. A write returns once it is durable and visible through NSS.
+
+pub mod backup;
+pub mod clashes;
+pub mod credentials;
+pub mod failures;
+pub mod groups;
+mod migrate;
+pub mod naming;
+pub mod permissions;
+mod publish;
+pub mod sessions;
+pub mod subjects;
+pub mod users;
+
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};
+use tokio::task::block_in_place;
+
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::local::LocalAccounts;
+use crate::time::Time;
+use publish::Publisher;
+
+const DATABASE: &str = "djauth.sqlite3";
+const SNAPSHOT: &str = "accounts.snapshot";
+const SCRATCH_PREFIX: &str = "scratch-";
+const LOCK_WAIT: Duration = Duration::from_secs(2);
+const IDLE_READERS: usize = 8;
+
+/// What the accounts must fit into: the config and the host's own accounts, at one moment.
+#[derive(Clone)]
+pub struct Host {
+    pub config: Arc<Config>,
+    pub local: Arc<LocalAccounts>,
+}
+
+impl Host {
+    pub fn rights(&self) -> crate::rules::host_rights::HostRights<'_> {
+        crate::rules::host_rights::HostRights::new(&self.config, &self.local)
+    }
+}
+
+/// A write transaction. Whatever SQL runs on it, the snapshot follows.
+pub struct Tx<'a> {
+    db: &'a Connection,
+    pub host: &'a Host,
+    pub now: Time,
+}
+
+impl Deref for Tx<'_> {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.db
+    }
+}
+
+struct Writer {
+    db: Connection,
+    publisher: Publisher,
+}
+
+pub struct Store {
+    dir: PathBuf,
+    writer: tokio::sync::Mutex<Writer>,
+    readers: Mutex<Vec<Connection>>,
+    /// Why the last write failed, until one works.
+    trouble: Mutex<Option<String>>,
+}
+
+impl Store {
+    /// Opens or makes the database in `dir`, and brings it to this version's format.
+    pub fn open(dir: &Path) -> Result<Self> {
+        remove_scratch_files(dir);
+        let path = dir.join(DATABASE);
+        let in_file = |error: Error| Error::Unavailable(format!("{}: {error}", path.display()));
+        let mut db = connect(&path).map_err(in_file)?;
+        migrate::run(&mut db).map_err(in_file)?;
+        db.pragma_update(None, "journal_mode", "WAL")?;
+        let publisher = Publisher::attach(&db, dir.join(SNAPSHOT))?;
+        let writer = tokio::sync::Mutex::new(Writer { db, publisher });
+        Ok(Self { dir: dir.into(), writer, readers: Mutex::default(), trouble: Mutex::default() })
+    }
+
+    /// A consistent view, on the calling thread. For look-ups by key, which take microseconds.
+    pub fn read<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let idle = self.readers.lock().pop();
+        let db = match idle {
+            Some(db) => db,
+            None => self.reader()?,
+        };
+        db.run("BEGIN", [])?;
+        let result = work(&db);
+        db.run("COMMIT", [])?;
+        let mut readers = self.readers.lock();
+        if readers.len() < IDLE_READERS {
+            readers.push(db);
+        }
+        result
+    }
+
+    /// As [`Self::read`], for work that grows with the data. Other calls go on meanwhile.
+    pub fn scan<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        block_in_place(|| self.read(work))
+    }
+
+    /// A read-only connection of the caller's own, for a view that outlives an `await`.
+    pub fn reader(&self) -> Result<Connection> {
+        let db = connect(&self.dir.join(DATABASE))?;
+        db.pragma_update(None, "query_only", true)?;
+        Ok(db)
+    }
+
+    /// Runs `work` in one transaction. `host` is asked once it is this write's turn.
+    pub async fn write<T>(
+        &self,
+        host: impl FnOnce() -> Result<Host>,
+        work: impl FnOnce(&Tx) -> Result<T>,
+    ) -> Result<T> {
+        let Writer { db, publisher } = &mut *self.writer.lock().await;
+        block_in_place(|| {
+            let host = host()?;
+            let tx = self.watch(db.transaction_with_behavior(TransactionBehavior::Immediate))?;
+            let value = work(&Tx { db: &tx, host: &host, now: Time::now() })?;
+            // The snapshot is written before the commit, so that a full disk undoes the change
+            // instead of hiding it from NSS.
+            let prepared = self.watch(publisher.prepare(&tx, &host))?;
+            self.watch(tx.commit())?;
+            self.watch(publisher.publish(prepared, host))?;
+            *self.trouble.lock() = None;
+            Ok(value)
+        })
+    }
+
+    /// A write that touches nothing NSS shows, such as the bookkeeping of a login.
+    pub async fn write_aside<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let Writer { db, .. } = &mut *self.writer.lock().await;
+        block_in_place(|| {
+            let tx = self.watch(db.transaction_with_behavior(TransactionBehavior::Immediate))?;
+            let value = work(&tx)?;
+            self.watch(tx.commit())?;
+            Ok(value)
+        })
+    }
+
+    /// Whether a write with no change in it would mend the snapshot, or show that the disk is back.
+    pub fn needs_write(&self, host: &Host) -> bool {
+        let Ok(writer) = self.writer.try_lock() else { return false };
+        self.trouble().is_some() || !writer.publisher.is_current(host)
+    }
+
+    /// Makes the next write build the snapshot from the database alone.
+    pub async fn distrust_snapshot(&self) {
+        self.writer.lock().await.publisher.forget();
+    }
+
+    /// Compares the published snapshot with the database. Says how they differ, if they do.
+    pub async fn audit_snapshot(&self) -> Result<Option<String>> {
+        let Writer { db, publisher } = &*self.writer.lock().await;
+        block_in_place(|| publisher.audit(db))
+    }
+
+    pub fn trouble(&self) -> Option<String> {
+        self.trouble.lock().clone()
+    }
+
+    /// A private file beside the database. It goes when dropped, or at the next start.
+    pub fn scratch_file(&self) -> Result<tempfile::NamedTempFile> {
+        (tempfile::Builder::new().prefix(SCRATCH_PREFIX).tempfile_in(&self.dir))
+            .map_err(Error::while_trying(format!("make a file in {}", self.dir.display())))
+    }
+
+    fn watch<T>(&self, result: Result<T, impl Into<Error>>) -> Result<T> {
+        result.map_err(Into::into).inspect_err(|error| {
+            let text = error.to_string();
+            if self.trouble.lock().replace(text.clone()).as_ref() != Some(&text) {
+                crate::log!("{text}");
+            }
+        })
+    }
+}
+
+fn connect(path: &Path) -> Result<Connection> {
+    let db = Connection::open(path)?;
+    db.busy_timeout(LOCK_WAIT)?;
+    db.set_prepared_statement_cache_capacity(64);
+    // secure_delete: a hash that was replaced or removed does not stay in the file's free pages.
+    db.execute_batch(
+        "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;
+         PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 4194304;",
+    )?;
+    Ok(db)
+}
+
+fn remove_scratch_files(dir: &Path) {
+    for entry in std::fs::read_dir(dir).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(SCRATCH_PREFIX) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+}
+
+/// Cached statements, with our error type.
+pub trait Sql {
+    /// Returns the number of rows changed.
+    fn run(&self, sql: &str, params: impl Params) -> Result<usize>;
+    fn one<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Option<T>>;
+    fn all<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>>;
+
+    fn exists(&self, sql: &str, params: impl Params) -> Result<bool> {
+        Ok(self.one(sql, params, |_| Ok(()))?.is_some())
+    }
+
+    fn count(&self, sql: &str, params: impl Params) -> Result<u32> {
+        Ok(self.one(sql, params, |row| row.get(0))?.unwrap_or(0))
+    }
+}
+
+impl Sql for Connection {
+    fn run(&self, sql: &str, params: impl Params) -> Result<usize> {
+        Ok(self.prepare_cached(sql)?.execute(params)?)
+    }
+
+    fn one<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Option<T>> {
+        Ok(self.prepare_cached(sql)?.query_row(params, read).optional()?)
+    }
+
+    fn all<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>> {
+        Ok(self.prepare_cached(sql)?.query_map(params, read)?.collect::<Result<_, _>>()?)
+    }
+}

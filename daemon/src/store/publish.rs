@@ -1,0 +1,214 @@
+//! Keeps the snapshot that NSS reads in step with the database.
+//!
+//! A change copies the last snapshot and replaces the entries that it touched, which is far
+//! quicker than reading every user again. Any doubt about the last one means a full build.
+
+use std::collections::HashSet;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use djauth_shared::snapshot::{self, Builder, Prepared, Snapshot};
+use rusqlite::Connection;
+
+use super::subjects::Loader;
+use super::users::{self, select_users};
+use super::{Host, Sql};
+use crate::error::{Error, Result};
+use crate::local::LocalAccounts;
+use crate::model::{SUDO_GID, SUDO_GROUP};
+
+/// Tells the file that we published from any other, and from itself once it is tampered with.
+type Stamp = (u64, u64, i64, i64);
+
+pub struct Publisher {
+    path: PathBuf,
+    published: Option<(Host, Stamp)>,
+}
+
+impl Publisher {
+    pub fn attach(db: &Connection, path: PathBuf) -> Result<Self> {
+        db.execute_batch(include_str!("nss_changes.sql"))?;
+        Ok(Self { path, published: None })
+    }
+
+    pub fn forget(&mut self) {
+        self.published = None;
+    }
+
+    fn stamp(&self) -> Option<Stamp> {
+        self.path
+            .metadata()
+            .ok()
+            .map(|file| (file.ino(), file.size(), file.ctime(), file.ctime_nsec()))
+    }
+
+    /// The host that the snapshot was built for, if the file is still that one and the config the same.
+    fn basis(&self, host: &Host) -> Option<&Host> {
+        let (basis, stamp) = self.published.as_ref()?;
+        (Arc::ptr_eq(&basis.config, &host.config) && self.stamp() == Some(*stamp)).then_some(basis)
+    }
+
+    pub fn is_current(&self, host: &Host) -> bool {
+        self.basis(host).is_some_and(|basis| Arc::ptr_eq(&basis.local, &host.local))
+    }
+
+    /// Writes the snapshot for the transaction's state, unless the published one will do.
+    pub fn prepare(&self, db: &Connection, host: &Host) -> Result<Option<Prepared>> {
+        let same_mapping =
+            |basis: &&Host| basis.rights().mapped_groups().eq(host.rights().mapped_groups());
+        let mut last = None;
+        if let Some(basis) = self.basis(host).filter(same_mapping) {
+            if !Arc::ptr_eq(&basis.local, &host.local) {
+                note_local_changes(db, &basis.local, &host.local)?;
+            }
+            let changes = "SELECT 1 FROM changed_users UNION ALL SELECT 1 FROM changed_groups
+                UNION ALL SELECT 1 FROM dropped_uids";
+            if !db.exists(changes, [])? {
+                return Ok(None);
+            }
+            last = Snapshot::open(&self.path).ok().filter(|last| last.verify().is_ok());
+        }
+        let builder = build(db, host, last.as_ref())?;
+        db.execute_batch(
+            "DELETE FROM changed_users; DELETE FROM changed_groups; DELETE FROM dropped_uids;",
+        )?;
+        self.write(builder).map(Some)
+    }
+
+    /// Writes the snapshot of another database, which is about to replace ours.
+    pub fn prepare_from(&self, other: &Connection, host: &Host) -> Result<Prepared> {
+        self.write(build(other, host, None)?)
+    }
+
+    fn write(&self, builder: Builder) -> Result<Prepared> {
+        builder.prepare(&self.path).map_err(|error| {
+            let hint = if error.kind() == std::io::ErrorKind::StorageFull {
+                "; the disk is full: free some space"
+            } else {
+                ""
+            };
+            Error::Unavailable(format!(
+                "cannot write {}, so nothing was changed: {error}{hint}",
+                self.path.display()
+            ))
+        })
+    }
+
+    /// Call it once the transaction that `prepared` is from has been committed.
+    pub fn publish(&mut self, prepared: Option<Prepared>, host: Host) -> Result<()> {
+        let mut stamp = self.published.take().map(|(_, stamp)| stamp);
+        if let Some(prepared) = prepared {
+            prepared.publish().map_err(|error| {
+                Error::Unavailable(format!("the change is stored, but NSS will show it only once {} can be replaced: {error}", self.path.display()))
+            })?;
+            stamp = self.stamp();
+        }
+        self.published = stamp.map(|stamp| (host, stamp));
+        Ok(())
+    }
+
+    pub fn audit(&self, db: &Connection) -> Result<Option<String>> {
+        let Some((host, _)) = &self.published else {
+            return Ok(Some("it could not be published".into()));
+        };
+        let found =
+            match Snapshot::open(&self.path).and_then(|found| found.verify().map(|()| found)) {
+                Ok(found) => found,
+                Err(error) => return Ok(Some(error.to_string())),
+            };
+        let wanted =
+            (build(db, host, None)?.into_bytes().and_then(|bytes| Snapshot::from_bytes(&bytes)))
+                .map_err(Error::while_trying("build a snapshot"))?;
+        let users_agree = wanted.users().all(|wanted| {
+            found
+                .account_by_uid(wanted.user.uid)
+                .is_some_and(|found| found.user == wanted.user && found.gids().eq(wanted.gids()))
+        });
+        let groups = |snapshot: &Snapshot| {
+            snapshot
+                .groups()
+                .map(|group| (group.gid, group.name.to_owned()))
+                .collect::<HashSet<_>>()
+        };
+        let agrees = users_agree
+            && wanted.user_count() == found.user_count()
+            && groups(&wanted) == groups(&found);
+        Ok((!agrees).then(|| "it differs from the database".into()))
+    }
+}
+
+/// A local account that comes or goes hides or uncovers ours of the same name or ID.
+fn note_local_changes(db: &Connection, old: &LocalAccounts, new: &LocalAccounts) -> Result<()> {
+    for key in old.keys.symmetric_difference(&new.keys) {
+        db.run(
+            "INSERT OR IGNORE INTO changed_users SELECT id FROM users WHERE unix_key = ?",
+            [key],
+        )?;
+        db.run(
+            "INSERT OR IGNORE INTO changed_groups SELECT id FROM groups WHERE unix_key = ?",
+            [key],
+        )?;
+    }
+    for uid in old.users.keys().chain(new.users.keys()) {
+        if old.users.contains_key(uid) != new.users.contains_key(uid) {
+            db.run(
+                "INSERT OR IGNORE INTO changed_users SELECT id FROM users WHERE uid = ?",
+                [uid],
+            )?;
+        }
+    }
+    for &gid in old.gids.symmetric_difference(&new.gids) {
+        // The first of these reads every user, so it runs only for a gid that can match.
+        if super::naming::gid_was_used(db, gid)? {
+            db.run(
+                "INSERT OR IGNORE INTO changed_users SELECT id FROM users WHERE gid = ?",
+                [gid],
+            )?;
+            db.run(
+                "INSERT OR IGNORE INTO changed_groups SELECT id FROM groups WHERE gid = ?",
+                [gid],
+            )?;
+        }
+    }
+    Ok(())
+}
+
+fn build(db: &Connection, host: &Host, last: Option<&Snapshot>) -> Result<Builder> {
+    let rights = host.rights();
+    let loader = Loader::new(db, &rights.group_perms())?;
+    let mut builder = Builder::new();
+    let mut users_to_read = select_users!("ORDER BY id");
+    if let Some(last) = last {
+        db.run("INSERT OR IGNORE INTO changed_users SELECT user_id FROM user_groups WHERE group_id IN changed_groups", [])?;
+        let sql = "SELECT uid FROM dropped_uids UNION SELECT uid FROM users WHERE id IN changed_users ORDER BY 1";
+        let outdated: Vec<u32> = db.all(sql, [], |row| row.get(0))?;
+        builder.copy_from(last, |uid| outdated.binary_search(&uid).is_ok());
+        users_to_read = select_users!("WHERE id IN changed_users");
+    }
+    for user in db.prepare_cached(users_to_read)?.query_map([], users::from_row)? {
+        let subject = loader.load(db, user?)?;
+        let user = &subject.user;
+        if let (Some(name), Some(home)) = (host.local.unix_name_of(user), &user.home) {
+            let shell = user.shell.as_ref().unwrap_or(&host.config.accounts.shell);
+            let entry = snapshot::User {
+                name,
+                uid: user.uid,
+                gid: user.gid,
+                gecos: &user.full_name(),
+                home,
+                shell,
+            };
+            builder.add_user(entry, &rights.gids(&subject));
+        }
+    }
+    builder.add_group(SUDO_GROUP, SUDO_GID);
+    let mut groups: Vec<_> = loader.groups().collect();
+    groups.sort_unstable_by_key(|group| group.gid);
+    for group in groups {
+        if let Some(name) = host.local.unix_name_of_group(group) {
+            builder.add_group(name, group.gid);
+        }
+    }
+    Ok(builder)
+}

@@ -1,0 +1,40 @@
+//! Calls to the daemon. Each has a connection of its own, since a person may take long at a prompt.
+
+use std::path::Path;
+use std::time::Duration;
+
+use djauth_shared::pam::Ping;
+use djauth_shared::paths::{ADMIN_SOCKET, PAM_SOCKET};
+use djauth_shared::varlink::{Connection, Error, Method};
+
+/// A password check may stand in a long queue. This is within sshd's default of two minutes.
+const QUEUE_WAIT: Duration = Duration::from_secs(90);
+
+#[derive(Clone, Copy)]
+pub struct Daemon {
+    pub timeout: Duration,
+}
+
+impl Daemon {
+    fn open(self, socket: &str) -> Result<Connection, Error> {
+        Ok(Connection::open(Path::new(socket), Some(self.timeout))?)
+    }
+
+    /// For what the daemon answers at once.
+    pub fn ask<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
+        self.open(PAM_SOCKET)?.call(call)
+    }
+
+    /// For what may have to wait its turn. A frozen daemon still costs only the time-out.
+    pub fn ask_patiently<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
+        let mut connection = self.open(PAM_SOCKET)?;
+        connection.call(&Ping::new())?;
+        connection.set_timeout(Some(self.timeout.max(QUEUE_WAIT)));
+        connection.call(call)
+    }
+
+    pub fn ask_as_administrator<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
+        self.ask(&Ping::new())?;
+        Self { timeout: self.timeout.max(QUEUE_WAIT) }.open(ADMIN_SOCKET)?.call(call)
+    }
+}

@@ -1,0 +1,50 @@
+//! PAM auth and setcred.
+
+use djauth_shared::pam::{Authenticate, Outcome};
+use pam::constants::{PAM_DISALLOW_NULL_AUTHTOK, PamResultCode as Code};
+use pam::items::ItemType;
+
+use super::{Answer, FAILURE_DELAY_MICROSECONDS, Hook};
+use crate::owner::Owner;
+
+pub fn authenticate(hook: &mut Hook) -> Answer {
+    // This is why no stack can turn a remote name into a login: the module never vouches for one.
+    if hook.options.remote_user {
+        return Err(Code::PAM_IGNORE);
+    }
+    let (user, owner) = hook.user()?;
+    // An unknown name gets the same prompt, work and delay as ours, and then goes on down the stack.
+    let failure = match owner {
+        Owner::Other => return Err(Code::PAM_IGNORE),
+        Owner::Nobody => Code::PAM_USER_UNKNOWN,
+        Owner::Djauth(_) => Code::PAM_AUTH_ERR,
+    };
+    hook.pam.set_code_verified(None);
+    hook.pam.delay_failure(FAILURE_DELAY_MICROSECONDS);
+    let password = match hook.pam.password(ItemType::AuthTok) {
+        Ok(Some(password)) => password,
+        Err(Code::PAM_INCOMPLETE) => return Err(Code::PAM_INCOMPLETE),
+        // Any code but this one would let the next module ask a second time.
+        Err(_) => return Err(Code::PAM_AUTH_ERR),
+        Ok(None) => return Err(failure),
+    };
+    let nullok = hook.options.nullok && hook.flags & PAM_DISALLOW_NULL_AUTHTOK == 0;
+    let call = Authenticate::new(&user, password, hook.origin()).nullok(nullok);
+    let mut outcome = hook.outcome(hook.daemon.ask_patiently(&call));
+    if outcome == Outcome::CodeRequired {
+        outcome = hook.verify_code(&user, Some(&call.password));
+    }
+    if outcome == Outcome::Allowed && matches!(owner, Owner::Djauth(_)) {
+        Ok(())
+    } else {
+        Err(failure)
+    }
+}
+
+/// There are no credentials to set: groups come through NSS.
+pub fn setcred(hook: &mut Hook) -> Answer {
+    match hook.user()? {
+        (_, Owner::Djauth(_)) if !hook.options.remote_user => Ok(()),
+        _ => Err(Code::PAM_IGNORE),
+    }
+}

@@ -1,0 +1,53 @@
+//! PAM session: the home directory, and Django's login and logout signals.
+
+use std::path::Path;
+
+use djauth_shared::pam::{CloseSession, OpenSession};
+use djauth_shared::varlink::Method;
+use pam::constants::PamResultCode as Code;
+
+use super::{Answer, Hook};
+use crate::home;
+use crate::owner::Owner;
+use crate::system::process;
+
+pub fn open(hook: &mut Hook) -> Answer {
+    let (user, owner) = hook.user()?;
+    if let Owner::Djauth(account) = &owner
+        && process::effective_uid() == 0
+        && let Err(error) = home::ensure(account, Path::new(home::SKELETON))
+    {
+        let message =
+            format!("djauth: cannot set up the home directory {}: {error}", account.home.display());
+        hook.pam.log(&message);
+        hook.tell(&message);
+    }
+    let (user, target) = attribute(hook, user, owner)?;
+    let mut call = OpenSession::new(user, hook.origin());
+    call.target = target;
+    announce(hook, &call)
+}
+
+pub fn close(hook: &mut Hook) -> Answer {
+    let (user, owner) = hook.user()?;
+    let (user, target) = attribute(hook, user, owner)?;
+    let mut call = CloseSession::new(user, hook.origin());
+    call.target = target;
+    announce(hook, &call)
+}
+
+/// Whose session it is, if one of our users', and under sudo the account that it runs as.
+fn attribute(hook: &Hook, user: String, owner: Owner) -> Answer<(String, Option<String>)> {
+    match (hook.invoker(), owner) {
+        (Some((invoker, Owner::Djauth(_))), _) => Ok((invoker, Some(user))),
+        (None, Owner::Djauth(_)) => Ok((user, None)),
+        _ => Err(Code::PAM_IGNORE),
+    }
+}
+
+fn announce(hook: &Hook, call: &impl Method) -> Answer {
+    hook.daemon.ask(call).map(drop).map_err(|error| {
+        hook.pam.log(&format!("no signal was sent for this session: {error}"));
+        Code::PAM_SESSION_ERR
+    })
+}

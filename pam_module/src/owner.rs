@@ -1,0 +1,53 @@
+//! Whose user a name is. Finding out takes no call to the daemon.
+
+use std::ffi::CStr;
+
+use crate::system::passwd::{self, Account};
+
+pub enum Owner {
+    Djauth(Account),
+    /// A local account, or one in another directory.
+    Other,
+    /// It resolves nowhere.
+    Nobody,
+}
+
+pub fn of(name: &CStr) -> Owner {
+    if std::fs::read("/etc/passwd").is_ok_and(|file| lists(&file, name.to_bytes())) {
+        return Owner::Other;
+    }
+    let before = passwd::in_djauth(name);
+    let resolved = passwd::anywhere(name);
+    // Asked on both sides, so that a user who is added or deleted just now is still ours.
+    match (before.or_else(|| passwd::in_djauth(name)), resolved) {
+        (Some(ours), Some(resolved)) if ours.uid != resolved.uid => Owner::Other,
+        (Some(ours), _) => Owner::Djauth(ours),
+        (None, Some(_)) => Owner::Other,
+        (None, None) => Owner::Nobody,
+    }
+}
+
+fn lists(passwd_file: &[u8], name: &[u8]) -> bool {
+    let mut names = passwd_file
+        .split(|&byte| byte == b'\n')
+        .filter_map(|line| line.split(|&byte| byte == b':').next());
+    !name.is_empty() && names.any(|first| first.trim_ascii_start() == name)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_a_whole_first_field_is_a_local_name() {
+        let file = b"root:x:0:0:ada:/root:/bin/sh\n\n  bob:x:1:1::/:\nadam:x:2:2::/:";
+        for (name, is_local) in [
+            ("root", true),
+            ("bob", true),
+            ("adam", true),
+            ("ada", false),
+            ("root:x", false),
+            ("", false),
+        ] {
+            assert_eq!(super::lists(file, name.as_bytes()), is_local, "{name}");
+        }
+    }
+}
