@@ -71,6 +71,8 @@ pub enum Command {
     Restore(backup::RestoreArgs),
     /// Show why a user may or may not use a service; exit 1 if refused
     Explain(explain::Args),
+    /// Check the whole installation, and say how to fix it; exit 1 on an error
+    Doctor,
     /// Show what the daemon holds and has done
     Status(status::Args),
     /// Print logins, failures and changes

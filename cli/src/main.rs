@@ -53,6 +53,7 @@ fn run(context: &Context, command: Command) -> Outcome {
         Command::Backup(args) => backup::backup(context, &args),
         Command::Restore(args) => backup::restore(context, &args),
         Command::Explain(args) => explain::run(context, args),
+        Command::Doctor => doctor::run(context),
         Command::Status(args) => status::run(context, &args),
         Command::Events(args) => events::run(context, &args),
         Command::Config(command) => config::run(context, command),

@@ -3,6 +3,8 @@
 use djauth_shared::text::printable;
 use unicode_width::UnicodeWidthStr;
 
+use crate::output::indented;
+
 const GAP: usize = 2;
 
 pub struct Table<const N: usize> {
@@ -54,6 +56,31 @@ impl Table<2> {
         self.row([label, values.next().as_ref().map_or("", AsRef::as_ref)]);
         for value in values {
             self.row([" ", value.as_ref()]);
+        }
+    }
+}
+
+/// Marked items with text that may run over several lines, as `explain` and `doctor` print them.
+pub struct Checklist {
+    pub text: String,
+    width: usize,
+    indent: String,
+}
+
+impl Checklist {
+    pub fn new<'a>(names: impl Iterator<Item = &'a str>) -> Self {
+        let width = names.map(str::len).max().unwrap_or_default();
+        Self { text: String::new(), width, indent: " ".repeat("FAIL".len() + GAP + width + GAP) }
+    }
+
+    pub fn item(&mut self, mark: &str, name: &str, detail: &str) {
+        let (name, detail, width) = (printable(name), indented(detail, &self.indent), self.width);
+        self.text += &format!("{mark:4}  {name:width$}  {detail}\n");
+    }
+
+    pub fn advice(&mut self, label: &str, advice: Option<&str>) {
+        if let Some(advice) = advice {
+            self.text += &format!("{}{label}: {}\n", self.indent, indented(advice, &self.indent));
         }
     }
 }

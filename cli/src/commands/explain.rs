@@ -1,11 +1,11 @@
 //! `djauthctl explain`. The daemon makes the decision and its steps; this only prints them.
 
 use djauth_client::api::operations::{Explain, Explanation};
-use djauth_shared::text::printable;
 
 use crate::context::Context;
 use crate::failure::Outcome;
-use crate::output::{indented, line};
+use crate::output::line;
+use crate::table::Checklist;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,17 +28,12 @@ pub fn run(context: &Context, args: Args) -> Outcome {
 }
 
 fn render(call: &Explain, explanation: &Explanation) -> String {
-    let width = explanation.steps.iter().map(|step| step.rule.len()).max().unwrap_or_default();
-    let indent = " ".repeat("pass  ".len() + width + 2);
-    let mut text = String::new();
+    let mut list = Checklist::new(explanation.steps.iter().map(|step| step.rule.as_str()));
     for step in &explanation.steps {
-        let (mark, advice) = if step.passed { ("pass", "to change") } else { ("FAIL", "fix") };
-        let (rule, detail) = (printable(&step.rule), indented(&step.detail, &indent));
-        text += &format!("{mark}  {rule:width$}  {detail}\n");
-        if let Some(fix) = &step.fix {
-            text += &format!("{indent}{advice}: {}\n", indented(fix, &indent));
-        }
+        let (mark, label) = if step.passed { ("pass", "to change") } else { ("FAIL", "fix") };
+        list.item(mark, &step.rule, &step.detail);
+        list.advice(label, step.fix.as_deref());
     }
     let verdict = if explanation.allowed { "Allowed" } else { "Refused" };
-    text + &line(&format!("{verdict}: {} on {}.", call.username, call.service))
+    list.text + &line(&format!("{verdict}: {} on {}.", call.username, call.service))
 }

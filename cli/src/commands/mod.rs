@@ -4,6 +4,7 @@ pub mod authorized_keys;
 pub mod backup;
 pub mod completions;
 pub mod config;
+pub mod doctor;
 pub mod events;
 pub mod explain;
 pub mod group;

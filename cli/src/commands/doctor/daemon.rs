@@ -1,0 +1,178 @@
+//! The daemon, its config, what it finds wrong itself, and the site that it follows.
+
+use std::path::Path;
+use std::time::Duration;
+
+use djauth_client::api::operations::{Diagnose, GetStatus, Status, UpstreamStatus};
+use djauth_shared::paths;
+use djauth_shared::snapshot::Snapshot;
+
+use super::finding::{Check, Finding};
+use super::system::{REINSTALL, ask, unit_property};
+use crate::commands::config;
+use crate::context::Context;
+use crate::failure::{Failure, Kind};
+use crate::output::counted;
+use crate::time;
+
+const PATIENCE: Duration = Duration::from_secs(10);
+const UNIT: &str = "djauthd.service";
+const RESTART: &str = "systemctl restart djauthd";
+
+pub fn check(context: &Context) -> (Option<Status>, Vec<Finding>) {
+    let status = context.with_default_timeout(PATIENCE).call(&GetStatus::new());
+    let mut findings = match &status {
+        Ok(status) => running(context, status),
+        Err(failure) => silent(context, failure),
+    };
+    if context.is_host_daemon() {
+        findings.extend(config_file());
+    }
+    match &status {
+        Ok(status) => {
+            findings.extend(diagnosis(context));
+            findings.extend(upstream(status.upstream.as_ref()));
+        }
+        Err(_) if context.is_host_daemon() => findings.extend(snapshot()),
+        Err(_) => {}
+    }
+    (status.ok(), findings)
+}
+
+fn running(context: &Context, status: &Status) -> Vec<Finding> {
+    let mut check = Check::new("daemon");
+    let mut pam = context.with_default_timeout(PATIENCE);
+    pam.socket.set_file_name("pam.sock");
+    if pam.ping().is_err() {
+        check.error(format!("{} does not answer, so logins fail", pam.socket.display()), RESTART);
+    }
+    let version = env!("CARGO_PKG_VERSION");
+    if status.version != version {
+        check.warning(format!("djauthd is version {}, not {version}", status.version), RESTART);
+    }
+    if status.syslog_dropped > 0 {
+        check.warning(
+            format!("syslog has missed {}", counted(status.syslog_dropped, "signal")),
+            "see that journald or a syslog daemon reads /dev/log; a restart of djauthd resets the count",
+        );
+    }
+    if context.is_host_daemon() {
+        let detail = "djauthd will not start at the next boot";
+        match unit_property(UNIT, "UnitFileState").as_deref() {
+            Some("masked") => {
+                check.warning(detail, "systemctl unmask djauthd && systemctl enable djauthd");
+            }
+            Some("disabled") => check.warning(detail, "systemctl enable djauthd"),
+            _ => {}
+        }
+    }
+    let started = time::shown(&status.started_at);
+    check.or_ok(format!("djauthd {} answers on both sockets, since {started}", status.version))
+}
+
+fn silent(context: &Context, failure: &Failure) -> Vec<Finding> {
+    let mut check = Check::new("daemon");
+    let property = |name| unit_property(UNIT, name).filter(|_| context.is_host_daemon());
+    let fault = |what: &str| {
+        format!("djauthd {what}, so its users cannot log in, and the database was not checked")
+    };
+    let (load, state, result) =
+        (property("LoadState"), property("ActiveState"), property("Result"));
+    match (load.as_deref(), state.as_deref(), result.as_deref()) {
+        _ if failure.kind != Kind::Unreachable => {
+            check.error(&failure.message, "see `journalctl -u djauthd`");
+        }
+        (Some("not-found"), ..) => check.error(fault("has no systemd unit"), REINSTALL),
+        (_, Some("active"), _) => check.error(fault("runs but does not answer"), RESTART),
+        (Some("masked"), ..) => check.error(
+            fault("is masked"),
+            "systemctl unmask djauthd && systemctl enable --now djauthd",
+        ),
+        (_, Some("inactive"), _) => check.error(fault("is stopped"), "systemctl start djauthd"),
+        (_, Some("activating"), Some("success"))
+            if property("NRestarts").as_deref() == Some("0") =>
+        {
+            check.error(fault("is still starting"), "wait, and see `journalctl -u djauthd`");
+        }
+        (_, Some(_), _) => check.error(
+            fault("fails to start") + &last_words(),
+            format!("remove that cause (`journalctl -u djauthd` has more), then: {RESTART}"),
+        ),
+        _ => check.error(
+            fault(&format!("does not answer on {}", context.socket.display())),
+            "start djauthd, or restart it",
+        ),
+    }
+    check.faults()
+}
+
+/// The last line of the daemon's standard error, which says why it gave up.
+fn last_words() -> String {
+    let filter = ["_SYSTEMD_UNIT=djauthd.service", "_TRANSPORT=stdout"];
+    let line = ask("journalctl", &[&["--quiet", "--boot", "-n1", "-ocat"], &filter[..]].concat());
+    line.ok().filter(|line| !line.is_empty()).map(|line| format!("\n{line}")).unwrap_or_default()
+}
+
+fn config_file() -> Vec<Finding> {
+    let mut check = Check::new("config");
+    match config::check(None) {
+        Ok(verdict) if verdict.valid => return check.or_ok(verdict.message),
+        Ok(verdict) => check.error(
+            format!("{}\ndjauthd cannot start with it", verdict.message),
+            format!("correct {}, then: systemctl reload-or-restart djauthd", paths::CONFIG),
+        ),
+        Err(failure) => check.error(failure.message, REINSTALL),
+    }
+    check.faults()
+}
+
+/// The database, the snapshot, and clashes with local accounts.
+fn diagnosis(context: &Context) -> Vec<Finding> {
+    let reply = context.connect_for_long_work().and_then(|mut client| {
+        client.call(&Diagnose::new()).map_err(|error| context.failure(error))
+    });
+    match reply {
+        Ok(reply) => reply.findings.into_iter().map(Finding::from).collect(),
+        Err(failure) => {
+            let mut check = Check::new("database");
+            check.error(failure.message, "see `journalctl -u djauthd`");
+            check.faults()
+        }
+    }
+}
+
+/// Without the daemon, the snapshot is all that keeps names resolving.
+fn snapshot() -> Vec<Finding> {
+    let mut check = Check::new("snapshot");
+    if let Err(error) = Snapshot::open(Path::new(paths::SNAPSHOT)).and_then(|found| found.verify())
+    {
+        let detail =
+            format!("{} is unusable until djauthd writes it again: {error}", paths::SNAPSHOT);
+        check.error(detail, RESTART);
+    }
+    check.or_ok("it is whole, so names still resolve")
+}
+
+fn upstream(upstream: Option<&UpstreamStatus>) -> Vec<Finding> {
+    let mut check = Check::new("upstream");
+    let Some(upstream) = upstream else { return check.or_ok("this host follows no Django site") };
+    let (url, last_sync) = (&upstream.url, time::shown_or_never(upstream.last_sync.as_deref()));
+    let reach = format!(
+        "check the site's database, and [upstream] in {}; djauthd keeps trying by itself",
+        paths::CONFIG
+    );
+    match (&upstream.error, &upstream.last_sync) {
+        (Some(error), _) => {
+            check.error(format!("cannot follow {url}: {error}\nlast sync: {last_sync}"), &reach);
+        }
+        (None, None) => check.warning(format!("{url} has not been read yet"), "djauthctl status"),
+        (None, Some(_)) => {}
+    }
+    if upstream.stale {
+        check.error("the copy is too old, so followed users are refused", &reach);
+    }
+    for warning in &upstream.warnings {
+        check.warning(warning, "change that on the Django site, or in [upstream]");
+    }
+    check.or_ok(format!("in step with {url} at {last_sync}"))
+}

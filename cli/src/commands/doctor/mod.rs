@@ -1,0 +1,65 @@
+//! `djauthctl doctor`: one module for each thing that it checks. None of them changes anything.
+
+mod daemon;
+mod files;
+mod finding;
+mod nscd;
+mod nsswitch;
+mod pam;
+mod sshd;
+mod sudoers;
+mod system;
+
+use djauth_client::api::operations::Severity;
+use serde::Serialize;
+
+use crate::context::Context;
+use crate::failure::{Failure, Kind, Outcome};
+use crate::output::{counted, line};
+use crate::table::Checklist;
+use finding::Finding;
+
+#[derive(Serialize)]
+struct Report {
+    /// No finding is an error.
+    healthy: bool,
+    findings: Vec<Finding>,
+}
+
+pub fn run(context: &Context) -> Outcome {
+    if context.is_host_daemon() && !nix::unistd::geteuid().is_root() {
+        let message = "doctor reads files that only root can: run `sudo djauthctl doctor`";
+        return Err(Failure::new(Kind::PermissionDenied, message));
+    }
+    let (status, mut findings) = daemon::check(context);
+    // With --socket, this host's PAM and NSS have nothing to do with the daemon.
+    if context.is_host_daemon() {
+        findings.extend(files::check());
+        findings.extend(pam::check());
+        findings.extend(nsswitch::check());
+        findings.extend(nscd::check());
+        findings.extend(sshd::check(status.as_ref()));
+        findings.extend(sudoers::check());
+    }
+    let healthy = findings.iter().all(|finding| finding.severity != Severity::Error);
+    context.out.show(&Report { healthy, findings }, render)?;
+    Ok(healthy.into())
+}
+
+fn render(Report { findings, .. }: &Report) -> String {
+    let mut list = Checklist::new(findings.iter().map(|finding| finding.check.as_str()));
+    for finding in findings {
+        let mark = match finding.severity {
+            Severity::Ok => "ok",
+            Severity::Warning => "WARN",
+            _ => "FAIL",
+        };
+        list.item(mark, &finding.check, &finding.detail);
+        list.advice("fix", finding.fix.as_deref());
+    }
+    let count = |severity, noun| {
+        counted(findings.iter().filter(|finding| finding.severity == severity).count() as u64, noun)
+    };
+    let (errors, warnings) = (count(Severity::Error, "error"), count(Severity::Warning, "warning"));
+    list.text + &line(&format!("{errors}, {warnings}."))
+}

@@ -1,0 +1,89 @@
+//! Whether glibc asks the NSS module, and whether the module answers.
+
+use std::path::Path;
+
+use djauth_shared::paths;
+use djauth_shared::snapshot::Snapshot;
+
+use super::finding::{Check, Finding};
+use super::system::{REINSTALL, ask, read, script, without_comment};
+
+const FILE: &str = "/etc/nsswitch.conf";
+
+pub fn check() -> Vec<Finding> {
+    let mut check = Check::new("nsswitch");
+    let text = read(FILE).unwrap_or_default();
+    for database in ["passwd", "group", "initgroups"] {
+        let by_hand = format!("in {FILE}, begin the line like this: {database}: files djauth");
+        match services(&text, database).map(|services| fault(&services)) {
+            // glibc then goes by the group line.
+            None if database == "initgroups" => {}
+            None => check.error(format!("{FILE} has no {database} line"), by_hand),
+            Some(None) => {}
+            Some(Some(Fault::Missing)) => check.error(
+                format!("the {database} line of {FILE} lacks djauth"),
+                script("configure-nsswitch"),
+            ),
+            Some(Some(Fault::BeforeFiles)) => {
+                check.error(format!("djauth comes before the local files for {database}"), by_hand);
+            }
+            Some(Some(Fault::Unreached)) => check.error(
+                format!("[NOTFOUND=return] ends {database} look-ups before djauth"),
+                by_hand,
+            ),
+        }
+    }
+    // Every snapshot has this group. A bad snapshot has a finding of its own.
+    if Snapshot::open(Path::new(paths::SNAPSHOT)).is_ok()
+        && ask("getent", &["--service", "djauth", "group", "djauth-sudo"]).is_err()
+    {
+        check.error("glibc gets no answer from libnss_djauth.so.2", REINSTALL);
+    }
+    check.or_ok("passwd and group ask djauth after the local files")
+}
+
+/// The words of a database's line, in lower case. Of two such lines, glibc keeps the last.
+fn services(text: &str, database: &str) -> Option<Vec<String>> {
+    let mut lines = text.lines().filter_map(|line| without_comment(line).split_once(':'));
+    let (_, list) = lines.rfind(|(name, _)| name.trim() == database)?;
+    Some(list.replace(['[', ']'], " ").split_whitespace().map(str::to_lowercase).collect())
+}
+
+#[derive(Debug, PartialEq)]
+enum Fault {
+    Missing,
+    BeforeFiles,
+    Unreached,
+}
+
+fn fault(services: &[String]) -> Option<Fault> {
+    let Some(ours) = services.iter().position(|service| service == "djauth") else {
+        return Some(Fault::Missing);
+    };
+    let has = |words: [&str; 2]| services[..ours].iter().any(|word| words.contains(&word.as_str()));
+    if !has(["files", "compat"]) {
+        Some(Fault::BeforeFiles)
+    } else {
+        has(["notfound=return", "!unavail=return"]).then_some(Fault::Unreached)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_is_read_as_glibc_reads_it() {
+        for (text, expected) in [
+            ("group: files [SUCCESS=merge] djauth systemd", None),
+            (" group :compat\tdjauth # ours", None),
+            ("group: files # djauth", Some(Fault::Missing)),
+            ("group: files djauth\ngroup: files", Some(Fault::Missing)),
+            ("group: djauth files", Some(Fault::BeforeFiles)),
+            ("group: files ldap [NOTFOUND=return] djauth", Some(Fault::Unreached)),
+        ] {
+            assert_eq!(fault(&services(text, "group").unwrap()), expected, "{text}");
+        }
+        assert_eq!(services("netgroup: djauth\n#group: files djauth", "group"), None);
+    }
+}

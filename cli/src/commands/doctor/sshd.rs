@@ -1,0 +1,97 @@
+//! sshd's settings, as sshd itself reads them. `Match` blocks are not looked into.
+
+use djauth_client::api::operations::Status;
+
+use super::finding::{Check, Finding};
+use super::system::{ask, program, script};
+
+const RELOAD: &str = "systemctl reload sshd";
+
+pub fn check(status: Option<&Status>) -> Vec<Finding> {
+    let mut check = Check::new("sshd");
+    if program("sshd").is_none() {
+        return check.or_ok("it is not installed");
+    }
+    let settings = match ask("sshd", &["-T"]) {
+        Ok(settings) => settings,
+        // Debian makes the directory only while the service runs.
+        Err(why) if why.contains("privilege separation directory") => {
+            check.warning("it is not running, so it was not checked", "systemctl start ssh");
+            return check.faults();
+        }
+        Err(why) => {
+            check.error(format!("it rejects its config: {why}"), "correct that, then: sshd -t");
+            return check.faults();
+        }
+    };
+    let value = |key: &str| {
+        settings.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(' ')).unwrap_or("")
+    };
+    if value("usepam") != "yes" {
+        check.error(
+            "it does not use PAM, so passwords fail, and a key lets in even a deactivated user",
+            set("UsePAM yes"),
+        );
+    }
+    keys(&mut check, value("authorizedkeyscommand"), value("authorizedkeyscommanduser"));
+    if let Some(status) = status {
+        let can_prompt = value("kbdinteractiveauthentication") == "yes";
+        codes(&mut check, status, can_prompt, value("authenticationmethods"));
+    }
+    let limited = !value("allowusers").is_empty() || !value("allowgroups").is_empty();
+    let limit =
+        if limited { "; AllowUsers and AllowGroups apply to djauth's users too" } else { "" };
+    check.or_ok(format!("it uses PAM, and asks djauth for keys{limit}"))
+}
+
+fn set(setting: &str) -> String {
+    format!("set \"{setting}\" in /etc/ssh/sshd_config, then: {RELOAD}")
+}
+
+fn keys(check: &mut Check, command: &str, user: &str) {
+    let unused = "so the keys from `djauthctl key add` are not used";
+    if matches!(command, "" | "none") {
+        let fix = format!("{} && {RELOAD}", script("configure-sshd"));
+        check.warning(format!("it has no AuthorizedKeysCommand, {unused}"), fix);
+    } else if !asks_djauth(command) {
+        check.warning(
+            format!("its AuthorizedKeysCommand is {command}, {unused}"),
+            "have that command also run: djauthctl authorized-keys USER",
+        );
+    } else if !matches!(user, "djauth" | "root") {
+        check.warning(
+            format!("{user} may not ask for keys, {unused}"),
+            set("AuthorizedKeysCommandUser djauth"),
+        );
+    }
+}
+
+/// Directly, or from an administrator's script.
+fn asks_djauth(command: &str) -> bool {
+    let names_us = |text: &str| text.contains("djauthctl") && text.contains("authorized-keys");
+    let program = command.split_whitespace().next().unwrap_or_default();
+    names_us(command) || super::system::read(program).is_ok_and(|text| names_us(&text))
+}
+
+fn codes(check: &mut Check, status: &Status, can_prompt: bool, methods: &str) {
+    let prompts = set("KbdInteractiveAuthentication yes");
+    let key_alone = methods.split_whitespace().any(|list| {
+        list == "any" || (list.contains("publickey") && !list.contains("keyboard-interactive"))
+    });
+    if status.totp_required_for_sshd && !can_prompt {
+        check.error(
+            "it cannot ask for a verification code, so whoever must give one is refused",
+            prompts,
+        );
+    } else if status.totp_users > 0 && !can_prompt {
+        check.warning(
+            "it cannot ask for a verification code, so the password of a user with an authenticator fails",
+            prompts,
+        );
+    } else if status.totp_required_for_sshd && key_alone {
+        check.warning(
+            "it asks for no verification code after a key, so the key of whoever must give one fails",
+            set("AuthenticationMethods publickey,keyboard-interactive keyboard-interactive"),
+        );
+    }
+}
