@@ -96,3 +96,25 @@ pub async fn answer(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
     };
     call.link.reply(&reply, false).await
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Programs depend on these, so a change to one has to show in a diff.
+    #[test]
+    fn the_interfaces_are_the_recorded_ones() {
+        let names = [interfaces(Socket::Admin), interfaces(Socket::Pam)].concat();
+        for name in names.into_iter().filter(|name| name.starts_with("io.djauth.")) {
+            let path = format!("{}/tests/interfaces/{name}.varlink", env!("CARGO_MANIFEST_DIR"));
+            if std::env::var_os("UPDATE_GOLDEN").is_some() {
+                std::fs::write(&path, describe(name)).unwrap();
+            }
+            let recorded = std::fs::read_to_string(&path).unwrap();
+            assert!(
+                recorded == describe(name),
+                "{name} has changed: run with UPDATE_GOLDEN=1, and check that the diff only adds"
+            );
+        }
+    }
+}
