@@ -84,7 +84,8 @@ fn lockouts(call: &Call, user: &User, rhost: Option<&str>) -> Vec<Step> {
             format!("passwords from {}", key.source)
         };
         let detail = format!("has {what} refused until {until}, after {} failures", failures.count);
-        let fix = fix::command("lockout clear", &user.username, "");
+        let fix =
+            fix::command("lockout clear", &user.username, &fix::option("source", &key.source));
         if key.source == ANY_SOURCE || source.as_ref() == Some(&key.source) {
             Some(Step::refused("lockout", detail, fix))
         } else {

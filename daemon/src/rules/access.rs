@@ -3,8 +3,8 @@
 use djauth_shared::pam::{Outcome, is_sudo};
 
 use super::fix;
-use super::host_rights::HostRights;
-use crate::model::{SUDO_GID, Subject};
+use super::host_rights::{HostRights, Reason};
+use crate::model::{Grant, SUDO_GID, Subject};
 use crate::time::Time;
 
 /// The facts of one attempt, beyond the user's own record.
@@ -143,7 +143,7 @@ fn upstream(subject: &Subject, attempt: &Attempt) -> Option<Step> {
 fn login_permission(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Step {
     let (perm, _) = rights.login_rule(attempt.service);
     match rights.login(&as_if_active(subject), attempt.service) {
-        Some(reason) => Step::passed("login_permission", reason.to_string()),
+        Some(reason) => holds("login_permission", subject, &reason),
         None => lacks("login_permission", subject, perm, ""),
     }
 }
@@ -151,7 +151,7 @@ fn login_permission(rights: &HostRights, subject: &Subject, attempt: &Attempt) -
 /// Not part of [`decide`]: sudoers makes this choice, from the group that the permission gives.
 pub fn sudo_permission(rights: &HostRights, subject: &Subject) -> Step {
     match rights.sudo(&as_if_active(subject)) {
-        Some(reason) => Step::passed("sudo_permission", reason.to_string()),
+        Some(reason) => holds("sudo_permission", subject, &reason),
         None => {
             let perm = &rights.config.access.sudo_permission;
             lacks(
@@ -171,6 +171,23 @@ fn as_if_active(subject: &Subject) -> std::borrow::Cow<'_, Subject> {
         subject.to_mut().user.is_active = true;
     }
     subject
+}
+
+/// Its fix is the command that would take the right away.
+fn holds(rule: &'static str, subject: &Subject, reason: &Reason) -> Step {
+    let username = &subject.user.username;
+    let leave = |group: &str| {
+        change(subject, fix::remove_member(group, username), "take them out of the group")
+    };
+    let fix = match reason {
+        Reason::Superuser => set(subject, "--superuser false", "clear Superuser status"),
+        Reason::MemberOf(group) => leave(group),
+        Reason::Granted { grant: Grant { group: Some(group), .. }, .. } => leave(group),
+        Reason::Granted { grant: Grant { perm, obj, .. }, .. } => {
+            change(subject, fix::revoke(perm, username, obj.as_deref()), &format!("revoke {perm}"))
+        }
+    };
+    Step { fix: Some(fix), ..Step::passed(rule, reason.to_string()) }
 }
 
 fn lacks(rule: &'static str, subject: &Subject, perm: &str, consequence: &str) -> Step {

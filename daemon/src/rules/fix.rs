@@ -23,9 +23,23 @@ pub fn command(command: &str, name: &str, options: &str) -> String {
     ["djauthctl", command].into_iter().chain(words).collect::<Vec<_>>().join(" ")
 }
 
+/// `--NAME VALUE`, joined where a leading dash would make the value an option.
+pub fn option(name: &str, value: &str) -> String {
+    format!("--{name}{}{}", if value.starts_with('-') { '=' } else { ' ' }, quote(value))
+}
+
 pub fn grant(perm: &str, username: &str) -> String {
-    let separator = if username.starts_with('-') { '=' } else { ' ' };
-    format!("djauthctl perm grant {} --user{separator}{}", quote(perm), quote(username))
+    command("perm grant", perm, &option("user", username))
+}
+
+pub fn revoke(perm: &str, username: &str, obj: Option<&str>) -> String {
+    let obj = obj.map(|obj| format!(" {}", option("obj", obj))).unwrap_or_default();
+    command("perm revoke", perm, &(option("user", username) + &obj))
+}
+
+pub fn remove_member(group: &str, username: &str) -> String {
+    let guard = if group.starts_with('-') || username.starts_with('-') { "-- " } else { "" };
+    format!("djauthctl group remove-member {guard}{} {}", quote(group), quote(username))
 }
 
 #[cfg(test)]
