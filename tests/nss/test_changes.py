@@ -129,3 +129,11 @@ def test_the_daemons_changes_show_even_after_its_snapshot_was_deleted(sandbox, p
     assert probe("grnam", "web") == "web:*:2000000000:ada,bob"
     daemon.stop()
     assert sandbox.run("id", "-Gn", "bob").stdout == "bob web\n"
+
+
+def test_a_full_name_cannot_forge_a_line_or_a_field(sandbox, make_daemon):
+    daemon = make_daemon(state_dir=sandbox.state_dir)
+    daemon.ctl("user", "add", "ada", "--first-name", "A:/:/bin/sh\nevil", "--last-name", ":0:0:")
+    assert sandbox.run("getent", "passwd").stdout == (
+        "ada:*:1900000000:1900000000:A / /bin/sh evil  0 0 :/home/ada:/bin/bash\n"
+    )
