@@ -40,7 +40,13 @@ pub fn backup(context: &Context, BackupArgs { file }: &BackupArgs) -> Outcome {
     let mut partial = tempfile::Builder::new()
         .prefix(".djauth-backup-")
         .tempfile_in(directory)
-        .map_err(unwritable)?;
+        // Its own message names the temporary file, which the user never asked for.
+        .map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => {
+                Failure::cannot(format_args!("write {name}"), "its directory does not exist")
+            }
+            kind => unwritable(kind.into()),
+        })?;
     let bytes = download(context, &mut partial, &name)?;
     partial.as_file().sync_all().map_err(unwritable)?;
     partial.persist(&path).map_err(|failed| unwritable(failed.error))?;

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::output::{indented, line};
+use crate::output::indented;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -25,10 +25,7 @@ pub fn run(context: &Context, command: Command) -> Outcome {
     match command {
         Command::Check { file } => {
             let verdict = check(file.as_deref())?;
-            context.out.show(&verdict, |verdict| match verdict.message.as_str() {
-                "" => line("The config is valid."),
-                message => indented(message, "") + "\n",
-            })?;
+            context.out.show(&verdict, |verdict| indented(&verdict.message, "  ") + "\n")?;
             Ok(verdict.valid.into())
         }
         Command::Reload => context.change(&Reload::new(), "Reloaded the config."),
@@ -59,7 +56,8 @@ pub fn check(file: Option<&Path>) -> Result<Verdict, Failure> {
     if output.status.code().is_none() {
         return Err(cannot_run(&output.status));
     }
-    let message = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).trim().into();
+    let said = [output.stdout, output.stderr].concat();
+    let message = String::from_utf8_lossy(&said).trim().trim_start_matches("djauthd: ").into();
     Ok(Verdict { valid: output.status.success(), message })
 }
 

@@ -12,6 +12,9 @@ use stack::{Files, Module, Stack};
 const OURS: &str = "pam_djauth.so";
 const UNIX: &str = "pam_unix.so";
 
+const ENABLE: &str =
+    "pam-auth-update --force --enable djauth djauth-password  # may undo edits to common-*";
+
 const LOGINS: &[&str] = &["sshd", "login", "su", "su-l", "sudo", "sudo-i"];
 const WITH_CRON: &[&str] = &["sshd", "login", "su", "su-l", "sudo", "sudo-i", "cron", "crond"];
 const PASSWORD_CHANGERS: &[&str] = &["sshd", "login", "passwd", "chpasswd"];
@@ -53,18 +56,27 @@ pub fn check() -> Vec<Finding> {
         ["/etc/pam.d", "/usr/lib/pam.d"].iter().find_map(|dir| read(Path::new(dir).join(name)).ok())
     };
     for (kind, services, visitor, consequence) in TRIALS {
-        let goes_wrong =
-            |name: &str| files(name).is_some() && !fares_rightly(name, kind, visitor, &files);
-        let faulty: Vec<_> = services.iter().copied().filter(|name| goes_wrong(name)).collect();
-        let Some(first) = faulty.first() else { continue };
+        let fault_of = |name: &str| files(name).and_then(|_| fault(name, kind, visitor, &files));
+        let (faulty, faults): (Vec<_>, Vec<_>) =
+            services.iter().filter_map(|&name| Some((name, fault_of(name)?))).unzip();
+        let (Some(service), Some(first)) = (faulty.first(), faults.first()) else { continue };
         let detail = format!("{kind} of {}: {consequence}", faulty.join(", "));
-        let fix = if goes_wrong(&format!("common-{kind}")) && program("pam-auth-update").is_some() {
-            "pam-auth-update --force --enable djauth djauth-password  # undoes edits to common-*"
-                .into()
-        } else {
-            format!(
-                "compare the {kind} lines of /etc/pam.d/{first}, and of what it includes, with pam_djauth(8)"
-            )
+        let is_managed = program("pam-auth-update").is_some();
+        let fix = match first {
+            Fault::Absent
+                if is_managed && fault_of(&format!("common-{kind}")) == Some(Fault::Absent) =>
+            {
+                ENABLE.into()
+            }
+            Fault::Absent => format!(
+                "add the {kind} lines of pam_djauth(8) to /etc/pam.d/{service}, or include a file that has them"
+            ),
+            Fault::PassedBy { module, file } => format!(
+                "in /etc/pam.d/{file}, a {module} line keeps {OURS} from being asked: remove it, or order them as in pam_djauth(8)"
+            ),
+            Fault::Overruled => format!(
+                "compare the {kind} lines of /etc/pam.d/{service}, and of what it includes, with pam_djauth(8)"
+            ),
         };
         if kind == "session" { check.warning(detail, fix) } else { check.error(detail, fix) }
     }
@@ -73,21 +85,47 @@ pub fn check() -> Vec<Finding> {
     check.or_ok(format!("djauth decides for its users, and only for them, in {}", found.join(", ")))
 }
 
-fn fares_rightly(service: &str, kind: &str, visitor: Visitor, files: Files) -> bool {
+#[derive(Debug, PartialEq)]
+enum Fault {
+    Absent,
+    /// The walk ended at this module, or jumped from it, and never came to ours.
+    PassedBy {
+        module: String,
+        file: String,
+    },
+    Overruled,
+}
+
+fn fault(service: &str, kind: &str, visitor: Visitor, files: Files) -> Option<Fault> {
     let stack = Stack::read(service, kind, files);
-    // Its administrator wants no passwords there, or checks them another way.
-    let without_passwords = !stack.names(UNIX) && (visitor == Visitor::Local || !stack.names(OURS));
+    // Its administrator wants no passwords there, or has another module check them.
+    let has = |name| stack.has(&|module| module.name == name);
+    let without_passwords = (!has(UNIX) && (visitor == Visitor::Local || !has(OURS)))
+        || (visitor != Visitor::Local && stack.has(&|module| module.is_given("remote_user")));
     if matches!(kind, "auth" | "password") && without_passwords {
-        return true;
+        return None;
     }
-    let (mut heard, mut may_have_prompted) = (false, false);
+    let (mut heard, mut may_have_prompted, mut last) = (false, false, None);
     let succeeds = stack.succeeds(&mut |module| {
         let result = result_of(module, kind, visitor, may_have_prompted);
         heard |= module.name == OURS;
         may_have_prompted |= result.is_none();
+        // Debian ends every stack with pam_deny and pam_permit, which only pass a verdict on.
+        if result.is_some()
+            && (last.is_none() || !matches!(&*module.name, "pam_deny.so" | "pam_permit.so"))
+        {
+            last = Some(Fault::PassedBy { module: module.name.clone(), file: module.file.clone() });
+        }
         result
     });
-    if kind == "session" { heard } else { succeeds == (visitor != Visitor::Refused) }
+    let is_right =
+        if kind == "session" { heard } else { succeeds == (visitor != Visitor::Refused) };
+    (!is_right).then(|| match last {
+        _ if visitor == Visitor::Local => Fault::Overruled,
+        _ if !has(OURS) => Fault::Absent,
+        Some(passed_by) if !heard => passed_by,
+        _ => Fault::Overruled,
+    })
 }
 
 fn result_of(
@@ -96,8 +134,7 @@ fn result_of(
     visitor: Visitor,
     may_have_prompted: bool,
 ) -> Option<&'static str> {
-    let lacks_password =
-        !may_have_prompted && module.arguments.iter().any(|word| word == "use_authtok");
+    let lacks_password = !may_have_prompted && module.is_given("use_authtok");
     Some(match (module.name.as_str(), kind, visitor) {
         ("pam_permit.so", ..) | ("pam_localuser.so", _, Visitor::Local) => "success",
         ("pam_deny.so" | "pam_localuser.so", ..) => "perm_denied",
@@ -122,7 +159,7 @@ mod tests {
         let files = |_: &str| Some(text.to_owned());
         let trials = TRIALS.into_iter().filter(|trial| trial.0 == kind);
         trials
-            .filter(|trial| !fares_rightly("x", kind, trial.2, &files))
+            .filter(|trial| fault("x", kind, trial.2, &files).is_some())
             .map(|trial| trial.3)
             .collect()
     }

@@ -18,7 +18,9 @@ enum Action {
 pub struct Module {
     /// Without its directory.
     pub name: String,
-    pub arguments: Vec<String>,
+    /// The service whose file has the line.
+    pub file: String,
+    arguments: Vec<String>,
     /// In the form between brackets.
     control: String,
 }
@@ -46,7 +48,7 @@ impl Stack {
     fn read_nested(service: &str, kind: &str, files: Files, depth: usize) -> Self {
         let Some(text) = files(service).filter(|_| depth < DEPTH_LIMIT) else {
             // libpam fails a stack that includes a missing file.
-            return Self(vec![Entry::Module(Module::new("required", "pam_deny.so"))]);
+            return Self(vec![Entry::Module(Module::new(service, "required", "pam_deny.so"))]);
         };
         let nested = |name: &str| Self::read_nested(name.trim(), kind, files, depth + 1);
         let lines: Vec<_> = text.lines().map(without_comment).collect();
@@ -61,17 +63,17 @@ impl Stack {
                 match control.to_lowercase().as_str() {
                     "include" => entries.extend(nested(rest).0),
                     "substack" => entries.push(Entry::Substack(nested(rest))),
-                    control => entries.push(Entry::Module(Module::new(control, rest))),
+                    control => entries.push(Entry::Module(Module::new(service, control, rest))),
                 }
             }
         }
         Self(entries)
     }
 
-    pub fn names(&self, module: &str) -> bool {
+    pub fn has(&self, wanted: &dyn Fn(&Module) -> bool) -> bool {
         self.0.iter().any(|entry| match entry {
-            Entry::Module(found) => found.name == module,
-            Entry::Substack(stack) => stack.names(module),
+            Entry::Module(found) => wanted(found),
+            Entry::Substack(stack) => stack.has(wanted),
         })
     }
 
@@ -119,7 +121,7 @@ fn split_word(text: &str) -> (&str, &str) {
 }
 
 impl Module {
-    fn new(control: &str, rest: &str) -> Self {
+    fn new(file: &str, control: &str, rest: &str) -> Self {
         let control = match control {
             "required" => "success=ok ignore=ignore default=bad",
             "requisite" => "success=ok ignore=ignore default=die",
@@ -130,9 +132,14 @@ impl Module {
         let (path, arguments) = split_word(rest);
         Self {
             name: path.rsplit('/').next().unwrap_or(path).into(),
+            file: file.into(),
             arguments: arguments.split_whitespace().map(String::from).collect(),
             control: control.into(),
         }
+    }
+
+    pub fn is_given(&self, argument: &str) -> bool {
+        self.arguments.iter().any(|word| word == argument)
     }
 
     fn action(&self, result: &str) -> Action {
