@@ -31,7 +31,7 @@ def test_login_refuses_the_wrong_person(host, ada):
 
 
 def test_login_forces_a_password_change(host):
-    ada = add_user(host, "--must-change")
+    ada = add_user(host, "--must-change-password")
     dialogue = login(host, ada, PASSWORD, PASSWORD, NEW_PASSWORD, NEW_PASSWORD)
     assert f"I am {ada}\n" in dialogue.transcript
     assert has_password(host, ada, NEW_PASSWORD)
@@ -54,7 +54,7 @@ def test_su_from_root_needs_no_password_but_obeys_the_account(host, ada, revocat
 
 
 def test_cron_runs_jobs_only_for_those_who_have_access(host, journal):
-    keys_only, forced = add_user(host, password=None), add_user(host, "--must-change")
+    keys_only, forced = add_user(host, password=None), add_user(host, "--must-change-password")
     revoked = [add_user(host) for _ in REVOCATIONS]
     everyone = {keys_only, forced, *revoked}
     assert cron_runs(host, *everyone) == everyone

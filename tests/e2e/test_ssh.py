@@ -93,7 +93,7 @@ def test_the_config_names_another_permission_for_a_service(host, ada, configure)
 
 @pytest.mark.parametrize("method", ["password", "keyboard-interactive"])
 def test_a_forced_change_works_through_sshd(host, keyboard_interactive, method):
-    ada = add_user(host, "--must-change")
+    ada = add_user(host, "--must-change-password")
     assert ada not in host.ssh(ada, password=PASSWORD, method=method).stdout
     argv = ["ssh", "-t", *host.ssh_argv(ada, method=method)[1:], "true"]
     changed = converse(host, argv, [PASSWORD, PASSWORD, NEW_PASSWORD, NEW_PASSWORD])
@@ -104,7 +104,7 @@ def test_a_forced_change_works_through_sshd(host, keyboard_interactive, method):
 
 def test_a_forced_change_still_takes_the_old_password(host, keyboard_interactive):
     """sshd runs the change as root, which must not be taken for root's own reset."""
-    ada = add_user(host, "--must-change")
+    ada = add_user(host, "--must-change-password")
     answers = [WRONG_PASSWORD, NEW_PASSWORD, NEW_PASSWORD]
     assert host.ssh(ada, password=PASSWORD, answers=answers, method=keyboard_interactive).refused
     assert has_password(host, ada, PASSWORD)
