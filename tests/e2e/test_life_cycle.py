@@ -145,7 +145,7 @@ def test_removal_restores_unusual_settings_and_never_strands_a_stack(host):
 
 
 def test_a_stack_edited_by_hand_is_left_alone_and_our_users_stay_off(host):
-    host.run("sed -i '1i account optional pam_permit.so' /etc/pam.d/common-account")
+    host.run("sed -i '/pam_unix/i account optional pam_permit.so' /etc/pam.d/common-account")
     before = host.read("/etc/pam.d/common-account")
     assert "pam-auth-update --force" in host.install().stderr
     ada = add_user(host)

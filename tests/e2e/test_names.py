@@ -44,10 +44,11 @@ def test_whoever_takes_a_freed_name_does_not_get_the_old_home(host, ada):
 
 def test_only_the_snapshot_is_readable_and_it_holds_no_secret(host):
     ada = add_user(host, "--email", "private@example.org")
-    readable = host.out("find /var/lib/djauth -type f -readable", user="nobody")
-    assert readable == "/var/lib/djauth/accounts.snapshot"
-    snapshot = host.path(readable).read_bytes()
-    assert ada.encode() in snapshot and b"private@" not in snapshot and b"argon2" not in snapshot
+    path = "/var/lib/djauth/accounts.snapshot"
+    others = f"find /var/lib/djauth -type f -readable ! -samefile {path}"
+    assert host.out(others, user="nobody") == ""
+    snapshot = host.run(["cat", path], user="nobody").stdout
+    assert ada in snapshot and "private@" not in snapshot and "argon2" not in snapshot
 
 
 def test_nscd_hides_no_change(host):

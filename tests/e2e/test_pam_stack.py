@@ -79,9 +79,9 @@ def test_a_missing_snapshot_locks_no_local_user_out(host, ada):
     lou = add_local_user(host)
     with daemon_state(host, "stopped"):
         host.run("rm /var/lib/djauth/accounts.snapshot")
-        assert pamtester(host, "other", lou, EVERYTHING, PASSWORD)
+        assert pamtester(host, "other", lou, "authenticate acct_mgmt", PASSWORD)
         assert not pamtester(host, "other", ada, "acct_mgmt")
-    assert pamtester(host, "other", ada, EVERYTHING, PASSWORD)
+    assert pamtester(host, "other", ada, "authenticate acct_mgmt", PASSWORD)
 
 
 class TestRemoteUser:

@@ -71,10 +71,10 @@ def test_chpasswd_takes_local_users_and_ours_together(host, ada):
 
 def test_passwd_says_which_rules_a_password_breaks(host, pwquality):
     # pam_pwquality judges first, so with it the password must be one that only we refuse.
-    reasons = {"wolfeschlegelstein7": ["too similar to the last name"]}
+    reasons = {"wolfeschlegelstein7": ["too similar to the email address"]}
     if not pwquality:
         reasons["123456"] = ["too short", "too common", "entirely numeric"]
-    ada = add_user(host, "--last-name", "Wolfeschlegelstein")
+    ada = add_user(host, "--email", "wolfeschlegelstein@example.org")
     for weak, expected in reasons.items():
         dialogue = passwd(host, ada, PASSWORD, weak, weak)
         assert dialogue.status != 0

@@ -48,14 +48,21 @@ def test_sudo_is_attributed_to_the_invoker(host, ada, journal):
 def test_a_change_names_who_made_it(host, ada, journal):
     staff = add_user(host, "--staff", "--perm", "auth.add_group")
     host.ctl("group", "add", "by-staff", user=staff)
-    assert 'actor="' + staff in host.wait_for_syslog("admin_change", '"by-staff"')
-    assert 'actor="root"' in host.wait_for_syslog("admin_change", f'"{ada}"')
+    journal.wait("admin_change", target="by-staff", actor=staff)
+    journal.wait("admin_change", target=ada, actor="root")
+
+
+def test_a_change_through_sudo_names_who_logged_in(host, journal):
+    admin = add_user(host, "--perm", "djauth.sudo")
+    command = "sudo -S djauthctl group add through-sudo"
+    assert host.ssh(admin, command, password=PASSWORD, input=f"{PASSWORD}\n").returncode == 0
+    journal.wait("admin_change", target="through-sudo", actor="root", login_user=admin)
 
 
 def test_no_name_can_forge_a_line(host, ada, journal):
     forged = 'x" rhost="192.0.2.1"\nweb1 djauthd[1]: user_logged_in user="mallory"\r\x1b[2J'
     host.ctl("user", "authenticate", forged, "--password-stdin", input=PASSWORD, check=False)
-    assert "rhost" not in journal.wait("user_login_failed", user=forged)
+    assert journal.wait("user_login_failed", user=forged)["rhost"] == ""
     assert not pamtester(host, "login", ada, "authenticate", WRONG_PASSWORD, rhost=forged)
     journal.wait("user_login_failed", user=ada, rhost=forged)
     assert journal.all("user_logged_in", user="mallory") == []

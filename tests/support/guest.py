@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from .process import TIMEOUT, Result, Word, run
+from .process import TIMEOUT, CommandFailed, Result, Word, run
 
 # A string is a shell command; a list is a program and its arguments.
 Command = str | Sequence[Word]
@@ -79,7 +79,12 @@ class Guest(ABC):
         timeout: float = TIMEOUT,
         env: dict[str, str] | None = None,
     ) -> Result:
-        return run(self.argv(command, user, env), input=input, check=check, timeout=timeout)
+        result = run(self.argv(command, user, env), input=input, check=False, timeout=timeout)
+        # The words that enter the guest would bury the command in an error message.
+        result.args = [command] if isinstance(command, str) else [str(word) for word in command]
+        if check and result.returncode != 0:
+            raise CommandFailed(result)
+        return result
 
     def out(self, command: Command, *, user: str = "root") -> str:
         """The output of a command that must succeed, stripped."""

@@ -20,10 +20,10 @@ from .process import run
 
 BUILD_TIMEOUT = 1800.0
 
-# A small server, and systemd-nspawn to boot it with.
+# A small server, what the package depends on, and systemd-nspawn to boot it with.
 BASE_PACKAGES = (
-    "ca-certificates cron dbus libpam-systemd login openssh-client openssh-server procps rsyslog "
-    "sudo systemd systemd-container systemd-sysv"
+    "ca-certificates cron dbus libpam-systemd libsqlite3-0 login openssh-client openssh-server "
+    "procps rsyslog sudo systemd systemd-container systemd-sysv"
 ).split()
 
 # Whatever else a package enables stays off until a test asks for it.
