@@ -4,9 +4,11 @@ import subprocess
 
 import pytest
 
+from support import wait_for
+
 from .accounts import NEW_PASSWORD, PASSWORD, add_key, add_local_user, add_user
 from .journal import Journal
-from .programs import open_shell, pamtester, passwd, sudo
+from .programs import login, open_shell, pamtester, passwd, sudo
 from .states import set_pwquality
 from .test_names import LOOK_UP
 
@@ -120,6 +122,18 @@ def test_reboot_with_and_without_the_daemon(host):
     assert not host.succeeds("pgrep djauthd")
     host.run("systemctl unmask djauthd && systemctl start djauthd")
     assert host.ssh(ada, password=PASSWORD).stdout == f"{ada}\n"
+
+
+def test_a_start_that_hangs_delays_no_local_login(host):
+    host.install()
+    hang = "[Service]\nExecStartPre=sleep infinity\nTimeoutStartSec=infinity\n"
+    host.write("/etc/systemd/system/djauthd.service.d/hang.conf", hang)
+    host.reboot(wait=False)
+    for unit in ("ssh", "systemd-user-sessions"):
+        wait_for(lambda unit=unit: host.succeeds(["systemctl", "is-active", unit]), unit)
+    assert_local_logins_work(host)
+    assert "I am lou\n" in login(host, "lou", PASSWORD).transcript
+    assert host.out("systemctl show --value --property=SubState djauthd") == "start-pre"
 
 
 def test_removal_restores_unusual_settings_and_never_strands_a_stack(host):

@@ -2,8 +2,9 @@
 
 import pytest
 
-from .accounts import PASSWORD, WRONG_PASSWORD, add_group, add_user, fresh
+from .accounts import PASSWORD, WRONG_PASSWORD, add_group, add_local_user, add_user, fresh
 from .programs import converse, open_shell, sudo
+from .states import connections, daemon_state
 
 
 @pytest.fixture
@@ -84,6 +85,26 @@ def test_nopasswd_does_not_outlast_access(host, ada, sudoers, revocation):
     assert host.out("sudo -n id -un", user=ada) == "root"
     revocation.apply(host, ada)
     assert not host.succeeds("sudo -n id -un", user=ada)
+
+
+@pytest.mark.parametrize("option", ["rootpw", "targetpw"])
+def test_the_invoker_is_checked_when_sudo_asks_for_a_local_password(host, admin, sudoers, option):
+    host.run("chpasswd --crypt-method=SHA512", input=f"root:{PASSWORD}\n")
+    lou, deactivated = add_local_user(host), add_user(host)
+    sudoers(f"Defaults {option}\n{deactivated} ALL=(ALL) ALL")
+    assert sudo(host, deactivated) == "root"
+    host.ctl("user", "set", deactivated, "--active", "false")
+    assert sudo(host, deactivated) == ""
+    with open_shell(host, admin) as shell:
+        assert shell.sudo() == "root"
+        with daemon_state(host, "stopped"):
+            assert shell.sudo() == ""
+        host.ctl("perm", "revoke", "djauth.sudo", "--user", admin)
+        assert shell.sudo() == ""
+    with daemon_state(host, "frozen"):
+        waiting = connections(host)
+        assert sudo(host, lou) == "root"
+        assert connections(host) == waiting
 
 
 def test_a_name_that_sudoers_trusts_grants_nothing(host, ada, sudoers):

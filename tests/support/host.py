@@ -60,6 +60,7 @@ class Host(Guest):
         try:
             self._personalise()
             self._boot()
+            self._wait_until_started()
         except BaseException:
             self.close()
             raise
@@ -110,6 +111,8 @@ class Host(Guest):
             )
         self.pid = wait_for(self._find_init, "the host's systemd")
         self._inner_cgroups = nspawn.cgroups_of(self.pid)
+
+    def _wait_until_started(self) -> None:
         self.run(["systemctl", "is-system-running", "--wait"], check=False)
 
     def _find_init(self) -> int | None:
@@ -126,12 +129,15 @@ class Host(Guest):
         script = f'{nspawn.join_command(self._inner_cgroups)} && exec "$@"'
         return ["sh", "-c", script, "sh", "nsenter", f"--target={self.pid}", "--all"]
 
-    def reboot(self) -> None:
+    def reboot(self, *, wait: bool = True) -> None:
+        """Without `wait`, it returns while services are still starting."""
         assert self._nspawn
         self.run(["systemctl", "poweroff"], check=False)
         self._nspawn.wait(TIMEOUT)
         self._stop()
         self._boot()
+        if wait:
+            self._wait_until_started()
 
     def _stop(self) -> None:
         while self._relays:
