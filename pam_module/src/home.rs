@@ -95,8 +95,12 @@ mod tests {
         let dir =
             tempfile::Builder::new().permissions(Permissions::from_mode(0o755)).tempdir().unwrap();
         let own = dir.path().metadata().unwrap();
-        let account =
-            Account { uid: own.uid(), gid: own.gid(), home: dir.path().join("homes/ada") };
+        let account = Account {
+            uid: own.uid(),
+            gid: own.gid(),
+            home: dir.path().join("homes/ada"),
+            has_star: true,
+        };
         (dir, account)
     }
 

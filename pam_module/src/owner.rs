@@ -1,13 +1,18 @@
 //! Whose user a name is. Finding out takes no call to the daemon.
 
 use std::ffi::CStr;
+use std::path::Path;
 
 use crate::system::passwd::{self, Account};
+
+const NSCD_SOCKET: &str = "/var/run/nscd/socket";
 
 pub enum Owner {
     Djauth(Account),
     /// A local account, or one in another directory.
     Other,
+    /// Another directory's, with this uid, unless it is one of ours that nscd has not forgotten yet.
+    Cached(u32),
     /// It resolves nowhere.
     Nobody,
 }
@@ -20,9 +25,12 @@ pub fn of(name: &CStr) -> Owner {
     let resolved = passwd::anywhere(name);
     // Asked on both sides, so that a user who is added or deleted just now is still ours.
     match (before.or_else(|| passwd::in_djauth(name)), resolved) {
-        (Some(ours), Some(resolved)) if ours.uid != resolved.uid => Owner::Other,
-        (Some(ours), _) => Owner::Djauth(ours),
-        (None, Some(_)) => Owner::Other,
+        (Some(ours), None) => Owner::Djauth(ours),
+        (Some(ours), Some(resolved)) if ours.uid == resolved.uid => Owner::Djauth(ours),
+        (_, Some(resolved)) if resolved.has_star && Path::new(NSCD_SOCKET).exists() => {
+            Owner::Cached(resolved.uid)
+        }
+        (_, Some(_)) => Owner::Other,
         (None, None) => Owner::Nobody,
     }
 }

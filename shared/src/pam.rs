@@ -43,8 +43,9 @@ calls! { "io.djauth.Pam";
     VerifyCode(user: String, code: Secret, origin: Origin; after_password: bool) -> Verdict;
 
     /// PAM account. `gids` are the groups of the calling process. With `remote_user`, `user` is
-    /// a name that another module has authenticated, for the remote backend.
-    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool) -> Verdict;
+    /// a name that another module has authenticated, for the remote backend. `cached_uid` is what
+    /// the name resolves to where that is not what the snapshot says.
+    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool, cached_uid: u32) -> Verdict;
 
     /// PAM session. Under sudo `user` is the invoker, and `target` the account to run as.
     OpenSession(user: String, origin: Origin; target: String) -> Done;

@@ -13,8 +13,8 @@ records! {
     TotpEnrolment { secret: Secret, uri: Secret }
     RecoveryCodes { recovery_codes: Vec<Secret> }
 
-    /// `source` is a remote address, or "local" with the caller's name. `locked_until` is missing
-    /// while the failures are below the limit.
+    /// `source` is an address, "host:NAME", "local:CALLER", "service:NAME", or "any" for codes.
+    /// `locked_until` is missing while the failures are below the limit.
     Lockout { username: String, source: String, failures: u32, last_failure: String, locked_until: Option<String> }
     Lockouts { lockouts: Vec<Lockout> }
 
@@ -35,7 +35,8 @@ calls! { "io.djauth.Admin";
     RemoveKey(fingerprint: String; username: String) -> Done;
 
     /// For sshd: the keys of a Unix account, or none if it is unknown, inactive or expired.
-    GetAuthorizedKeys(unix_name: String) -> KeyLines;
+    /// Also none if `uid`, by default the one that the name resolves to, is not that account's.
+    GetAuthorizedKeys(unix_name: String; uid: u32) -> KeyLines;
 
     /// Makes a secret, which counts only once ConfirmTotp has seen a code from it.
     BeginTotp(; username: String) -> TotpEnrolment;

@@ -138,6 +138,20 @@ impl<'a> Authority<'a> {
         self.may_manage_user(db, &user).map(|()| user)
     }
 
+    /// For what would let a member of staff's unattended shell get at their password, and so at sudo.
+    pub fn not_for_oneself(&self, user: &User) -> Result<()> {
+        if self.is(user) && !self.is_administrator() {
+            let why = "staff cannot do this to their own account: ask a colleague, or for a new password run passwd";
+            return Err(Error::PermissionDenied(why.into()));
+        }
+        Ok(())
+    }
+
+    pub fn managed_other(&self, db: &Connection, username: &str) -> Result<User> {
+        let user = self.managed_user(db, username)?;
+        self.not_for_oneself(&user).map(|()| user)
+    }
+
     /// The caller's own record, which needs no permission, or another's, which needs `perm`.
     pub fn own_or(
         &self,

@@ -113,6 +113,12 @@ impl Call<'_> {
         self.host.local.users.get(&uid).cloned().or_else(ours).unwrap_or_else(|| uid.to_string())
     }
 
+    /// As [`Self::name_of`], but the Unix name, which only an administrator can change.
+    pub(super) fn unix_name_of(&self, uid: u32) -> String {
+        let ours = || self.daemon.store.read(|db| users::by_uid(db, uid)).ok()??.unix_name;
+        self.host.local.users.get(&uid).cloned().or_else(ours).unwrap_or_else(|| uid.to_string())
+    }
+
     /// What this caller's hashes are queued by.
     pub(super) fn source(&self) -> String {
         format!("uid:{}", self.link.peer.uid)
@@ -126,7 +132,7 @@ impl Call<'_> {
             link: self.link,
             name: name.into(),
             origin: Origin { service: "admin.sock".into(), rhost, ..Origin::default() },
-            local_name: Some(self.name_of(self.link.peer.uid)),
+            local_name: Some(self.unix_name_of(self.link.peer.uid)),
             counts,
         }
     }

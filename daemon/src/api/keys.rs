@@ -20,7 +20,7 @@ pub async fn add(call: &Call<'_>, given: AddKeys) -> Result<SshKeys> {
     let added = call.write(Need::Account, |tx, authority| {
         let user = authority.own_or_managed(tx, given.username.as_deref())?;
         user.ensure_writable()?;
-        let mut fingerprints = Vec::new();
+        let (before, mut fingerprints) = (credentials::keys(tx, user.id)?, Vec::new());
         for (index, line) in given.keys.iter().enumerate() {
             let place =
                 if given.keys.len() > 1 { format!("key {}: ", index + 1) } else { String::new() };
@@ -36,10 +36,11 @@ pub async fn add(call: &Call<'_>, given: AddKeys) -> Result<SshKeys> {
         }
         let mut keys = credentials::keys(tx, user.id)?;
         keys.retain(|key| fingerprints.contains(&key.fingerprint));
-        Ok((user.username, keys))
+        Ok((user.username, keys, before))
     });
-    let (username, keys) = added.await?;
-    for key in &keys {
+    let (username, keys, before) = added.await?;
+    for key in keys.iter().filter(|key| before.iter().all(|old| old.fingerprint != key.fingerprint))
+    {
         call.send(call.change("add_key", &username).with("fingerprint", &key.fingerprint));
     }
     Ok(SshKeys { keys })
@@ -75,6 +76,10 @@ pub async fn authorized(call: &Call<'_>, given: GetAuthorizedKeys) -> Result<Key
     let host = call.daemon.fresh_host()?;
     let keys = call.read(Need::Administrator, |db, _| {
         let Some(user) = users::by_unix_name(db, &given.unix_name)? else { return Ok(Vec::new()) };
+        // Another directory may have an account of this name, and come first in nsswitch.
+        if given.uid.or_else(|| resolved_uid(&given.unix_name)).is_some_and(|uid| uid != user.uid) {
+            return Ok(Vec::new());
+        }
         let subject = subjects::without_grants(db, user)?;
         if call.daemon.is_in_good_standing(&host, &subject) {
             credentials::keys(db, subject.user.id)
@@ -83,4 +88,9 @@ pub async fn authorized(call: &Call<'_>, given: GetAuthorizedKeys) -> Result<Key
         }
     })?;
     Ok(KeyLines { keys: keys.into_iter().map(|key| key.key).collect() })
+}
+
+fn resolved_uid(name: &str) -> Option<u32> {
+    let found = tokio::task::block_in_place(|| nix::unistd::User::from_name(name));
+    found.ok().flatten().map(|account| account.uid.as_raw())
 }

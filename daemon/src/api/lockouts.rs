@@ -38,7 +38,7 @@ pub async fn clear(call: &Call<'_>, given: ClearLockouts) -> Result<Count> {
     // Whoever can clear a user's failures can guess that user's password without limit.
     call.read(Need::Perm("auth.change_user"), |db, authority| match &given.username {
         _ if authority.is_administrator() => Ok(()),
-        Some(name) => authority.managed_user(db, name).map(drop),
+        Some(name) => authority.managed_other(db, name).map(drop),
         None => Err(Error::PermissionDenied(
             "only an administrator may clear everyone's failures: name a user".into(),
         )),

@@ -17,11 +17,13 @@ use crate::time::Time;
 const RECHECK: Duration = Duration::from_secs(1);
 
 pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
+    let need = Need::Perm("auth.view_user");
+    call.check(need)?;
     let (daemon, config, now) = (call.daemon, &call.host.config, Time::now());
     let failures = daemon.lockouts.list(&config.lockout, |_| true);
     let locked =
         failures.iter().filter(|(_, failures)| failures.locked_until(&config.lockout).is_some());
-    call.scan(Need::Perm("auth.view_user"), |db, _| {
+    call.scan(need, |db, _| {
         let count = |sql| db.count(sql, []).map(u64::from);
         Ok(Status {
             version: env!("CARGO_PKG_VERSION").into(),

@@ -61,6 +61,7 @@ tables! {
         first_gid: u32 = 2_000_000_000,
         home_base: String = "/home".into(),
         shell: String = "/bin/bash".into(),
+        staff_may_name_users: bool,
     }
 
     Auth {

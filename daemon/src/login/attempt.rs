@@ -66,7 +66,8 @@ impl Attempt<'_> {
         match (self.origin.rhost.as_deref().filter(|rhost| !rhost.is_empty()), &self.local_name) {
             (Some(rhost), _) => remote_source(rhost),
             (None, Some(name)) => format!("local:{name}"),
-            (None, None) => "local".into(),
+            // Strangers may reach one service that names no address, and must not lock the console.
+            (None, None) => format!("service:{}", self.origin.service),
         }
     }
 

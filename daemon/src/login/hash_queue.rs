@@ -41,6 +41,11 @@ impl HashQueue {
         tokio::task::block_in_place(work)
     }
 
+    /// How many checks of this source wait or run.
+    pub fn length_for(&self, source: &str) -> usize {
+        self.gates.lock().get(source).map_or(0, |(visitors, _)| *visitors)
+    }
+
     fn visit<'a>(&'a self, source: &'a str) -> (Visit<'a>, Arc<Semaphore>) {
         let mut gates = self.gates.lock();
         let (visitors, gate) = (gates.entry(source.into()))

@@ -32,7 +32,7 @@ pub fn remote_source(rhost: &str) -> String {
             format!("{}/64", Ipv6Addr::from_bits(address.to_bits() >> 64 << 64))
         }
         Ok(address) => address.to_string(),
-        Err(_) => rhost.to_lowercase(),
+        Err(_) => format!("host:{}", rhost.to_lowercase()),
     }
 }
 
@@ -121,6 +121,7 @@ mod tests {
 
     #[test]
     fn spellings_of_one_source_agree() {
+        assert_eq!(remote_source("Any"), "host:any");
         assert_eq!(remote_source("::ffff:192.0.2.7"), "192.0.2.7");
         assert_eq!(remote_source("2001:db8::1%eth0"), "2001:db8::/64");
         assert_eq!(remote_source("2001:DB8::ffff:2"), "2001:db8::/64");

@@ -89,6 +89,13 @@ impl Staff<'_> {
         if actor.expires_at.is_some_and(|own| user.expires_at.is_none_or(|theirs| theirs > own)) {
             return refuse(format!("the account {name:?} would outlast your own"));
         }
+        let totp_groups = &self.config.totp.groups;
+        if user.unix_name.is_some()
+            && self.subject.group_among(totp_groups).is_some()
+            && target.group_among(totp_groups).is_none()
+        {
+            return refuse(format!("{name:?} needs no verification code, and you do"));
+        }
         self.must_hold_all(&target.grants, &format!("{name:?}"))?;
         target.groups.iter().try_for_each(|group| self.must_share(group))?;
         let own: Vec<_> =

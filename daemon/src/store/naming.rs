@@ -53,7 +53,7 @@ fn is_known_to_nss(name: &str) -> bool {
 impl Tx<'_> {
     pub fn uid_is_free(&self, uid: u32) -> Result<bool> {
         let is_local = self.host.local.users.contains_key(&uid);
-        Ok(!is_local && !self.exists("SELECT 1 FROM used_uids WHERE uid = ?", [uid])?)
+        Ok(!is_local && !uid_was_used(self, uid)?)
     }
 
     pub fn gid_is_free(&self, gid: u32) -> Result<bool> {
@@ -141,6 +141,10 @@ impl Tx<'_> {
         user.home = Some(if taken { format!("{plain}~{}", user.uid) } else { plain });
         Ok(())
     }
+}
+
+pub fn uid_was_used(db: &Connection, uid: u32) -> Result<bool> {
+    db.exists("SELECT 1 FROM used_uids WHERE uid = ?", [uid])
 }
 
 /// Whether djauth has ever given this gid to a user or a group.

@@ -1,15 +1,20 @@
 //! PAM account. Key logins, cron and NOPASSWD sudo come only through here.
 
 use djauth_shared::pam::{CheckAccount, Outcome, is_sudo};
+use djauth_shared::varlink::Error;
 use pam::constants::PamResultCode as Code;
 
 use super::{Answer, Hook};
 use crate::owner::Owner;
 use crate::system::process;
 
+const NOT_FOUND: &str = "io.djauth.Error.NotFound";
+/// Without the daemon, all there is to tell a cached user of ours from another directory's.
+const USUAL_UIDS: std::ops::Range<u32> = 1_900_000_000..2_000_000_000;
+
 pub fn check(hook: &mut Hook) -> Answer {
     let (user, owner) = match hook.invoker() {
-        Some(ours @ (_, Owner::Djauth(_))) => ours,
+        Some(ours @ (_, Owner::Djauth(_) | Owner::Cached(_))) => ours,
         _ => hook.user()?,
     };
     if matches!(owner, Owner::Other) {
@@ -19,6 +24,9 @@ pub fn check(hook: &mut Hook) -> Answer {
     let mut call = CheckAccount::new(&user, hook.origin())
         .remote_user(remote_user)
         .code_verified(hook.pam.code_verified(&user));
+    if let Owner::Cached(uid) = owner {
+        call = call.cached_uid(uid);
+    }
     if is_sudo(&call.origin.service) {
         call = call.gids(process::gids().ok_or(Code::PAM_SYSTEM_ERR)?);
     }
@@ -27,9 +35,15 @@ pub fn check(hook: &mut Hook) -> Answer {
         if remote_user { daemon.ask_patiently(call) } else { daemon.ask(call) }
     };
     let answer = ask(&call);
-    // A name that resolves nowhere may be a virtual user of another module. It is refused only if
-    // the daemon knows it, as it does that of a user who was deleted a moment ago.
-    if answer.is_err() && matches!(owner, Owner::Nobody) && !remote_user {
+    let passes_through = match (&owner, &answer) {
+        // It may be a virtual user of another module. It is refused only if the daemon knows it, as
+        // it does a user who was deleted a moment ago.
+        (Owner::Nobody, Err(_)) => !remote_user,
+        (Owner::Cached(_), Err(Error::Refused(refusal))) if refusal.name == NOT_FOUND => true,
+        (Owner::Cached(uid), Err(_)) => !USUAL_UIDS.contains(uid),
+        _ => false,
+    };
+    if passes_through {
         return Err(Code::PAM_IGNORE);
     }
     let mut outcome = hook.outcome(answer);

@@ -15,7 +15,7 @@ pub fn authenticate(hook: &mut Hook) -> Answer {
     let (user, owner) = hook.user()?;
     // An unknown name gets the same prompt, work and delay as ours, and then goes on down the stack.
     let failure = match owner {
-        Owner::Other => return Err(Code::PAM_IGNORE),
+        Owner::Other | Owner::Cached(_) => return Err(Code::PAM_IGNORE),
         Owner::Nobody => Code::PAM_USER_UNKNOWN,
         Owner::Djauth(_) => Code::PAM_AUTH_ERR,
     };

@@ -12,6 +12,8 @@ pub struct Account {
     pub uid: u32,
     pub gid: u32,
     pub home: PathBuf,
+    /// Its password field is `*`, as that of our users is.
+    pub has_star: bool,
 }
 
 /// `fill` says whether it filled the entry, or gives an error number.
@@ -31,10 +33,12 @@ fn look_up(
     }
     // SAFETY: `fill` succeeded, so the entry is whole.
     let entry: libc::passwd = unsafe { entry.assume_init() };
-    // SAFETY: it is a C string in `buffer`, which is still alive.
-    let home = (!entry.pw_dir.is_null()).then(|| unsafe { CStr::from_ptr(entry.pw_dir) });
-    let home = OsStr::from_bytes(home.unwrap_or_default().to_bytes()).into();
-    Some(Account { uid: entry.pw_uid, gid: entry.pw_gid, home })
+    let [home, password] = [entry.pw_dir, entry.pw_passwd].map(|field| {
+        // SAFETY: it is a C string in `buffer`, which is still alive.
+        if field.is_null() { c"" } else { unsafe { CStr::from_ptr(field) } }
+    });
+    let home = OsStr::from_bytes(home.to_bytes()).into();
+    Some(Account { uid: entry.pw_uid, gid: entry.pw_gid, home, has_star: password == c"*" })
 }
 
 /// The account that the calling program gets for this name.

@@ -42,7 +42,7 @@ pub(super) fn deny(attempt: &Attempt, rule: &str, detail: &str, outcome: Outcome
 
 pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
     let mut target = Target::find(call, &given.user, given.origin)?;
-    if given.remote_user == Some(true) {
+    if given.remote_user == Some(true) && given.cached_uid.is_none() {
         if let Err(refusal) = accept_remote_user(call, &mut target).await? {
             return Ok(refused(refusal));
         }
@@ -50,9 +50,12 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
         return Err(untrusted("pam"));
     }
     let Target { user, attempt, .. } = target;
-    let Some(user) = user else {
-        // The program may have looked the name up just before the user was deleted or renamed.
-        let was_ours = call.daemon.store.read(|db| naming::is_retired(db, &given.user))?;
+    let Some(user) = user.filter(|user| given.cached_uid.is_none_or(|uid| uid == user.uid)) else {
+        // The program, or nscd, may have looked the name up before the user was deleted or renamed.
+        let was_ours = call.daemon.store.read(|db| {
+            Ok(naming::is_retired(db, &given.user)?
+                && given.cached_uid.map_or(Ok(true), |uid| naming::uid_was_used(db, uid))?)
+        })?;
         return if was_ours {
             Ok(deny(&attempt, "unix_account", "has no Unix account", Outcome::Refused))
         } else {

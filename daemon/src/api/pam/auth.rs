@@ -5,10 +5,13 @@ use djauth_shared::pam::{Authenticate, Outcome, Verdict, VerifyCode, is_sudo};
 
 use super::{Target, refused, silently};
 use crate::api::Call;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::login::Refusal;
 use crate::model::{Subject, User};
 use crate::store::credentials;
+
+/// su and sudo connect as root, and one user must not use up root's connections through them.
+const MOST_SETUID_CHECKS: usize = 64;
 
 impl Target<'_> {
     /// Screen lockers skip the account phase, so an inactive or denied user is refused here,
@@ -20,6 +23,14 @@ impl Target<'_> {
     ) -> Result<Result<User, Verdict>> {
         if let Some(verdict) = self.out_of_reach("password") {
             return Ok(Err(verdict));
+        }
+        let attempt = &self.attempt;
+        let is_setuid =
+            attempt.link.peer.is_privileged() && attempt.origin.uid.is_some_and(|uid| uid != 0);
+        if is_setuid && attempt.daemon.hashes.length_for(&attempt.source()) >= MOST_SETUID_CHECKS {
+            return Err(Error::Busy(
+                "too many password checks of yours are waiting: try again".into(),
+            ));
         }
         let also = |subject: &Subject| {
             if password.expose().is_empty() && !nullok {
@@ -67,14 +78,15 @@ pub async fn verify_code(call: &Call<'_>, given: VerifyCode) -> Result<Verdict> 
     if let Some(verdict) = target.out_of_reach("code") {
         return Ok(verdict);
     }
-    let Target { user: Some(user), attempt, .. } = target else {
+    let Target { user: Some(user), attempt, trusted } = target else {
         return Ok(refused(Refusal::UnknownUser));
     };
     let kind = match attempt.check_code(user.id, &given.code).await? {
         Ok(kind) => kind,
         Err(refusal) => return Ok(refused(refusal)),
     };
-    if given.after_password == Some(true) {
+    // On their own word, users could wipe the count of their guesses at the password with a code.
+    if trusted && given.after_password == Some(true) {
         attempt.succeed(&format!("password+{kind}"));
     } else {
         call.send(attempt.signal("user_authenticated").with("method", kind));

@@ -61,7 +61,7 @@ impl<'a> Target<'a> {
             (origin.rhost, origin.ruser) = (None, None);
         }
         let uid = if peer.is_privileged() { origin.uid } else { Some(peer.uid) };
-        let local_name = uid.filter(|&uid| uid != 0).map(|uid| call.name_of(uid));
+        let local_name = uid.filter(|&uid| uid != 0).map(|uid| call.unix_name_of(uid));
         let attempt = Attempt {
             daemon: call.daemon,
             host,

@@ -72,11 +72,13 @@ async fn create(call: &Call<'_>, new: NewUser, fields: Fields) -> Result<UserDet
         users::ensure_name_is_free(tx, &user.username)?;
         user.uid = tx.new_uid(new.uid)?;
         user.gid = user.uid;
-        if fields.unix_name.is_none() {
-            tx.name_user(
-                &mut user,
-                if authority.is_administrator() { Retired::Allow } else { Retired::Refuse },
-            )?;
+        // sudoers may have a rule for a user or group that does not exist yet, and staff choose the name.
+        match authority.staff() {
+            None if fields.unix_name.is_none() => tx.name_user(&mut user, Retired::Allow)?,
+            Some(_) if tx.host.config.accounts.staff_may_name_users => {
+                tx.name_user(&mut user, Retired::Refuse)?
+            }
+            _ => {}
         }
         fields.apply_unix_name(tx, &mut user)?;
         users::insert(tx, &mut user)?;

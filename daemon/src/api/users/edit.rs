@@ -26,6 +26,8 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
             .map(|name| fields::username(name, validator))
             .transpose()?;
         if let Some(name) = new_name.filter(|name| *name != user.username) {
+            // Failures are counted by name.
+            authority.not_for_oneself(&user)?;
             users::ensure_name_is_free(tx, &name)?;
             user.username = name;
             // Otherwise staff could choose a Unix name by way of the username.

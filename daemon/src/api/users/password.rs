@@ -32,7 +32,7 @@ pub fn judge(
 
 pub async fn set(call: &Call<'_>, given: SetPassword) -> Result<Changed> {
     let target = |db: &Connection, authority: &Authority| {
-        let user = authority.managed_user(db, &given.username)?;
+        let user = authority.managed_other(db, &given.username)?;
         user.ensure_writable().map(|()| user)
     };
     let password = given.password.as_ref();
@@ -54,7 +54,7 @@ pub async fn set(call: &Call<'_>, given: SetPassword) -> Result<Changed> {
 
 /// No lockout limits it, so it is only for those who could as well set the password.
 pub async fn check(call: &Call<'_>, given: CheckPassword) -> Result<PasswordCheck> {
-    let user = call.read(CHANGE, |db, authority| authority.managed_user(db, &given.username))?;
+    let user = call.read(CHANGE, |db, authority| authority.managed_other(db, &given.username))?;
     let correct = call.daemon.password_matches(&call.source(), &user, &given.password).await?;
     if correct {
         call.daemon.upgrade_hash(&call.source(), &user, &given.password).await;
