@@ -19,14 +19,19 @@ pub struct Args {
     /// The Unix name
     #[arg(allow_hyphen_values = true)]
     name: String,
+    /// Print nothing unless the account has this ID, which is sshd's %U
+    #[arg(long)]
+    uid: Option<u32>,
 }
 
-pub fn run(context: &Context, Args { name }: Args) -> Outcome {
+pub fn run(context: &Context, Args { name, uid }: Args) -> Outcome {
     // Only our own users may be held up by the state of the daemon.
     let reply = if is_local(&name) || (context.is_host_daemon() && is_not_ours(&name)) {
         KeyLines::default()
     } else {
-        context.with_default_timeout(TIMEOUT).call(&GetAuthorizedKeys::new(name))?
+        let mut call = GetAuthorizedKeys::new(name);
+        call.uid = uid;
+        context.with_default_timeout(TIMEOUT).call(&call)?
     };
     context.out.show(&reply, |reply| lines(&reply.keys))?;
     Ok(Answer::Yes)
