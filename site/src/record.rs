@@ -85,6 +85,8 @@ impl fmt::Debug for User {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct UnixAccount {
     pub uid: u32,
+    /// For the user's private group. Absent when other groups have taken the numbers that fit.
+    pub gid: Option<u32>,
     pub home: String,
     pub shell: String,
     pub expires: Option<Timestamp>,

@@ -1,18 +1,13 @@
 //! `djauthctl import` and `djauthctl export`.
 
-use crate::context::Context;
-use crate::failure::{Failure, Outcome};
+mod export;
+mod file;
+mod import;
+mod progress;
+mod report;
+mod source;
+mod stage;
 
-#[derive(clap::Args)]
-pub struct ImportArgs {}
-
-#[derive(clap::Args)]
-pub struct ExportArgs {}
-
-pub fn import(_: &Context, _: ImportArgs) -> Outcome {
-    Err(Failure::cannot("import", "this build lacks it"))
-}
-
-pub fn export(_: &Context, _: ExportArgs) -> Outcome {
-    Err(Failure::cannot("export", "this build lacks it"))
-}
+pub use export::{ExportArgs, export};
+pub use file::replace_file;
+pub use import::{ImportArgs, import};

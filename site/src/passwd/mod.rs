@@ -97,10 +97,20 @@ impl HostFiles {
         catalog.notes.push(format!("Skipped {} system account(s).", total - self.accounts.len()));
         let mut memberships = self.memberships(&mut catalog);
         let now = Timestamp::now();
+        let group_names = self.groups.iter().map(|group| (group.gid, &*group.name)).collect();
+        let mut moved = 0;
         for account in &self.accounts {
-            let mut user = user(account, self.shadows.get(&account.name), now)?;
+            let gid = private_gid(account, &group_names);
+            moved += usize::from(gid != Some(account.gid));
+            let mut user = user(account, gid, self.shadows.get(&account.name), now)?;
             user.groups = memberships.remove(account.name.as_str()).unwrap_or_default();
             each(user)?;
+        }
+        if moved > 0 {
+            catalog.notes.push(format!(
+                "{moved} account(s) had a shared primary group. Here each gets a private one, so \
+                 their new files will belong to that."
+            ));
         }
         Ok(catalog)
     }
@@ -119,14 +129,20 @@ impl HostFiles {
             let listed =
                 group.members.iter().map(String::as_str).filter(|name| names.contains(name));
             let members: Vec<&str> = primary.iter().copied().chain(listed).collect();
-            if primary.contains(&group.name.as_str())
-                && members.iter().all(|name| *name == group.name)
-            {
-                // Every user gets a private group here anyway.
-                continue;
-            }
             if is_system(group.gid) {
                 catalog.notes.extend(system_group_note(&group.name, &members));
+                continue;
+            }
+            // The user brings this one along, and a private group has no other members here.
+            if primary.contains(&group.name.as_str()) {
+                let others: Vec<_> =
+                    members.into_iter().filter(|name| *name != group.name).collect();
+                if !others.is_empty() {
+                    let (others, owner) = (some_of(&others), shown(&group.name));
+                    catalog
+                        .notes
+                        .push(format!("Left {others} out of the private group of {owner}."));
+                }
                 continue;
             }
             let reference = catalog.groups.len() as u32;
@@ -143,34 +159,40 @@ impl HostFiles {
         if self.groups.is_empty() {
             catalog.notes.push("There was no group file, so nobody is in a group.".into());
         }
-        let moved = self.accounts.iter().filter(|account| account.gid != account.uid).count();
-        if moved > 0 {
-            catalog.notes.push(format!(
-                "{moved} account(s) had a primary group with another number than their own. Here the \
-                 primary group has the user's number, so check the group of files that you copy over."
-            ));
-        }
         memberships
     }
 }
 
+/// The gid of the account's own group, or else its uid if no group has that number.
+fn private_gid(account: &Account, group_names: &HashMap<u32, &str>) -> Option<u32> {
+    if group_names.get(&account.gid) == Some(&account.name.as_str()) && !is_system(account.gid) {
+        return Some(account.gid);
+    }
+    Some(account.uid).filter(|uid| !group_names.contains_key(uid))
+}
+
+fn some_of(names: &[&str]) -> String {
+    let named: Vec<_> = names.iter().take(20).map(|name| shown(name)).collect();
+    named.join(", ") + if names.len() > named.len() { " and others" } else { "" }
+}
+
 /// A name grants nothing, so the members of `sudo` do not get sudo by themselves.
 fn system_group_note(group: &str, members: &[&str]) -> Option<String> {
-    let named: Vec<_> = members.iter().take(20).map(|name| shown(name)).collect();
-    let more = if members.len() > named.len() { " and others" } else { "" };
     let advice = match group {
         "sudo" | "wheel" | "admin" => " To give sudo: djauthctl perm grant djauth.sudo --user NAME",
         _ => "",
     };
-    let note = format!(
-        "Skipped the system group {} with {}{more}.{advice}",
-        shown(group),
-        named.join(", ")
-    );
+    let note =
+        format!("Skipped the system group {} with {}.{advice}", shown(group), some_of(members));
     (!members.is_empty()).then_some(note)
 }
 
-fn user(account: &Account, shadow: Option<&Shadow>, now: Timestamp) -> Result<User, Error> {
+fn user(
+    account: &Account,
+    gid: Option<u32>,
+    shadow: Option<&Shadow>,
+    now: Timestamp,
+) -> Result<User, Error> {
     let password = match (account.password.as_str(), shadow) {
         ("x", Some(shadow)) => shadow.password.as_str(),
         ("x", None) => {
@@ -196,6 +218,7 @@ fn user(account: &Account, shadow: Option<&Shadow>, now: Timestamp) -> Result<Us
         permissions: may_log_in.then_some(LOGIN).into_iter().collect(),
         unix: Some(UnixAccount {
             uid: account.uid,
+            gid,
             home: account.home.clone(),
             shell: account.shell.clone(),
             expires: shadow.and_then(|shadow| shadow.expires(now)),

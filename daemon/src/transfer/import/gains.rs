@@ -1,0 +1,93 @@
+//! Who gains a right on this host. Everyone is asked, before and after: a group's new permission
+//! also reaches members whom the source has never heard of.
+
+use std::collections::HashSet;
+
+use djauth_client::api::transfer::ImportFindingKind as Kind;
+
+use super::Report;
+use crate::error::Result;
+use crate::model::User;
+use crate::store::Tx;
+use crate::store::subjects::Loader;
+use crate::store::users::{self, select_users};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Right<'a> {
+    Login,
+    /// A service for which the config names a permission of its own.
+    Service(&'a str),
+    Sudo,
+    LocalGroup(&'a str),
+}
+
+/// Each user's ID with each of their rights.
+pub struct Rights<'a>(HashSet<(i64, Right<'a>)>);
+
+impl<'a> Rights<'a> {
+    pub fn of_everyone(tx: &Tx<'a>) -> Result<Self> {
+        let mut held = HashSet::new();
+        each_right(tx, |user, right| {
+            held.insert((user.id, right));
+        })?;
+        Ok(Self(held))
+    }
+
+    pub fn report_gains(&self, tx: &Tx<'a>, report: &mut Report) -> Result<()> {
+        each_right(tx, |user, right| {
+            if self.0.contains(&(user.id, right)) {
+                return;
+            }
+            let (kind, scope) = match right {
+                Right::Login => (Kind::GainsLogin, None),
+                Right::Service(service) => (Kind::GainsLogin, Some(format!("for {service}"))),
+                Right::Sudo => (Kind::GainsSudo, user.is_superuser.then(|| "superuser".into())),
+                Right::LocalGroup(group) => (Kind::GainsLocalGroup, Some(group.into())),
+            };
+            let wait = tx
+                .host
+                .local
+                .unix_name_of(user)
+                .is_none()
+                .then(|| "once given a Unix name".to_owned());
+            match scope.into_iter().chain(wait).collect::<Vec<_>>().join(", ") {
+                detail if detail.is_empty() => report.add(kind, &user.username),
+                detail => report.explain(kind, &user.username, detail),
+            }
+        })
+    }
+}
+
+fn each_right<'a>(tx: &Tx<'a>, mut each: impl FnMut(&User, Right<'a>)) -> Result<()> {
+    let (host, rights) = (tx.host, tx.host.rights());
+    let access = &host.config.access;
+    let local_groups: Vec<_> = (access.local_groups.keys())
+        .filter_map(|name| Some((name, host.local.gid_of(name)?)))
+        .collect();
+    let mut perms = rights.group_perms();
+    perms.extend(access.services.values().chain([&access.login_permission]).map(String::as_str));
+    let loader = Loader::new(tx, &perms)?;
+    for user in
+        tx.prepare_cached(select_users!("WHERE is_active"))?.query_map([], users::from_row)?
+    {
+        let subject = loader.load(tx, user?)?;
+        let mut holds = |right| each(&subject.user, right);
+        // No service has the empty name, so it stands for all those that the config does not list.
+        if rights.login(&subject, "").is_some() {
+            holds(Right::Login);
+        }
+        for service in
+            access.services.keys().filter(|service| rights.login(&subject, service).is_some())
+        {
+            holds(Right::Service(service));
+        }
+        if rights.sudo(&subject).is_some() {
+            holds(Right::Sudo);
+        }
+        for (name, _) in local_groups.iter().filter(|(_, gid)| rights.gids(&subject).contains(gid))
+        {
+            holds(Right::LocalGroup(name));
+        }
+    }
+    Ok(())
+}

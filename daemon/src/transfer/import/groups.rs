@@ -1,0 +1,130 @@
+//! Groups and their permissions.
+
+use std::collections::HashSet;
+
+use djauth_client::api::transfer::{BatchGroup, ImportFindingKind as Kind};
+
+use super::Import;
+use super::history::{SeenGroup, follow};
+use super::report::shortened;
+use super::selection::Selection;
+use crate::error::{Error, Result};
+use crate::model::Group;
+use crate::rules::{fields, fix, unix_name};
+use crate::store::permissions::{Grantee, set_grant};
+use crate::store::{Sql, groups, naming};
+
+impl Import<'_> {
+    pub(super) fn groups(&mut self, sources: &[BatchGroup], selection: &Selection) -> Result<()> {
+        let mut names = HashSet::new();
+        for source in sources {
+            if !names.insert(&source.name) {
+                return Err(Error::Invalid(format!(
+                    "the source holds two groups named {:?}, so nothing was changed; remove one",
+                    shortened(&source.name)
+                )));
+            }
+            let id = if selection.takes_group(source) { self.group(source)? } else { None };
+            self.groups.define(&source.refs, id)?;
+        }
+        Ok(())
+    }
+
+    fn group(&mut self, source: &BatchGroup) -> Result<Option<i64>> {
+        let name = &source.name;
+        if let Err(error) = fields::check_required("name", name, fields::NAME_LIMIT) {
+            return self.skip_group(name, &error.to_string());
+        }
+        let seen = SeenGroup::find(self.tx, name)?;
+        let (id, before, is_new) = match seen {
+            Some(seen)
+                if self.tx.exists("SELECT 1 FROM groups WHERE id = ?", [seen.group_id])? =>
+            {
+                (seen.group_id, seen.permissions, false)
+            }
+            Some(_) if !self.overwrite => {
+                return self.skip_group(
+                    name,
+                    "deleted on this host since the last import; --overwrite brings it back",
+                );
+            }
+            _ => match groups::find(self.tx, name)? {
+                Some(group) if group.site_key.is_some() => {
+                    return self.skip_group(name, "a group of this name follows the Django site");
+                }
+                Some(group) => {
+                    self.report.add(Kind::GroupJoined, name);
+                    (group.id, Vec::new(), false)
+                }
+                None => (self.add_group(source)?, Vec::new(), true),
+            },
+        };
+        let Some(refs) = &source.permissions else {
+            SeenGroup { group_id: id, permissions: before }.save(self.tx, name)?;
+            return Ok(Some(id));
+        };
+        let now = self.permissions.resolve(refs)?;
+        let sql =
+            "SELECT permission_id FROM group_grants WHERE group_id = ? AND obj = '' ORDER BY 1";
+        let here = self.tx.all(sql, [id], |row| row.get(0))?;
+        let steps = follow(&here, if self.overwrite { &here } else { &before }, &now);
+        for &(permission, granted) in &steps {
+            set_grant(self.tx, Grantee::Group(id), permission, None, granted)?;
+        }
+        if !is_new && !steps.is_empty() {
+            self.report.explain(Kind::GroupChanged, name, "permissions");
+        }
+        SeenGroup { group_id: id, permissions: now }.save(self.tx, name)?;
+        Ok(Some(id))
+    }
+
+    fn skip_group(&mut self, name: &str, why: &str) -> Result<Option<i64>> {
+        self.report.explain(Kind::GroupSkipped, name, why);
+        Ok(None)
+    }
+
+    fn add_group(&mut self, source: &BatchGroup) -> Result<i64> {
+        let (tx, name) = (self.tx, &source.name);
+        let gid = self.kept_id(name, "gid", source.gid, |gid| tx.gid_is_free(gid))?;
+        let gid = tx.new_gid(gid)?;
+        // On another host it was a Unix name already, which files and scripts may use.
+        let is_unix_name = source.gid.is_some() && unix_name::flaw(name).is_none();
+        let candidate = if is_unix_name { name.clone() } else { unix_name::derive_for_group(name) };
+        let obstacle = naming::obstacle(tx, &tx.host.local, &candidate, gid, self.retired_names())?;
+        if let Some(why) = obstacle {
+            let fix = fix::command("group set", name, "--unix-name NAME");
+            self.report.explain(
+                Kind::NoUnixGroup,
+                name,
+                format!("{candidate:?} {why}; to choose a name: {fix}"),
+            );
+        }
+        let unix_name = obstacle.is_none().then_some(candidate);
+        let mut group = Group { name: name.clone(), unix_name, gid, ..Group::default() };
+        groups::insert(tx, &mut group)?;
+        self.report.add(Kind::GroupAdded, name);
+        Ok(group.id)
+    }
+
+    /// The ID that `name` had on another host, if it can have it here.
+    pub(super) fn kept_id(
+        &mut self,
+        name: &str,
+        kind: &str,
+        wanted: Option<u32>,
+        is_free: impl Fn(u32) -> Result<bool>,
+    ) -> Result<Option<u32>> {
+        let Some(id) = wanted else { return Ok(None) };
+        let why = match fields::check_id(kind, id) {
+            Ok(()) if is_free(id)? => return Ok(Some(id)),
+            Ok(()) => format!("{kind}: {id} is or was in use here"),
+            Err(error) => error.to_string(),
+        };
+        self.report.explain(
+            Kind::NotKept,
+            name,
+            format!("{why}; chown the files that you copy over"),
+        );
+        Ok(None)
+    }
+}

@@ -1,0 +1,102 @@
+//! What the source said at the last import, and how a set of IDs follows it.
+
+use rusqlite::types::Type;
+use rusqlite::{Connection, Row, params};
+
+use crate::error::Result;
+use crate::store::Sql;
+
+#[derive(PartialEq)]
+pub struct SeenUser {
+    pub user_id: i64,
+    pub key: Option<String>,
+    pub joined_second: Option<i64>,
+    /// From [`super::incoming::digests`].
+    pub fields: Vec<u8>,
+    pub groups: Vec<i64>,
+    pub permissions: Vec<i64>,
+}
+
+impl SeenUser {
+    pub fn find(db: &Connection, username: &str) -> Result<Option<Self>> {
+        let sql = "SELECT user_id, source_key, joined_second, fields, groups, permissions
+            FROM imported_users WHERE username = ?";
+        db.one(sql, [username], |row| {
+            Ok(Self {
+                user_id: row.get(0)?,
+                key: row.get(1)?,
+                joined_second: row.get(2)?,
+                fields: row.get(3)?,
+                groups: read_ids(row, 4)?,
+                permissions: read_ids(row, 5)?,
+            })
+        })
+    }
+
+    pub fn save(&self, db: &Connection, username: &str) -> Result<()> {
+        let sql = "REPLACE INTO imported_users (username, user_id, source_key, joined_second, fields, groups, permissions)
+            VALUES (?, ?, ?, ?, ?, ?, ?)";
+        let Self { user_id, key, joined_second, fields, groups, permissions } = self;
+        db.run(
+            sql,
+            params![username, user_id, key, joined_second, fields, json(groups), json(permissions)],
+        )
+        .map(drop)
+    }
+
+    /// False for another site's user of this name, and for someone who registered it once it was
+    /// free. A dump with natural primary keys has no keys to compare.
+    pub fn is_same_person(&self, other: &Self) -> bool {
+        let keys_agree = self.key.is_none() || other.key.is_none() || self.key == other.key;
+        keys_agree && self.joined_second == other.joined_second
+    }
+}
+
+pub struct SeenGroup {
+    pub group_id: i64,
+    pub permissions: Vec<i64>,
+}
+
+impl SeenGroup {
+    pub fn find(db: &Connection, name: &str) -> Result<Option<Self>> {
+        db.one("SELECT group_id, permissions FROM imported_groups WHERE name = ?", [name], |row| {
+            Ok(Self { group_id: row.get(0)?, permissions: read_ids(row, 1)? })
+        })
+    }
+
+    pub fn save(&self, db: &Connection, name: &str) -> Result<()> {
+        let sql = "REPLACE INTO imported_groups (name, group_id, permissions) VALUES (?, ?, ?)";
+        db.run(sql, params![name, self.group_id, json(&self.permissions)]).map(drop)
+    }
+}
+
+fn json(ids: &[i64]) -> String {
+    serde_json::Value::from(ids).to_string()
+}
+
+fn read_ids(row: &Row, column: usize) -> rusqlite::Result<Vec<i64>> {
+    serde_json::from_str(&row.get::<_, String>(column)?).map_err(|error| {
+        rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into())
+    })
+}
+
+/// The IDs to add (true) and to remove (false), so that `here` follows the source's move from
+/// `before` to `now`. All three are sorted.
+pub fn follow(here: &[i64], before: &[i64], now: &[i64]) -> Vec<(i64, bool)> {
+    let has = |ids: &[i64], id| ids.binary_search(id).is_ok();
+    let added = now.iter().filter(|id| !has(before, id) && !has(here, id)).map(|&id| (id, true));
+    let removed = before.iter().filter(|id| !has(now, id) && has(here, id)).map(|&id| (id, false));
+    added.chain(removed).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::follow;
+
+    #[test]
+    fn only_the_sources_own_changes_are_followed() {
+        // The host removed 1 and added 5. The source removed 2 and added 4.
+        assert_eq!(follow(&[2, 3, 5], &[1, 2, 3], &[1, 3, 4]), [(4, true), (2, false)]);
+        assert_eq!(follow(&[2, 5], &[1, 2], &[1, 2]), []);
+    }
+}

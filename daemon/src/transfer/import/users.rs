@@ -1,0 +1,218 @@
+//! One user: added, brought up to date, or skipped.
+
+use std::os::unix::fs::MetadataExt;
+
+use djauth_client::api::transfer::{BatchUser, ImportFindingKind as Kind};
+
+use super::Import;
+use super::history::{SeenUser, follow};
+use super::incoming::Incoming;
+use crate::error::Result;
+use crate::model::User;
+use crate::rules::{fields, fix};
+use crate::store::permissions::{Grantee, set_grant};
+use crate::store::{Sql, groups, naming, users};
+
+/// What it takes to bring a user up to date.
+struct Update {
+    user: User,
+    fields: Vec<&'static str>,
+    groups: Vec<(i64, bool)>,
+    permissions: Vec<(i64, bool)>,
+}
+
+impl Update {
+    fn changes(&self) -> Vec<&'static str> {
+        let sets = [("groups", &self.groups), ("user_permissions", &self.permissions)];
+        let sets = sets.into_iter().filter(|(_, steps)| !steps.is_empty()).map(|(name, _)| name);
+        self.fields.iter().copied().chain(sets).collect()
+    }
+}
+
+impl Import<'_> {
+    pub(super) fn user(&mut self, source: BatchUser) -> Result<()> {
+        // A custom model's user name can be an e-mail address.
+        if let Err(error) =
+            fields::check_required("username", &source.username, fields::EMAIL_LIMIT)
+        {
+            return self.skip(&source.username, &error.to_string());
+        }
+        let incoming = Incoming::new(source, &self.groups, &self.permissions, self.tx.now)?;
+        let name = &incoming.user.username;
+        let seen = SeenUser::find(self.tx, name)?;
+        let imported =
+            seen.as_ref().map(|seen| users::by_id(self.tx, seen.user_id)).transpose()?.flatten();
+        let is_same_person = seen.as_ref().is_some_and(|seen| seen.is_same_person(&incoming.seen));
+        match imported {
+            Some(here) if self.overwrite => self.update(self.plan(here, &incoming, None)?, incoming, seen),
+            Some(here) if is_same_person => self.update(self.plan(here, &incoming, seen.as_ref())?, incoming, seen),
+            Some(_) => self.skip(
+                name,
+                "an earlier import brought another user of this name (the ID or date_joined differs); \
+                 --overwrite hands that account over",
+            ),
+            None if is_same_person && !self.overwrite => {
+                self.skip(name, "deleted on this host since the last import; --overwrite brings the user back")
+            }
+            None => match users::find(self.tx, name)? {
+                Some(here) => self.meet_namesake(here, incoming),
+                None => self.add(incoming),
+            },
+        }
+    }
+
+    fn skip(&mut self, name: &str, why: &str) -> Result<()> {
+        self.report.explain(Kind::UserSkipped, name, why);
+        Ok(())
+    }
+
+    /// Whoever registers a name on the site must not get the account that has it here.
+    fn meet_namesake(&mut self, here: User, incoming: Incoming) -> Result<()> {
+        let name = &incoming.user.username;
+        if here.is_followed() {
+            return self.skip(name, "a user of this name follows the Django site");
+        }
+        let update = self.plan(here, &incoming, None)?;
+        if self.overwrite {
+            self.update(update, incoming, None)
+        } else if update.changes().is_empty() {
+            self.report.unchanged_users += 1;
+            Ok(())
+        } else {
+            self.skip(
+                name,
+                "a user of this name was made on this host; --overwrite hands that account over",
+            )
+        }
+    }
+
+    /// With no `before`, the user becomes just what the source says.
+    fn plan(
+        &self,
+        mut user: User,
+        incoming: &Incoming,
+        before: Option<&SeenUser>,
+    ) -> Result<Update> {
+        let steps = |sql, before: Option<&Vec<i64>>, now: &Vec<i64>| -> Result<_> {
+            if before == Some(now) {
+                return Ok(Vec::new());
+            }
+            let here = self.tx.all(sql, [user.id], |row| row.get(0))?;
+            Ok(follow(&here, before.unwrap_or(&here), now))
+        };
+        let groups = steps(
+            "SELECT group_id FROM user_groups WHERE user_id = ? ORDER BY 1",
+            before.map(|before| &before.groups),
+            &incoming.seen.groups,
+        )?;
+        let permissions = steps(
+            "SELECT permission_id FROM user_grants WHERE user_id = ? AND obj = '' ORDER BY 1",
+            before.map(|before| &before.permissions),
+            &incoming.seen.permissions,
+        )?;
+        let fields = incoming.merge_into(&mut user, before.map(|before| &before.fields[..]));
+        Ok(Update { user, fields, groups, permissions })
+    }
+
+    fn update(
+        &mut self,
+        update: Update,
+        mut incoming: Incoming,
+        before: Option<SeenUser>,
+    ) -> Result<()> {
+        let (user, changes) = (&update.user, update.changes());
+        if !update.fields.is_empty() {
+            users::save(self.tx, user)?;
+        }
+        self.link(user.id, update.groups, update.permissions)?;
+        if changes.is_empty() {
+            self.report.unchanged_users += 1;
+        } else {
+            self.report.explain(Kind::UserChanged, &user.username, changes.join(", "));
+        }
+        self.report_flaws(user, incoming.losses)?;
+        incoming.seen.user_id = user.id;
+        if let Some(before) = before.as_ref().filter(|before| before.is_same_person(&incoming.seen))
+        {
+            incoming.seen.key = incoming.seen.key.or_else(|| before.key.clone());
+        }
+        if before.as_ref() != Some(&incoming.seen) {
+            incoming.seen.save(self.tx, &incoming.user.username)?;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, Incoming { mut user, mut seen, unix, mut losses }: Incoming) -> Result<()> {
+        let tx = self.tx;
+        let (uid, gid) = unix.as_ref().map_or((None, None), |unix| (Some(unix.uid), unix.gid));
+        let uid = self.kept_id(&user.username, "uid", uid, |uid| tx.uid_is_free(uid))?;
+        let gid = self.kept_id(&user.username, "gid", gid, |gid| tx.gid_is_free(gid))?;
+        (user.uid, user.gid) = match uid.zip(gid) {
+            Some(both) => both,
+            None => tx.new_uid(None).map(|new| (uid.unwrap_or(new), gid.unwrap_or(new)))?,
+        };
+        if let Some(unix) = unix {
+            match self.home_obstacle(&unix.home, user.uid)? {
+                Some(why) => losses.push(why),
+                None => user.home = Some(unix.home),
+            }
+        }
+        tx.name_user(&mut user, self.retired_names())?;
+        users::insert(tx, &mut user)?;
+        self.link(
+            user.id,
+            seen.groups.iter().map(|&id| (id, true)),
+            seen.permissions.iter().map(|&id| (id, true)),
+        )?;
+        seen.user_id = user.id;
+        seen.save(tx, &user.username)?;
+        self.report.add(Kind::UserAdded, &user.username);
+        self.report_flaws(&user, losses)
+    }
+
+    fn home_obstacle(&self, home: &str, uid: u32) -> Result<Option<String>> {
+        if let Err(error) = fields::check_path("home", home) {
+            return Ok(Some(error.to_string()));
+        }
+        let is_taken = self.tx.exists("SELECT 1 FROM used_homes WHERE home = ?", [home])?
+            || std::fs::metadata(home).is_ok_and(|found| found.uid() != uid);
+        Ok(is_taken.then(|| format!("home: {home:?} is or was somebody else's here")))
+    }
+
+    fn link(
+        &self,
+        id: i64,
+        groups: impl IntoIterator<Item = (i64, bool)>,
+        permissions: impl IntoIterator<Item = (i64, bool)>,
+    ) -> Result<()> {
+        for (group, is_member) in groups {
+            groups::set_membership(self.tx, id, group, is_member)?;
+        }
+        for (permission, granted) in permissions {
+            set_grant(self.tx, Grantee::User(id), permission, None, granted)?;
+        }
+        Ok(())
+    }
+
+    fn report_flaws(&mut self, user: &User, losses: Vec<String>) -> Result<()> {
+        let (name, local) = (&user.username, &self.tx.host.local);
+        for loss in losses {
+            self.report.explain(Kind::NotKept, name, loss);
+        }
+        match djauth_hashers::inspect(user.password.expose()) {
+            Ok(_) | Err(djauth_hashers::Error::Unusable) => {}
+            Err(error) => self.report.explain(Kind::UnverifiableHash, name, error.to_string()),
+        }
+        if local.unix_name_of(user).is_none() && !user.unix_name_pinned {
+            let why = naming::obstacle(self.tx, local, name, user.gid, self.retired_names())?;
+            let why = why.unwrap_or("or the ID was taken");
+            let fix = fix::command("user set", name, "--unix-name NAME");
+            self.report.explain(
+                Kind::NoUnixAccount,
+                name,
+                format!("the name {why}; to choose another: {fix}"),
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+"""Sites on real PostgreSQL and MariaDB servers, read by a role that can only read."""
+
+import pytest
+
+from sites import Site
+from support import free_port
+
+from .checks import assert_is_site, refused
+
+PASSWORD = "p@ss/w:rd"
+READER = {
+    "postgresql": "CREATE ROLE {0} LOGIN PASSWORD '{1}'; "
+    "GRANT SELECT ON ALL TABLES IN SCHEMA public TO {0}",
+    "mariadb": "CREATE USER {0}@'%' IDENTIFIED BY '{1}'; GRANT SELECT ON {0}.* TO {0}@'%'",
+}
+
+
+@pytest.fixture(params=READER)
+def engine(request):
+    return request.param
+
+
+@pytest.fixture
+def server(request, engine):
+    return request.getfixturevalue(engine)
+
+
+@pytest.mark.parametrize("custom", [False, True], ids=["auth.User", "custom model"])
+def test_a_server_gives_djangos_answers(engine, server, daemon, tmp_path, custom):
+    name = "import_custom" if custom else "import_plain"
+    server.create_database(name)
+    if engine == "mariadb":
+        # The site has names that differ only in case.
+        server.sql(f"ALTER DATABASE {name} COLLATE utf8mb4_bin")
+    site = Site(tmp_path, custom=custom, database=server.django_settings(name))
+    facts = site.populate(3, {"whole.json": []})
+    server.sql(READER[engine].format(name, PASSWORD), name)
+
+    daemon.ctl("import", server.url(name, name, ""), "--password-stdin", input=PASSWORD + "\n")
+    assert_is_site(daemon, facts)
+    for source in (server.url(name, name, PASSWORD), tmp_path / "whole.json"):
+        assert daemon.json("import", source)["unchanged_users"] == len(facts["users"])
+
+
+def test_a_failure_names_its_cause_and_not_the_password(server, daemon):
+    url = server.create_database("import_empty")
+    message = refused(daemon, url)
+    assert "not a migrated Django site" in message and "--password-stdin" in message
+
+    wrong = server.url("import_empty", password="not-the-secret")
+    closed = wrong.replace(f":{server.port}/", f":{free_port()}/")
+    for url, cause in [(wrong, "password"), (closed, "refused")]:
+        message = refused(daemon, url, status=8).partition("cannot connect")[2]
+        assert cause in message and "not-the-secret" not in message
