@@ -1,0 +1,104 @@
+"""Whose failures count against whom, and what clears them."""
+
+import base64
+import hmac
+import struct
+import time
+
+import pytest
+
+from support import Daemon
+
+from .logins import LOCAL_USER, PASSWORD, add_user, attempt, pam
+
+AUTHENTICATE = "io.djauth.Pam.Authenticate"
+
+
+@pytest.fixture(scope="module")
+def daemon():
+    with Daemon("lockout.max_failures = 2") as started:
+        yield started
+
+
+def outcome(daemon, user, password, origin, uid=None):
+    parameters = {"user": user, "password": password, "origin": {"service": "login", **origin}}
+    return pam(daemon, AUTHENTICATE, parameters, uid)["outcome"]
+
+
+def failures(daemon, user):
+    listed = daemon.call("Admin.ListLockouts", username=user)["lockouts"]
+    return {each["source"]: each["failures"] for each in listed}
+
+
+def enrol(daemon, user):
+    """Returns the recovery codes."""
+    secret = daemon.call("Admin.BeginTotp", username=user)["secret"]
+    step = struct.pack(">Q", int(time.time()) // 30)
+    digest = hmac.digest(base64.b32decode(secret), step, "sha1")
+    number = struct.unpack_from(">I", digest, digest[-1] & 15)[0] & 0x7FFFFFFF
+    confirmed = daemon.call("Admin.ConfirmTotp", username=user, code=f"{number % 10**6:06}")
+    return confirmed["recovery_codes"]
+
+
+def verify(daemon, user, code, origin, uid=None):
+    origin = {"service": "login", **origin}
+    parameters = {"user": user, "code": code, "origin": origin, "after_password": True}
+    return pam(daemon, "io.djauth.Pam.VerifyCode", parameters, uid)["outcome"]
+
+
+def test_each_kind_of_source_is_counted_apart(daemon):
+    add_user(daemon, "ada")
+    sources = {
+        "192.0.2.7": {"rhost": "::ffff:192.0.2.7"},
+        "2001:db8::/64": {"rhost": "2001:db8::7"},
+        # A host's name cannot pass for another kind of source.
+        "host:any": {"rhost": "ANY"},
+        "host:local:localuser": {"rhost": "local:localuser"},
+        "local:localuser": {"uid": LOCAL_USER},
+        "service:imap": {"service": "imap"},
+    }
+    for origin in sources.values():
+        assert [outcome(daemon, "ada", "wrong", origin) for _ in range(2)] == ["refused"] * 2
+        assert outcome(daemon, "ada", PASSWORD, origin) == "locked_out"
+    assert outcome(daemon, "ada", PASSWORD, {"service": "login"}) == "allowed"
+
+    daemon.kill()
+    daemon.start()
+    assert failures(daemon, "ada") == dict.fromkeys(sources, 2)
+    for source in sources:
+        assert daemon.call("Admin.ClearLockouts", username="ada", source=source)["count"] == 1
+
+
+def test_a_user_cannot_choose_their_source(daemon):
+    uid = add_user(daemon, "Kim", unix_name="kim")["uid"]
+    for origin in ({"rhost": "192.0.2.1"}, {"uid": LOCAL_USER, "ruser": "root", "service": "x"}):
+        assert outcome(daemon, "kim", "wrong", origin, uid) == "refused"
+    assert failures(daemon, "Kim") == {"local:kim": 2}
+
+
+def test_guesses_sent_together_do_not_outnumber_the_limit(daemon, connect):
+    add_user(daemon, "lee")
+    crowd = connect(daemon.pam_socket, 30)
+    for connection in crowd:
+        connection.send(*attempt("lee", "wrong"))
+    assert [each.receive()["outcome"] for each in crowd].count("refused") == 2
+
+
+def test_a_code_clears_the_count_only_on_a_trusted_callers_word(daemon):
+    uid = add_user(daemon, "eve")["uid"]
+    codes = enrol(daemon, "eve")
+    assert outcome(daemon, "eve", "wrong", {}, uid) == "refused"
+    assert verify(daemon, "eve", codes[0], {}, uid) == "allowed"
+    assert failures(daemon, "eve") == {"local:eve": 1}
+    assert verify(daemon, "eve", codes[1], {"uid": uid}) == "allowed"
+    assert failures(daemon, "eve") == {}
+
+
+def test_wrong_codes_count_from_any_source_and_a_recovery_code_gets_past(daemon):
+    add_user(daemon, "bob")
+    codes = enrol(daemon, "bob")
+    outcomes = [verify(daemon, "bob", "wrong", {"rhost": f"192.0.2.{n}"}) for n in range(3)]
+    assert outcomes == ["refused", "refused", "locked_out"]
+    assert failures(daemon, "bob")["any"] == 2
+    owner = {"rhost": "192.0.2.9"}
+    assert [verify(daemon, "bob", codes[0], owner) for _ in range(2)] == ["allowed", "refused"]
