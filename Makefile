@@ -9,10 +9,11 @@
 PROFILE ?= release
 PREFIX ?= /usr/local
 PYTHON ?= python3
-# Tests spend part of their time waiting, so one more than there are cores.
-JOBS ?= $(shell n=$$(nproc); echo $$((n < 8 ? n + 1 : 8)))
+# Tests spend about half of their time waiting.
+JOBS ?= $(shell n=$$(nproc); echo $$((n < 4 ? 2 * n : 8)))
 
-BIN_DIR := $(abspath $(or $(CARGO_TARGET_DIR),target)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE)))
+TARGET_DIR := $(abspath $(or $(CARGO_TARGET_DIR),target))
+BIN_DIR := $(TARGET_DIR)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
 VENV := target/venv
 export BIN_DIR DESTDIR PREFIX
 export DJAUTH_BIN_DIR ?= $(BIN_DIR)
@@ -35,7 +36,7 @@ APT_TESTS := $(wildcard tests/*/apt-packages.txt)
 PIP_TESTS := $(wildcard tests/*/requirements.txt bench/requirements.txt)
 
 .PHONY: build deb rpm install uninstall demo test bench lint fuzz clean
-.PHONY: tools build-packages test-packages root base-root
+.PHONY: unit-tests tools build-packages test-packages root base-root
 
 build: build-packages
 	$(CARGO) build --locked --workspace --profile $(PROFILE)
@@ -63,8 +64,14 @@ demo: tools
 # The downloads go on while the compiler works.
 test: tools
 	$(MAKE) -j4 deb root test-packages $(VENV)/tests.stamp
-	$(if $(TESTS),,$(CARGO) test --locked --workspace --profile $(PROFILE))
-	$(IN_VENV) pytest --numprocesses $(JOBS) --dist loadfile $(TESTS)
+	$(if $(TESTS),,$(MAKE) unit-tests)
+	$(IN_VENV) pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(TESTS)
+
+# This shares the build's compiled dependencies. Its own target directory keeps the programs that
+# it builds without optimisation from replacing the real ones.
+unit-tests:
+	CARGO_BUILD_BUILD_DIR=$(TARGET_DIR) $(CARGO) test --locked --workspace --profile $(PROFILE) \
+		--target-dir $(TARGET_DIR)/unit-tests --config scripts/unit-tests.toml
 
 bench: tools
 	scripts/apt-install.sh $(APT_TESTS) $(wildcard bench/apt-packages.txt)
@@ -74,7 +81,8 @@ bench: tools
 lint: $(VENV)/lint.stamp
 	scripts/apt-install.sh $(APT_BUILD) scripts/lint-packages.txt
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
+	$(CARGO) clippy --locked --workspace --all-targets --profile $(PROFILE) -- -D warnings
 	$(IN_VENV) cargo-deny --locked check bans licenses sources
 	$(IN_VENV) ruff check
 	$(IN_VENV) ruff format --check
