@@ -5,8 +5,7 @@
 //! short, after which touching it raises SIGBUS. To catch those, the first look-up after a pause
 //! makes one `stat`. A steady run of look-ups never does, however long it lasts.
 
-use std::ffi::{CStr, OsStr, c_int};
-use std::io;
+use std::ffi::{CStr, OsStr};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -16,6 +15,7 @@ use djauth_shared::snapshot::Snapshot;
 
 use crate::outcome::Failure;
 use crate::pool::{Held, Pool};
+use crate::undisturbed::Undisturbed;
 
 const PAUSE_SECONDS: u32 = 10;
 
@@ -63,17 +63,8 @@ fn refresh(doubtful: Option<Current>) -> Result<Current, Failure> {
         Err(error) => {
             // No answer is better than one that may have been revoked.
             POOL.clear();
-            Err(failure(&error))
+            Err(Failure::of(&error))
         }
-    }
-}
-
-fn failure(error: &io::Error) -> Failure {
-    match error.raw_os_error() {
-        // Nothing is published, or this program is confined: as if djauth were not installed.
-        Some(libc::ENOENT | libc::ENOTDIR | libc::EACCES) => Failure::NotFound,
-        Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN) => Failure::Exhausted,
-        _ => Failure::Broken,
     }
 }
 
@@ -83,39 +74,4 @@ fn failure(error: &io::Error) -> Failure {
 fn seconds() -> u32 {
     // SAFETY: `time` accepts a null pointer.
     unsafe { libc::time(std::ptr::null_mut()) as u32 }
-}
-
-/// While this lives the thread cannot be cancelled, and afterwards it has its errno back. `open`
-/// and `close` are cancellation points, and a cancellation that met the panic guard would abort.
-struct Undisturbed {
-    cancel_state: c_int,
-    errno: c_int,
-}
-
-const PTHREAD_CANCEL_DISABLE: c_int = 1;
-
-unsafe extern "C" {
-    fn pthread_setcancelstate(state: c_int, previous: *mut c_int) -> c_int;
-}
-
-impl Undisturbed {
-    fn begin() -> Self {
-        let mut cancel_state = 0;
-        // SAFETY: `cancel_state` is writable, and every thread has an errno.
-        let errno = unsafe {
-            pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &mut cancel_state);
-            *libc::__errno_location()
-        };
-        Self { cancel_state, errno }
-    }
-}
-
-impl Drop for Undisturbed {
-    fn drop(&mut self) {
-        // SAFETY: as in `begin`.
-        unsafe {
-            pthread_setcancelstate(self.cancel_state, &mut self.cancel_state);
-            *libc::__errno_location() = self.errno;
-        }
-    }
 }

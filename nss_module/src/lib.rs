@@ -9,8 +9,10 @@
 mod current;
 mod cursor;
 mod entry;
+mod namesake;
 mod outcome;
 mod pool;
+mod undisturbed;
 
 use std::ffi::{CStr, c_char, c_int, c_long};
 
@@ -165,12 +167,12 @@ extern "C" fn _nss_djauth_endgrent() -> Status {
     GROUPS.reset()
 }
 
-/// Appends a user's supplementary groups, but for `skip`, to the caller's list. glibc calls this
+/// Appends a user's supplementary groups, but for `primary`, to the caller's list. glibc calls this
 /// for every user, root included.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn _nss_djauth_initgroups_dyn(
     name: *const c_char,
-    skip: gid_t,
+    primary: gid_t,
     len: *mut c_long,
     capacity: *mut c_long,
     gids: *mut *mut gid_t,
@@ -183,7 +185,11 @@ unsafe extern "C" fn _nss_djauth_initgroups_dyn(
             let snapshot = current::get()?;
             let account = snapshot.account_by_name(bytes(name)?).ok_or(Failure::NotFound)?;
             let mut list = GidList::new(&mut *gids, &mut *len, &mut *capacity, limit);
-            account.gids().filter(|gid| *gid != skip).try_for_each(|gid| list.push(gid))
+            if primary == account.user.gid {
+                account.gids().filter(|gid| *gid != primary).try_for_each(|gid| list.push(gid))
+            } else {
+                namesake::gids(account, primary)?.try_for_each(|gid| list.push(gid))
+            }
         })
     }
 }

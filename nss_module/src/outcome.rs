@@ -1,6 +1,7 @@
 //! What a look-up tells glibc, and the guard that keeps a panic out of the host program.
 
 use std::ffi::c_int;
+use std::io;
 use std::panic::{self, AssertUnwindSafe};
 
 /// glibc's `enum nss_status`.
@@ -21,6 +22,18 @@ pub enum Failure {
     /// The process is out of memory or descriptors.
     Exhausted,
     Broken,
+}
+
+impl Failure {
+    /// For a file that cannot be read.
+    pub fn of(error: &io::Error) -> Self {
+        match error.raw_os_error() {
+            // Nothing is published, or this program is confined: as if djauth were not installed.
+            Some(libc::ENOENT | libc::ENOTDIR | libc::EACCES) => Self::NotFound,
+            Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EAGAIN) => Self::Exhausted,
+            _ => Self::Broken,
+        }
+    }
 }
 
 /// Runs a look-up and reports its outcome.

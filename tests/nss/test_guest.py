@@ -11,7 +11,7 @@ from .sandbox import ADA, STANDARD
 VALGRIND = ["valgrind", "--quiet", "--error-exitcode=9", "--leak-check=full"]
 LOOK_UPS = [
     *(("pwnam", "ada"), ("pwnam", "nobody"), ("pwuid", ADA.uid), ("pwent", "-")),
-    *(("grnam", "web"), ("grgid", ADA.gid), ("grent", "-"), ("grouplist", "ada")),
+    *(("grnam", "web"), ("grgid", ADA.gid), ("grent", "-")),
 ]
 
 
@@ -32,12 +32,13 @@ def test_it_needs_only_glibc_and_exports_only_nss(programs):
 def test_look_ups_make_no_system_call(sandbox, programs):
     trace = sandbox.dir / "trace"
     probe = sandbox.start("strace", "-f", "-o", trace, programs / "probe")
-    for command, key in LOOK_UPS:
-        probe(command, key)
+    look_ups = [*LOOK_UPS, ("grouplist", "ada", ADA.gid), ("grouplist", "root", 0)]
+    for look_up in look_ups:
+        probe(*look_up)
     probe("setpwent")
     for _ in range(50):
-        for command, key in LOOK_UPS:
-            probe(command, key)
+        for look_up in look_ups:
+            probe(*look_up)
         probe("pause", number=1)
     assert probe.finish() == 0
     traced = trace.read_text().partition("setpwent")[2].partition("exit_group")[0]
@@ -98,5 +99,7 @@ def test_valgrind_finds_nothing(sandbox, programs):
         for size in (*range(1, 80), 4096):
             for command, key in LOOK_UPS:
                 probe(command, key, size)
+        for primary in (ADA.gid, 7, -1):
+            probe("grouplist", "ada", primary)
     assert probe("pwnam", "ada") == ADA.line
     assert probe.finish() == 0
