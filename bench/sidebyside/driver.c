@@ -25,7 +25,7 @@
 #define LONGEST_QUESTION 512
 #define BATCH 500
 
-static const char *target;
+static const char *target, *wanted;
 static char answer[1 << 16];
 
 static long now(void) {
@@ -35,7 +35,10 @@ static long now(void) {
 }
 
 /* A look-up returns a digest of its answer, and spells the answer out only on request. */
-static unsigned long pwnam(char *name, int spell) {
+typedef unsigned long look_up(const char *name, gid_t primary, int spell);
+
+static unsigned long pwnam(const char *name, gid_t primary, int spell) {
+    (void)primary;
     struct passwd user, *found;
     char buffer[1024];
     if (getpwnam_r(name, &user, buffer, sizeof buffer, &found))
@@ -52,11 +55,11 @@ static int ascending(const void *a, const void *b) {
     return (*(const gid_t *)a > *(const gid_t *)b) - (*(const gid_t *)a < *(const gid_t *)b);
 }
 
-static unsigned long grouplist(char *name, int spell) {
+static unsigned long grouplist(const char *name, gid_t primary, int spell) {
     gid_t gids[64];
     int count = 64;
     long sum = 0;
-    if (getgrouplist(name, 65534, gids, &count) < 0)
+    if (getgrouplist(name, primary, gids, &count) < 0)
         errx(1, "too many groups for %s", name);
     for (int i = 0; i < count; i++)
         sum += gids[i];
@@ -69,6 +72,16 @@ static unsigned long grouplist(char *name, int spell) {
 }
 
 /* The slower kinds leave their answer in `answer`, and return the time taken. */
+static long once(look_up *ask, const char *name) {
+    long start = now();
+    ask(name, atol(wanted), 1);
+    return now() - start;
+}
+
+static long one_pwnam(char *name) { return once(pwnam, name); }
+
+static long one_grouplist(char *name) { return once(grouplist, name); }
+
 static long transaction(char *user, int session) {
     pam_handle_t *handle;
     long start = now();
@@ -134,6 +147,12 @@ static long varlink(char *call) {
     return now() - start;
 }
 
+/* A client that never rests would meet a long stall only once, and so hide it from percentiles. */
+static long paced_varlink(char *call) {
+    usleep(2000);
+    return varlink(call);
+}
+
 static long command(char *line) {
     char *words[32] = {0}, *copy = strdup(line);
     for (int i = 0; i < 31 && (words[i] = strtok(i ? NULL : copy, " ")); i++) {
@@ -159,6 +178,19 @@ static long command(char *line) {
     close(output[0]);
     posix_spawn_file_actions_destroy(&actions);
     free(copy);
+    return taken;
+}
+
+/* The command's last word is a new user, whom this running process must see once it has ended. */
+static long addition(char *line) {
+    const char *name = strrchr(line, ' ') + 1;
+    if (getpwnam(name))
+        errx(1, "%s exists already", name);
+    long taken = command(line);
+    struct passwd *user = getpwnam(name);
+    if (!user)
+        errx(1, "%s is not visible after %s", name, line);
+    grouplist(name, user->pw_gid, 1);
     return taken;
 }
 
@@ -195,17 +227,20 @@ static void load(const char *path, long first, long count, char **questions, cha
 }
 
 /* A first pass checks every answer in full. The timed ones must then add up to the same digest. */
-static void time_look_ups(unsigned long (*ask)(char *, int), char **questions, char **expected,
-                          long count, long passes) {
+static void time_look_ups(look_up *ask, char **questions, char **expected, long count,
+                          long passes) {
     unsigned long digest = 0;
+    gid_t *primary = calloc(count, sizeof *primary);
     for (long n = 0; n < count; n++) {
-        digest += ask(questions[n], 1) * (n + 1) * passes;
+        /* A group list starts with the user's own group, which a login would pass. */
+        primary[n] = atol(expected[n]);
+        digest += ask(questions[n], primary[n], 1) * (n + 1) * passes;
         check(questions[n], expected[n]);
     }
     for (long left = count * passes, n = 0; left > 0; left -= BATCH) {
         long size = left < BATCH ? left : BATCH, start = now();
         for (long i = 0; i < size; i++, n = n + 1 < count ? n + 1 : 0)
-            digest -= ask(questions[n], 0) * (n + 1);
+            digest -= ask(questions[n], primary[n], 0) * (n + 1);
         printf("%.1f\n", (double)(now() - start) / size);
     }
     if (digest)
@@ -221,9 +256,7 @@ int main(int argc, char **argv) {
     target = argv[5];
     load(argv[2], atol(argv[3]), count, questions, expected);
 
-    unsigned long (*quick)(char *, int) = !strcmp(kind, "pwnam")       ? pwnam
-                                          : !strcmp(kind, "grouplist") ? grouplist
-                                                                       : NULL;
+    look_up *quick = !strcmp(kind, "pwnam") ? pwnam : !strcmp(kind, "grouplist") ? grouplist : NULL;
     if (quick) {
         time_look_ups(quick, questions, expected, count, target ? atol(target) : 1);
         return 0;
@@ -233,11 +266,16 @@ int main(int argc, char **argv) {
                            : !strcmp(kind, "first-account") ? first_account
                            : !strcmp(kind, "session")       ? session
                            : !strcmp(kind, "varlink")       ? varlink
+                           : !strcmp(kind, "paced-varlink") ? paced_varlink
                            : !strcmp(kind, "command")       ? command
+                           : !strcmp(kind, "addition")      ? addition
+                           : !strcmp(kind, "one-pwnam")     ? one_pwnam
+                           : !strcmp(kind, "one-grouplist") ? one_grouplist
                                                             : NULL;
     if (!slow)
         errx(2, "unknown kind %s", kind);
     for (long n = 0; n < count; n++) {
+        wanted = expected[n];
         printf("%ld\n", slow(questions[n]));
         check(questions[n], expected[n]);
     }

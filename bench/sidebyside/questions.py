@@ -31,12 +31,12 @@ def miss(population: Population) -> Iterator[Question]:
 
 def grouplist(population: Population) -> Iterator[Question]:
     for user in population.shuffled:
-        yield name(user), " ".join(map(str, [65534, *_gids(user)]))
+        yield name(user), " ".join(map(str, [FIRST_UID + user, *_gids(user)]))
 
 
 def no_groups(population: Population) -> Iterator[Question]:
     for user in population.shuffled:
-        yield name(user), "65534"
+        yield name(user), str(FIRST_UID + user)
 
 
 def id_command(population: Population) -> Iterator[Question]:
@@ -94,12 +94,12 @@ def inactive_user(_: Population) -> Iterator[Question]:
 
 def user_add(_: Population) -> Iterator[Question]:
     for number in range(1000):
-        yield f"djauthctl user add new{number} --group team0000", "*"
+        yield f"djauthctl user add --group team0000 new{number}", f"*{FIRST_GID}"
 
 
 def useradd(_: Population) -> Iterator[Question]:
     for number in range(1000):
-        yield f"useradd new{number} --groups team0000", "*"
+        yield f"useradd --groups team0000 new{number}", f"*{FIRST_GID}"
 
 
 Questions = Callable[[Population], Iterator[Question]]

@@ -49,7 +49,8 @@ def getpwnam(stage: Stage, rounds: int) -> Iterator[Result]:
         }
         if asked is questions.hit:
             peers["SSSD, warm"] = work.warm_users(stage, "sss", "pwnam", asked), None
-            peers["files"] = work.new_questions(stage, "files", "pwnam", asked, 10), None
+            peers["SSSD, cold"] = work.cold_users(stage, "one-pwnam", asked, 5), None
+            peers["files"] = work.new_questions(stage, "files", "one-pwnam", asked, 10), None
         ours = work.every_user(stage, "djauth", "pwnam", asked)
         yield from compare(f"`getpwnam`, {title}", 2 * rounds, ours, peers)
 
@@ -66,7 +67,8 @@ def getgrouplist(stage: Stage, rounds: int) -> Iterator[Result]:
                 work.every_user(stage, "empty", "grouplist", questions.no_groups),
                 None,
             ),
-            "files": (work.new_questions(stage, "files", "grouplist", asked, 2), None),
+            "SSSD, cold": (work.cold_users(stage, "one-grouplist", asked, 3), None),
+            "files": (work.new_questions(stage, "files", "one-grouplist", asked, 3), None),
         },
     )
     yield from compare(
@@ -122,15 +124,8 @@ def passwords(stage: Stage, rounds: int) -> Iterator[Result]:
         django = {"Django": (work.django_calls(stage, asked, 4, hasher), 1.7)}
         return compare(f"Password check, {title}", rounds, work.calls(stage, asked, 4), {**django})
 
-    stage.load()
-    snapshot = stage.host.path("/var/lib/djauth/accounts.snapshot")
-    published = snapshot.stat().st_mtime_ns
-    yield from against_django("Argon2id", questions.argon2, "argon2")
-    stage.figures(
-        stage.driver_argv("files djauth", "session", questions.account, 0, 3, "pam_djauth")
-    )
-    if snapshot.stat().st_mtime_ns != published:
-        raise RuntimeError("a login republished the snapshot")
+    with work.no_republishing(stage):
+        yield from against_django("Argon2id", questions.argon2, "argon2")
     with work.preferring_pbkdf2(stage):
         yield from against_django("PBKDF2", questions.pbkdf2, "pbkdf2")
 
@@ -151,15 +146,15 @@ def has_perm(stage: Stage, rounds: int) -> Iterator[Result]:
         ours,
         {"Django": (work.django_calls(stage, questions.has_perm, 300), 20)},
     )
+    clients = {
+        "without a break": ours,
+        "every 2 ms": work.calls(stage, questions.has_perm, 300, "paced-varlink"),
+    }
     with work.password_checks_on_every_core(stage):
-        samples = interleave({OURS: ours}, rounds)[OURS]
-    yield Result(
-        "`HasPerm`, p99, every core hashing",
-        statistics.quantiles(samples, n=100)[98],
-        "limit",
-        5e6,
-        1,
-    )
+        found = interleave(clients, rounds)
+    for pace, samples in found.items():
+        p99 = statistics.quantiles(samples, n=100)[98]
+        yield Result(f"`HasPerm` {pace}, p99, every core hashing", p99, "limit", 5e6, 1)
 
 
 def change(stage: Stage, rounds: int) -> Iterator[Result]:

@@ -53,7 +53,7 @@ class Stage:
         self.view = cache(self._view)
         self.file = cache(self._file)
         self.is_loaded = False
-        self.added: Counter[Questions] = Counter()
+        self._taken: Counter[object] = Counter()
 
     def __enter__(self) -> Self:
         return self
@@ -121,6 +121,11 @@ class Stage:
         if services == "files":
             for name, lines in self.population.etc_files(private_groups).items():
                 write_lines(etc / name, lines, "a")
+
+    def take(self, supply: object, count: int) -> int:
+        """The first of `count` numbers that `supply` has not given out yet."""
+        self._taken[supply] += count
+        return self._taken[supply] - count
 
     def figures(self, argv: Sequence[str]) -> list[float]:
         return [float(line) for line in self.host.run(argv, timeout=PATIENCE).stdout.split()]

@@ -1,5 +1,6 @@
 """Each kind of work, as something that `interleave` can run."""
 
+import json
 import os
 import subprocess
 import time
@@ -33,6 +34,13 @@ def warm_users(stage: Stage, services: str, kind: str, asked: Questions) -> Cont
     )
 
 
+def cold_users(stage: Stage, kind: str, asked: Questions, count: int) -> Contestant:
+    """Users whom SSSD has never been asked about."""
+    return lambda _: stage.figures(
+        stage.driver_argv("sss", kind, asked, WARM_USERS + stage.take("cold", count), count)
+    )
+
+
 def new_questions(
     stage: Stage, services: str, kind: str, asked: Questions, count: int, *target: str
 ) -> Contestant:
@@ -51,8 +59,8 @@ def warm_questions(
     return lambda _: stage.figures(argv)
 
 
-def calls(stage: Stage, asked: Questions, count: int) -> Contestant:
-    return new_questions(stage, "files djauth", "varlink", asked, count, ADMIN_SOCKET)
+def calls(stage: Stage, asked: Questions, count: int, kind: str = "varlink") -> Contestant:
+    return new_questions(stage, "files djauth", kind, asked, count, ADMIN_SOCKET)
 
 
 def django_calls(stage: Stage, asked: Questions, count: int, hasher: str = "argon2") -> Contestant:
@@ -61,19 +69,28 @@ def django_calls(stage: Stage, asked: Questions, count: int, hasher: str = "argo
 
 
 def additions(stage: Stage, view: Sequence[str], asked: Questions, count: int) -> Contestant:
-    """Adds users to a group, and makes sure that NSS shows the last as soon as that is done."""
+    return lambda _: stage.figures(
+        [*view, *stage.driver("addition", asked, stage.take(asked, count), count)]
+    )
 
-    def add_and_check(_: int) -> Sequence[float]:
-        first = stage.added[asked]
-        stage.added[asked] += count
-        samples = stage.figures([*view, *stage.driver("command", asked, first, count)])
-        name = f"new{first + count - 1}"
-        groups = stage.host.out([*view, "id", "-Gn", name])
-        if groups != f"{name} team0000":
-            raise RuntimeError(f"{name} has the groups {groups}")
-        return samples
 
-    return add_and_check
+@contextmanager
+def no_republishing(stage: Stage) -> Iterator[None]:
+    """Ends with a login, and fails if that or anything before it replaced the snapshot."""
+    stage.load()
+    snapshot = stage.host.path("/var/lib/djauth/accounts.snapshot")
+    published = snapshot.stat().st_mtime_ns
+    yield
+    stage.figures(
+        stage.driver_argv("files djauth", "session", questions.account, 0, 1, "pam_djauth")
+    )
+    user, _ = next(questions.account(stage.population))
+    wait_for(
+        lambda: json.loads(stage.host.ctl("user", "show", user, "--json").stdout)["last_login"],
+        "the login to be stored",
+    )
+    if snapshot.stat().st_mtime_ns != published:
+        raise RuntimeError("a login republished the snapshot")
 
 
 @contextmanager
