@@ -7,7 +7,7 @@ use crate::time::Time;
 
 /// The Unix group of those who hold the sudo permission. The packaged sudoers rule names it.
 pub const SUDO_GROUP: &str = "djauth-sudo";
-pub const SUDO_GID: u32 = 1_999_999_999;
+pub use djauth_shared::snapshot::SUDO_GID;
 
 /// IDs in these ranges are the start plus a followed site's own number. A host hands out none.
 pub const FOLLOWED_UIDS: std::ops::Range<u32> = 1_910_000_000..SUDO_GID;

@@ -47,7 +47,8 @@ calls! { "io.djauth.Admin";
     /// Removing one's own takes a current code or a recovery code.
     RemoveTotp(; username: String, code: Secret) -> Done;
 
-    ListLockouts(; username: String) -> Lockouts;
+    /// Lists the failures that match all that is given. An address matches the source it counts under.
+    ListLockouts(; username: String, source: String) -> Lockouts;
 
     /// Clears the failures that match all that is given.
     ClearLockouts(; username: String, source: String) -> Count;

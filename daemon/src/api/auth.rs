@@ -10,6 +10,7 @@ use super::Call;
 use super::authority::Need;
 use super::users::view;
 use crate::error::{Error, Result};
+use crate::login::Refusal;
 use crate::model::{Permission, Subject, User};
 use crate::rules::backends::{Backend, Backends, Listing, Perms, remote};
 use crate::store::{permissions, subjects, users};
@@ -47,7 +48,16 @@ pub async fn authenticate(call: &Call<'_>, given: Authenticate) -> Result<Authen
             ));
         }
         // As in Django, credentials that no backend can use authenticate nobody.
-        (_, _, None) => return call.check(ASK).map(|()| Authentication::default()),
+        (username, password, None) => {
+            let is_staff = call.read(ASK, |_, authority| Ok(authority.staff().is_some()))?;
+            let attempt = call.attempt(
+                &username.unwrap_or_default(),
+                given.rhost.filter(|_| !is_staff),
+                false,
+            );
+            attempt.report_failure(password.map(|_| "password"), Refusal::NoBackend);
+            Err(Refusal::NoBackend)
+        }
     };
     Ok(judged.map_or_else(
         |_| Authentication::default(),
@@ -148,7 +158,8 @@ pub async fn with_perm(call: &Call<'_>, given: WithPerm) -> Result<Usernames> {
     let usernames = call.scan(ASK, |db, _| {
         let backends = Backends(&call.host.config);
         let backend = backends.get(backends.choose(given.backend.as_deref())?);
-        if given.perm.matches('.').count() != 1 {
+        // With its model it stands for a Permission, whose codename may have a dot.
+        if given.model.is_none() && given.perm.matches('.').count() != 1 {
             return Err(Error::Invalid(format!(
                 "perm: {:?} is not of the form app_label.codename",
                 given.perm

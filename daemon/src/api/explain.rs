@@ -105,7 +105,7 @@ pub fn warnings(
     let blocking = steps(daemon, db, host, subject, "sshd")?.into_iter().filter(Step::blocks);
     let warnings = blocking.chain([credentials(db, host, subject)?]).filter_map(|step| {
         Some(format!(
-            "{} cannot log in yet: {}. To fix it: {}",
+            "{} cannot log in: {}. To fix it: {}",
             subject.user.username, step.detail, step.fix?
         ))
     });

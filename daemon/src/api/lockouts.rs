@@ -8,8 +8,12 @@ use crate::error::{Error, Result};
 use crate::rules::lockout::{Key, remote_source};
 use crate::store::failures;
 
-fn matches(wanted: Option<&String>, found: &str) -> bool {
-    wanted.is_none_or(|wanted| wanted == found)
+fn matching(username: Option<&str>, source: Option<&str>) -> impl Fn(&Key) -> bool {
+    let source = source.map(|source| [source.into(), remote_source(source)]);
+    move |key| {
+        username.is_none_or(|name| name == key.username)
+            && source.as_ref().is_none_or(|spellings| spellings.contains(&key.source))
+    }
 }
 
 pub async fn list(call: &Call<'_>, given: ListLockouts) -> Result<Lockouts> {
@@ -22,8 +26,10 @@ pub async fn list(call: &Call<'_>, given: ListLockouts) -> Result<Lockouts> {
         )),
     })?;
     let config = &call.host.config.lockout;
-    let found =
-        call.daemon.lockouts.list(config, |key| matches(given.username.as_ref(), &key.username));
+    let found = call
+        .daemon
+        .lockouts
+        .list(config, matching(given.username.as_deref(), given.source.as_deref()));
     let lockouts = found.into_iter().map(|(Key { username, source }, failures)| Lockout {
         username,
         source,
@@ -43,12 +49,10 @@ pub async fn clear(call: &Call<'_>, given: ClearLockouts) -> Result<Count> {
             "only an administrator may clear everyone's failures: name a user".into(),
         )),
     })?;
-    let (daemon, source) = (call.daemon, given.source.as_ref());
-    let address = source.map(|source| remote_source(source));
-    let found = daemon.lockouts.list(&call.host.config.lockout, |key| {
-        matches(given.username.as_ref(), &key.username)
-            && (matches(source, &key.source) || matches(address.as_ref(), &key.source))
-    });
+    let (daemon, source) = (call.daemon, given.source.as_deref());
+    let found = daemon
+        .lockouts
+        .list(&call.host.config.lockout, matching(given.username.as_deref(), source));
     let count = found.iter().filter(|(key, _)| daemon.clear_failures(key)).count() as u64;
     let change = call.change("clear_lockouts", given.username.as_deref().unwrap_or_default());
     call.send(change.with_some("source", source).with("count", count));

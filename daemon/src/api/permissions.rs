@@ -44,10 +44,22 @@ fn check(db: &Connection, permission: &Permission) -> Result<()> {
     Ok(())
 }
 
-/// Before a permission is renamed or deleted, which changes what its holders may do.
-fn ensure_may_go(db: &Connection, authority: &Authority, permission: &Permission) -> Result<()> {
+/// Staff must hold `permission`, under its present name, wherever it is granted.
+fn must_hold_everywhere(
+    db: &Connection,
+    authority: &Authority,
+    permission: &Permission,
+) -> Result<()> {
     let perm = permission.perm();
     authority.must_hold(&perm, None)?;
+    let holders = permissions::holders(db, permission.id)?;
+    holders.iter().try_for_each(|holder| authority.must_hold(&perm, holder.obj.as_deref()))
+}
+
+/// Before a permission is renamed or deleted, which changes what its holders may do.
+fn ensure_may_go(db: &Connection, authority: &Authority, permission: &Permission) -> Result<()> {
+    must_hold_everywhere(db, authority, permission)?;
+    let perm = permission.perm();
     if permission.model == "host" && matches!(perm.as_str(), "djauth.login" | "djauth.sudo") {
         return Err(Error::Invalid(format!(
             "{perm} is built in: revoke it from its holders instead"
@@ -96,7 +108,7 @@ pub async fn update(call: &Call<'_>, given: UpdatePermission) -> Result<Permissi
         {
             ensure_may_go(tx, authority, &permission)?;
             permission.codename.clone_from(codename);
-            authority.must_hold(&permission.perm(), None)?;
+            must_hold_everywhere(tx, authority, &permission)?;
         }
         permission.name = given.name.unwrap_or(permission.name);
         check(tx, &permission)?;

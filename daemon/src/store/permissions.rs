@@ -57,7 +57,7 @@ pub fn get(db: &Connection, perm: &str, model: Option<&str>) -> Result<Vec<Permi
 pub fn get_one(db: &Connection, perm: &str, model: Option<&str>) -> Result<Permission> {
     <[Permission; 1]>::try_from(get(db, perm, model)?).map(|[only]| only).map_err(|several| {
         let models: Vec<_> = several.iter().map(|permission| &permission.model).collect();
-        Error::Invalid(format!("{perm:?} exists on the models {models:?}: name one"))
+        Error::Invalid(format!("{perm:?} exists on the models {models:?}: name one with --model"))
     })
 }
 

@@ -40,7 +40,11 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
         authority.may_manage_user(tx, &user)?;
         view::details(call.daemon, tx, tx.host, user)
     });
-    let details = updated.await?;
+    let mut details = updated.await?;
+    // Whoever has just shut an account needs no advice on opening it.
+    if given.is_active == Some(false) {
+        details.warnings.clear();
+    }
     let new_username = given.new_username.as_ref().map(|_| &details.user.username);
     call.send(fields.describe(
         call.change("update_user", &given.username).with_some("new_username", new_username),
