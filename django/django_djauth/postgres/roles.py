@@ -33,7 +33,7 @@ permissions AS (
 grants AS (
     SELECT g.user_id, g.group_id FROM djauth_hostgrant g JOIN djauth_host h ON h.id = g.host_id
     WHERE g.permission_id = ANY (ARRAY(SELECT id FROM permissions))
-    AND (h.name IN (SELECT value FROM scope WHERE kind = 'host')
+    AND (lower(h.name) IN (SELECT lower(value) FROM scope WHERE kind = 'host')
         OR NOT EXISTS (SELECT FROM scope WHERE kind = 'host'))
 ),
 groups AS (
