@@ -3,10 +3,22 @@ from contextlib import ExitStack
 import pytest
 
 from .django_site import Site
+from .follower import Follower
 
 
 @pytest.fixture
-def make_site():
-    """Starts sites; takes the arguments of `Site`."""
+def stack():
     with ExitStack() as stack:
-        yield lambda *args, **options: stack.enter_context(Site(*args, **options))
+        yield stack
+
+
+@pytest.fixture
+def make_site(stack):
+    """Starts sites; takes the arguments of `Site`."""
+    return lambda *args, **options: stack.enter_context(Site(*args, **options))
+
+
+@pytest.fixture
+def follow(stack):
+    """Starts daemons; takes the arguments of `Follower`."""
+    return lambda *args, **options: stack.enter_context(Follower(*args, **options))

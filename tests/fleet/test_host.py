@@ -1,0 +1,145 @@
+"""A booted host with the packaged daemon, a real site, and an administrator in a real browser."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.select import Select
+
+from support import TIMEOUT, free_port, wait_for
+
+from .django_site import Site
+
+BROWSER_FLAGS = (
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--no-proxy-server",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--window-size=1400,1400",
+)
+
+
+@pytest.fixture(scope="module")
+def site(postgresql, host):
+    with Site(postgresql) as site:
+        site("add('boss', is_superuser=True, is_staff=True)")
+        role, _ = site.host_role("--host", host.hostname, "--change-passwords")
+        host.forward(postgresql.port)
+        site.host_config = f'[upstream]\nurl = "{postgresql.url(site.name, role, "")}"\n'
+        yield site
+
+
+@pytest.fixture
+def credential(host, site):
+    host.write("/etc/credstore/upstream-password", f"{site.server.password}\n", 0o600)
+    yield
+    host.run(["rm", "/etc/credstore/upstream-password"])
+
+
+@pytest.fixture
+def admin_url(site):
+    port = free_port()
+    command = [sys.executable, "-m", "django", "runserver", "--noreload", f"127.0.0.1:{port}"]
+    with subprocess.Popen(command, env=site.env) as server, socket.socket() as probe:
+        try:
+            wait_for(lambda: probe.connect_ex(("127.0.0.1", port)) == 0, "the site")
+            yield f"http://127.0.0.1:{port}/admin/"
+        finally:
+            server.terminate()
+
+
+@pytest.fixture
+def browser(tmp_path):
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in (*BROWSER_FLAGS, f"--user-data-dir={tmp_path}"):
+        options.add_argument(flag)
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    service = webdriver.ChromeService(shutil.which("chromedriver"))
+    with webdriver.Chrome(options, service) as browser:
+        browser.implicitly_wait(TIMEOUT)
+        yield browser
+
+
+def admits(host, name):
+    return host.ctl("explain", name, "--service", "sshd", check=False).returncode == 0
+
+
+def test_an_administrator_gives_and_takes_ssh_in_a_browser(
+    host, site, credential, admin_url, browser
+):
+    def find(selector):
+        return browser.find_element(By.CSS_SELECTOR, selector)
+
+    def follow_link(text):
+        browser.find_element(By.LINK_TEXT, text).click()
+
+    def save():
+        find("[name=_save]").click()
+        find(".messagelist .success")
+
+    site("add('ada')")
+    host.configure(site.host_config)
+    wait_for(lambda: host.succeeds("id boss"), "the first sync")
+    private_key, public_key = host.keygen()
+    assert host.ssh("ada", key=private_key).refused
+
+    browser.get(admin_url)
+    find("#id_username").send_keys("boss")
+    find("#id_password").send_keys("boss-secret\n")
+    follow_link("Users")
+    follow_link("ada")
+    find("#id_user_permissions_input").send_keys("Can log in to hosts")
+    Select(find("#id_user_permissions_from")).select_by_index(0)
+    find("#id_user_permissions_add").click()
+    save()
+
+    find(".model-sshkey .addlink").click()
+    find(".field-user .select2-selection").click()
+    find(".select2-search__field").send_keys("ada")
+    find(".select2-results__option--highlighted:only-child").click()
+    find("#id_public_key").send_keys(f"{public_key}\n")
+    save()
+    assert "SHA256:" in find("#result_list").text
+
+    wait_for(lambda: host.ssh("ada", key=private_key).stdout == "ada\n", "ssh to work")
+    assert host.ssh("ada", key=host.keygen()[0]).refused
+    assert host.ssh("ada", "sudo -S true", key=private_key, input="ada-secret\n").returncode == 1
+
+    follow_link("Users")
+    follow_link("ada")
+    find("#id_is_active").click()
+    save()
+    wait_for(lambda: not admits(host, "ada"), "the deactivation")
+    assert host.ssh("ada", key=private_key).refused
+    assert host.ssh("ada", password="ada-secret").refused
+    assert host.out("id -u ada") == str(1_910_000_000 + site("user('ada').pk"))
+
+
+def test_a_password_file_works_in_the_sandbox_and_passwd_writes_through(host, site):
+    site("add('bob', 'djauth.login', 'djauth.sudo')")
+    path = "/etc/djauth/upstream-password"
+    host.write(path, f"{site.server.password}\n", 0o640, "root:djauth")
+    host.configure(f'{site.host_config}password_file = "{path}"\nchange_passwords = true\n')
+    wait_for(lambda: admits(host, "bob"), "the first sync")
+    answer = host.ssh("bob", "sudo -S id -un", password="bob-secret", input="bob-secret\n")
+    assert answer.stdout == "root\n"
+
+    with host.terminal("passwd", user="bob") as terminal:
+        terminal.answer("password: ", "bob-secret")
+        terminal.answer("password: ", "a much longer pass phrase")
+        terminal.answer("password: ", "a much longer pass phrase")
+        assert terminal.finish() == 0, terminal.transcript
+    assert site("user('bob').check_password('a much longer pass phrase')")
+    assert site.server.password not in host.out("journalctl --no-pager")
