@@ -15,6 +15,7 @@ mod transfer;
 use std::process::ExitCode;
 
 use clap::Parser;
+use djauth_shared::text::is_unprintable;
 
 use args::{Cli, Command};
 use commands::*;
@@ -64,12 +65,21 @@ fn run(context: &Context, command: Command) -> Outcome {
 
 /// Prints help, the version, or what is wrong with the command line.
 fn explain_usage(error: &clap::Error) -> ExitCode {
-    let _ = error.print();
+    let words: Vec<_> =
+        std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect();
+    let text = error.to_string();
+    // clap quotes the word at fault as it is, and a script may have it from anyone.
+    if error.use_stderr() && words.iter().any(|word| word.contains(is_unprintable)) {
+        output::note(&text);
+    } else {
+        let _ = error.print();
+    }
     if !error.use_stderr() {
         return ExitCode::SUCCESS;
     }
-    let failure = Failure::new(Kind::Usage, error.to_string().trim_end());
-    if std::env::args_os().take_while(|word| word != "--").any(|word| word == "--json") {
+    let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+    let failure = Failure::new(Kind::Usage, cause);
+    if words.iter().take_while(|word| *word != "--").any(|word| word == "--json") {
         let _ = Output::new(true).json(&failure);
     }
     failure.exit_code()

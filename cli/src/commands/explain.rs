@@ -1,10 +1,13 @@
 //! `djauthctl explain`. The daemon makes the decision and its steps; this only prints them.
 
+use std::path::Path;
+
 use djauth_client::api::operations::{Explain, Explanation};
 
+use super::doctor::PAM_DIRECTORIES;
 use crate::context::Context;
 use crate::failure::Outcome;
-use crate::output::line;
+use crate::output::{line, note};
 use crate::table::Checklist;
 
 #[derive(clap::Args)]
@@ -12,7 +15,7 @@ pub struct Args {
     /// The user's name or Unix name
     user: String,
     /// The PAM service, such as sshd, sudo, login or cron
-    #[arg(long)]
+    #[arg(long, default_value = "sshd")]
     service: String,
     /// The address that the user comes from, which lockouts depend on
     #[arg(long, value_name = "ADDRESS")]
@@ -24,7 +27,16 @@ pub fn run(context: &Context, args: Args) -> Outcome {
     call.rhost = args.rhost;
     let reply = context.call(&call)?;
     context.out.show(&reply, |reply| render(&call, reply))?;
+    if context.is_host_daemon() && !is_pam_service(&call.service) {
+        let service = &call.service;
+        note(&format!("warning: /etc/pam.d has no service {service:?}; that of ssh is sshd"));
+    }
     Ok(reply.allowed.into())
+}
+
+/// Rules go by the service's name, so a misspelt one can give another answer.
+fn is_pam_service(name: &str) -> bool {
+    PAM_DIRECTORIES.iter().any(|directory| Path::new(directory).join(name).exists())
 }
 
 fn render(call: &Explain, explanation: &Explanation) -> String {

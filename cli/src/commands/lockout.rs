@@ -12,15 +12,24 @@ use crate::time;
 pub enum Command {
     /// List recent failures, and until when they lock an account
     List(Filter),
-    /// Forget failures, which ends their lockout. With no USER and no --source, all of them
-    Clear(Filter),
+    /// Forget failures, which ends their lockout
+    #[command(group(
+        clap::ArgGroup::new("which").args(["user", "source", "all"]).required(true).multiple(true)
+    ))]
+    Clear {
+        #[command(flatten)]
+        filter: Filter,
+        /// Everyone's, from every source
+        #[arg(long, conflicts_with_all = ["user", "source"])]
+        all: bool,
+    },
 }
 
 #[derive(clap::Args)]
 pub struct Filter {
     /// Only those of this user
     user: Option<String>,
-    /// Only those from this source, as `lockout list` prints it
+    /// Only those from this source: an address, host:NAME, local:UNIX_NAME, service:NAME or any
     #[arg(long)]
     source: Option<String>,
 }
@@ -35,7 +44,7 @@ pub fn run(context: &Context, command: Command) -> Outcome {
             context.out.show(&reply, render)?;
             Ok(Answer::Yes)
         }
-        Command::Clear(Filter { user, source }) => {
+        Command::Clear { filter: Filter { user, source }, .. } => {
             let mut call = ClearLockouts::new();
             (call.username, call.source) = (user, source);
             let reply = context.call(&call)?;

@@ -18,6 +18,7 @@ use crate::failure::{Failure, Kind, Outcome};
 use crate::output::{counted, line};
 use crate::table::Checklist;
 use finding::Finding;
+pub use pam::DIRECTORIES as PAM_DIRECTORIES;
 
 #[derive(Serialize)]
 struct Report {
@@ -35,7 +36,7 @@ pub fn run(context: &Context) -> Outcome {
     // With --socket, this host's PAM and NSS have nothing to do with the daemon.
     if context.is_host_daemon() {
         findings.extend(files::check());
-        findings.extend(pam::check());
+        findings.extend(pam::check(sudoers::asks_for_another_password()));
         findings.extend(nsswitch::check());
         findings.extend(nscd::check());
         findings.extend(sshd::check(status.as_ref()));

@@ -9,13 +9,14 @@ use super::finding::{Check, Finding};
 use super::system::{REINSTALL, ask, read, script, without_comment};
 
 const FILE: &str = "/etc/nsswitch.conf";
+const LOCAL: [&str; 2] = ["files", "compat"];
 
 pub fn check() -> Vec<Finding> {
     let mut check = Check::new("nsswitch");
     let text = read(FILE).unwrap_or_default();
     for database in ["passwd", "group", "initgroups"] {
         let by_hand = format!("in {FILE}, begin the line like this: {database}: files djauth");
-        match services(&text, database).map(|services| fault(&services)) {
+        match services(&text, database).map(|services| fault(database, &services)) {
             // glibc then goes by the group line.
             None if database == "initgroups" => {}
             None => check.error(format!("{FILE} has no {database} line"), by_hand),
@@ -29,6 +30,13 @@ pub fn check() -> Vec<Finding> {
             }
             Some(Some(Fault::Unreached)) => check.error(
                 format!("[NOTFOUND=return] ends {database} look-ups before djauth"),
+                by_hand,
+            ),
+            Some(Some(Fault::After(other))) => check.warning(
+                format!(
+                    "{other} comes before djauth for {database}, so an account there with the \
+                     name of one of djauth's takes its place, and its groups or rules"
+                ),
                 by_hand,
             ),
         }
@@ -46,6 +54,7 @@ pub fn check() -> Vec<Finding> {
 fn services(text: &str, database: &str) -> Option<Vec<String>> {
     let mut lines = text.lines().filter_map(|line| without_comment(line).split_once(':'));
     let (_, list) = lines.rfind(|(name, _)| name.trim() == database)?;
+    let list = list.split('=').map(str::trim).collect::<Vec<_>>().join("=");
     Some(list.replace(['[', ']'], " ").split_whitespace().map(str::to_lowercase).collect())
 }
 
@@ -54,18 +63,26 @@ enum Fault {
     Missing,
     BeforeFiles,
     Unreached,
+    /// Another directory is asked first.
+    After(String),
 }
 
-fn fault(services: &[String]) -> Option<Fault> {
+fn fault(database: &str, services: &[String]) -> Option<Fault> {
     let Some(ours) = services.iter().position(|service| service == "djauth") else {
         return Some(Fault::Missing);
     };
     let has = |words: [&str; 2]| services[..ours].iter().any(|word| words.contains(&word.as_str()));
-    if !has(["files", "compat"]) {
-        Some(Fault::BeforeFiles)
-    } else {
-        has(["notfound=return", "!unavail=return"]).then_some(Fault::Unreached)
+    if !has(LOCAL) {
+        return Some(Fault::BeforeFiles);
     }
+    if has(["notfound=return", "!unavail=return"]) {
+        return Some(Fault::Unreached);
+    }
+    // Stock files have `group: files [SUCCESS=merge] systemd`, and djauth then goes last.
+    let is_harmless = |word: &str| {
+        word.contains('=') || LOCAL.contains(&word) || (word == "systemd" && database != "passwd")
+    };
+    services[..ours].iter().find(|word| !is_harmless(word)).cloned().map(Fault::After)
 }
 
 #[cfg(test)]
@@ -81,8 +98,10 @@ mod tests {
             ("group: files djauth\ngroup: files", Some(Fault::Missing)),
             ("group: djauth files", Some(Fault::BeforeFiles)),
             ("group: files ldap [NOTFOUND=return] djauth", Some(Fault::Unreached)),
+            ("group: files [ SUCCESS = merge ] systemd djauth", None),
+            ("group: files sss djauth", Some(Fault::After("sss".into()))),
         ] {
-            assert_eq!(fault(&services(text, "group").unwrap()), expected, "{text}");
+            assert_eq!(fault("group", &services(text, "group").unwrap()), expected, "{text}");
         }
         assert_eq!(services("netgroup: djauth\n#group: files djauth", "group"), None);
     }

@@ -1,6 +1,6 @@
 //! `user add` and `user set`.
 
-use clap::builder::{BoolishValueParser, ValueParser};
+use clap::builder::BoolishValueParser;
 use djauth_client::api::users::{CreateSuperuser, CreateUser, UpdateUser};
 
 use crate::context::Context;
@@ -20,7 +20,7 @@ struct Fields {
     #[arg(long, value_name = "TEXT")]
     last_name: Option<String>,
     /// false keeps the user out of everything
-    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    #[arg(long, boolean())]
     active: Option<bool>,
     /// The name of the Unix account, if not the user's name
     #[arg(long, value_name = "NAME")]
@@ -55,8 +55,19 @@ macro_rules! with_fields {
     }};
 }
 
-fn boolean() -> ValueParser {
-    BoolishValueParser::new().into()
+trait Boolean {
+    /// Takes true or false. Alone it means true, as the flags of `user add` do.
+    fn boolean(self) -> Self;
+}
+
+impl Boolean for clap::Arg {
+    fn boolean(self) -> Self {
+        self.value_name("BOOL")
+            .value_parser(BoolishValueParser::new())
+            .hide_possible_values(true)
+            .num_args(0..=1)
+            .default_missing_value("true")
+    }
 }
 
 #[derive(clap::Args)]
@@ -124,13 +135,13 @@ struct Changes {
     #[arg(long, value_name = "NEW")]
     username: Option<String>,
     /// Whether the user may run djauthctl, as far as their auth.* permissions reach
-    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    #[arg(long, boolean())]
     staff: Option<bool>,
     /// Whether the user has every permission
-    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    #[arg(long, boolean())]
     superuser: Option<bool>,
     /// Whether the user must choose a new password at the next login
-    #[arg(long, value_name = "BOOL", value_parser = boolean(), hide_possible_values = true)]
+    #[arg(long, boolean())]
     must_change_password: Option<bool>,
     #[command(flatten)]
     fields: Fields,

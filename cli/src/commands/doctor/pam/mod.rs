@@ -9,6 +9,8 @@ use super::finding::{Check, Finding};
 use super::system::{REINSTALL, library, program, read};
 use stack::{Files, Module, Stack};
 
+pub const DIRECTORIES: [&str; 2] = ["/etc/pam.d", "/usr/lib/pam.d"];
+
 const OURS: &str = "pam_djauth.so";
 const UNIX: &str = "pam_unix.so";
 
@@ -25,18 +27,26 @@ enum Visitor {
     /// A djauth user to whom the daemon says yes.
     Welcome,
     Refused,
+    /// A refused user for whom sudo gives PAM a local name, as under `rootpw`.
+    RefusedAsLocal,
 }
 
 /// A stack's type, the services that use it, a visitor, and what it means if they fare wrongly.
 type Trial = (&'static str, &'static [&'static str], Visitor, &'static str);
 
-const TRIALS: [Trial; 9] = [
+const TRIALS: [Trial; 10] = [
     ("auth", LOGINS, Visitor::Local, "the right password of a local user fails"),
     ("auth", LOGINS, Visitor::Welcome, "the right password of a djauth user fails"),
     ("auth", LOGINS, Visitor::Refused, "a wrong password of a djauth user passes"),
     ("account", WITH_CRON, Visitor::Local, "local users are refused"),
     ("account", WITH_CRON, Visitor::Welcome, "djauth's users are refused"),
     ("account", WITH_CRON, Visitor::Refused, "a user whom djauth refuses gets in"),
+    (
+        "account",
+        &["sudo", "sudo-i"],
+        Visitor::RefusedAsLocal,
+        "under rootpw, runaspw or targetpw, a user whom djauth refuses keeps sudo",
+    ),
     ("password", PASSWORD_CHANGERS, Visitor::Local, "local users cannot change their password"),
     (
         "password",
@@ -47,15 +57,17 @@ const TRIALS: [Trial; 9] = [
     ("session", LOGINS, Visitor::Welcome, "logins are not recorded, and no home directory is made"),
 ];
 
-pub fn check() -> Vec<Finding> {
+pub fn check(sudo_asks_for_another_password: bool) -> Vec<Finding> {
     let mut check = Check::new("pam");
     if library(&format!("security/{OURS}")).is_none() {
         check.error(format!("{OURS} is not installed"), REINSTALL);
     }
-    let files = |name: &str| {
-        ["/etc/pam.d", "/usr/lib/pam.d"].iter().find_map(|dir| read(Path::new(dir).join(name)).ok())
-    };
+    let files =
+        |name: &str| DIRECTORIES.iter().find_map(|dir| read(Path::new(dir).join(name)).ok());
     for (kind, services, visitor, consequence) in TRIALS {
+        if visitor == Visitor::RefusedAsLocal && !sudo_asks_for_another_password {
+            continue;
+        }
         let fault_of = |name: &str| files(name).and_then(|_| fault(name, kind, visitor, &files));
         let (faulty, faults): (Vec<_>, Vec<_>) =
             services.iter().filter_map(|&name| Some((name, fault_of(name)?))).unzip();
@@ -118,11 +130,12 @@ fn fault(service: &str, kind: &str, visitor: Visitor, files: Files) -> Option<Fa
         }
         result
     });
-    let is_right =
-        if kind == "session" { heard } else { succeeds == (visitor != Visitor::Refused) };
+    let should_succeed = matches!(visitor, Visitor::Local | Visitor::Welcome);
+    let is_right = if kind == "session" { heard } else { succeeds == should_succeed };
     (!is_right).then(|| match last {
         _ if visitor == Visitor::Local => Fault::Overruled,
         _ if !has(OURS) => Fault::Absent,
+        _ if visitor == Visitor::RefusedAsLocal => Fault::Overruled,
         Some(passed_by) if !heard => passed_by,
         _ => Fault::Overruled,
     })
@@ -136,7 +149,8 @@ fn result_of(
 ) -> Option<&'static str> {
     let lacks_password = !may_have_prompted && module.is_given("use_authtok");
     Some(match (module.name.as_str(), kind, visitor) {
-        ("pam_permit.so", ..) | ("pam_localuser.so", _, Visitor::Local) => "success",
+        ("pam_permit.so", ..)
+        | ("pam_localuser.so", _, Visitor::Local | Visitor::RefusedAsLocal) => "success",
         ("pam_deny.so" | "pam_localuser.so", ..) => "perm_denied",
         (OURS, _, Visitor::Local) => "ignore",
         (OURS, _, Visitor::Welcome) => "success",
@@ -166,14 +180,16 @@ mod tests {
 
     #[test]
     fn an_account_line_counts_only_above_a_sufficient_one() {
-        let ours = "account [success=1 default=ignore] pam_localuser.so
+        let ours = "account [success=ignore default=1] pam_localuser.so
+            account [perm_denied=die default=ignore] pam_djauth.so
+            account [success=1 default=ignore] pam_localuser.so
             account [success=ok ignore=ignore default=die] pam_djauth.so";
         let theirs = "account sufficient pam_usertype.so issystem
             account sufficient pam_unix.so
             account [default=bad success=ok user_unknown=ignore] pam_sss.so";
         assert!(consequences("account", &format!("{ours}\n{theirs}")).is_empty());
         let found = consequences("account", &format!("{theirs}\n{ours}"));
-        assert_eq!(found, ["a user whom djauth refuses gets in"]);
+        assert_eq!(found, [TRIALS[5].3, TRIALS[6].3]);
     }
 
     #[test]

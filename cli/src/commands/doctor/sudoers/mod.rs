@@ -1,0 +1,121 @@
+//! Whether sudo reads the rule for `djauth.sudo`, asks PAM before it obeys, and has no rule that
+//! someone can come by without being granted it.
+
+mod policy;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use djauth_shared::paths;
+use djauth_shared::snapshot::Snapshot;
+use nix::unistd::{Group, User};
+
+use super::finding::{Check, Finding};
+use super::system::{ask, program};
+use policy::Line;
+
+const SUDOERS: &str = "/etc/sudoers";
+const OURS: &str = "/etc/sudoers.d/djauth";
+const RULE: &str = "%djauth-sudo ALL=(ALL:ALL) ALL";
+
+/// Stock rules have these on hosts without such an account. djauthd gives them to nobody.
+const RESERVED: [&str; 5] = ["admin", "djauth-sudo", "root", "sudo", "wheel"];
+
+pub fn check() -> Vec<Finding> {
+    let mut check = Check::new("sudoers");
+    if program("sudo").is_none() {
+        return check.or_ok("sudo is not installed");
+    }
+    // With a file named, visudo leaves owners and modes to the check that knows their fix.
+    if let Err(why) = ask("visudo", &["--check", "--file", SUDOERS]) {
+        check.error(format!("visudo finds fault: {why}"), "correct that with: visudo --file FILE");
+    }
+    let lines = policy::lines(Path::new(SUDOERS));
+    if !has_our_rule(&lines) {
+        let detail = "no rule names %djauth-sudo, so the permission djauth.sudo gives nothing";
+        if has_our_rule(&policy::lines(Path::new(OURS))) {
+            check.error(detail, format!("echo '@includedir /etc/sudoers.d' >>{SUDOERS}"));
+        } else {
+            check.error(detail, format!("echo '{RULE}' >>{OURS} && chmod 440 {OURS}"));
+        }
+    }
+    for line in lines.iter().filter(|line| line.sets("!pam_acct_mgmt")) {
+        check.error(
+            "sudo skips PAM's account check, so a shell that is open keeps sudo after it is revoked",
+            format!("take !pam_acct_mgmt out with: visudo --file {}", line.file),
+        );
+    }
+    grantees(&mut check, &lines);
+    check.or_ok("the holders of djauth.sudo get sudo")
+}
+
+/// Whether sudo may give PAM the name of the target or of root, and not that of who runs it.
+pub fn asks_for_another_password() -> bool {
+    let lines = policy::lines(Path::new(SUDOERS));
+    lines.iter().any(|line| ["rootpw", "runaspw", "targetpw"].iter().any(|flag| line.sets(flag)))
+}
+
+fn has_our_rule(lines: &[Line]) -> bool {
+    lines.iter().flat_map(Line::grantees).any(|name| name == "%djauth-sudo")
+}
+
+fn grantees(check: &mut Check, lines: &[Line]) {
+    // Without a snapshot none of our names resolves, and that has a finding of its own.
+    let Ok(snapshot) = Snapshot::open(Path::new(paths::SNAPSHOT)) else { return };
+    let named = lines.iter().flat_map(|line| line.grantees().into_iter().map(|n| (&line.file, n)));
+    for (file, grantee) in named.collect::<BTreeSet<_>>() {
+        let visudo = format!("with: visudo --file {file}");
+        match standing(&grantee, &snapshot) {
+            Standing::Sound => {}
+            Standing::OurUser => check.warning(
+                format!(
+                    "{file} has a rule for {grantee}, a djauth user. djauth does not see it, so \
+                     staff who may change that user can take it"
+                ),
+                format!("put the user in a djauth group, and name that %group instead, {visudo}"),
+            ),
+            Standing::Vacant => check.warning(
+                format!(
+                    "{file} has a rule for {grantee}, which does not exist. It goes to whoever \
+                     first gets that name, also from an import or a Django site"
+                ),
+                format!("create it, or take it out {visudo}"),
+            ),
+        }
+    }
+}
+
+enum Standing {
+    Sound,
+    OurUser,
+    Vacant,
+}
+
+fn standing(grantee: &str, snapshot: &Snapshot) -> Standing {
+    let group = grantee.strip_prefix('%');
+    let name = group.unwrap_or(grantee);
+    // A user's private group has their name and ID, so a rule for it is a rule for them.
+    if let Some(id) = name.strip_prefix('#') {
+        let is_ours = id.parse().is_ok_and(|id| snapshot.user_by_uid(id).is_some());
+        return if is_ours { Standing::OurUser } else { Standing::Sound };
+    }
+    let is_alias = grantee.starts_with(|c: char| c.is_ascii_uppercase())
+        && grantee.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_');
+    let is_netgroup_or_plugin = name.starts_with(['+', ':']);
+    if is_alias || is_netgroup_or_plugin || RESERVED.contains(&name) {
+        return Standing::Sound;
+    }
+    // sudo ignores case. A directory that fails to answer may have the name.
+    let spellings = [name, &name.to_lowercase()];
+    let exists = |name: &&str| match group {
+        Some(_) => !matches!(Group::from_name(name), Ok(None)),
+        None => !matches!(User::from_name(name), Ok(None)),
+    };
+    if spellings.iter().any(|name| snapshot.user_by_name(name.as_bytes()).is_some()) {
+        Standing::OurUser
+    } else if spellings.iter().any(exists) {
+        Standing::Sound
+    } else {
+        Standing::Vacant
+    }
+}
