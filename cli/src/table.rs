@@ -6,6 +6,8 @@ use unicode_width::UnicodeWidthStr;
 use crate::output::indented;
 
 const GAP: usize = 2;
+/// A wider cell pushes only its own row out of line. An ssh key's fingerprint fits.
+const WIDEST_COLUMN: usize = 56;
 
 pub struct Table<const N: usize> {
     /// Cells ended by tabs, which no printable cell holds. A million rows stay one allocation.
@@ -28,7 +30,9 @@ impl<const N: usize> Table<N> {
     pub fn row(&mut self, cells: [&str; N]) {
         for (cell, width) in cells.into_iter().zip(&mut self.widths) {
             let cell = printable(if cell.is_empty() { "-" } else { cell });
-            *width = cell.width().max(*width);
+            if cell.width() <= WIDEST_COLUMN {
+                *width = cell.width().max(*width);
+            }
             self.cells.push_str(&cell);
             self.cells.push('\t');
         }
@@ -41,7 +45,8 @@ impl<const N: usize> Table<N> {
             match index % N {
                 column if column == N - 1 => text.push('\n'),
                 column => {
-                    text.extend(std::iter::repeat_n(' ', self.widths[column] - cell.width() + GAP));
+                    let padding = self.widths[column].saturating_sub(cell.width()) + GAP;
+                    text.extend(std::iter::repeat_n(' ', padding));
                 }
             }
         }
@@ -97,5 +102,13 @@ mod tests {
         table.row(["a\tb", "3"]);
         let expected = "NAME      ID\n山田太郎  1\nzoe\u{308}       -\na\\u0009b  3\n";
         assert_eq!(table.render(), expected);
+    }
+
+    #[test]
+    fn one_long_name_does_not_widen_every_row() {
+        let (mut table, long) = (Table::new(["NAME", "ID"]), "x".repeat(150));
+        table.row([&long, "1"]);
+        table.row(["ada", "2"]);
+        assert_eq!(table.render(), format!("NAME  ID\n{long}  1\nada   2\n"));
     }
 }

@@ -1,6 +1,5 @@
 //! `djauthctl backup` and `djauthctl restore`.
 
-use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -11,6 +10,7 @@ use djauth_client::api::operations::{Backup, Restore, UploadBackup};
 use crate::context::Context;
 use crate::failure::{Answer, Failure, Outcome};
 use crate::input;
+use crate::transfer::replace_file;
 
 /// In Base64 this stays within the 512 KiB that one call may carry.
 const CHUNK: u64 = 384 * 1024;
@@ -30,33 +30,13 @@ pub fn backup(context: &Context, BackupArgs { file }: &BackupArgs) -> Outcome {
         return Ok(Answer::Yes);
     }
     let name = file.display().to_string();
-    let unwritable = |error: io::Error| Failure::cannot(format_args!("write {name}"), error);
-    // A rename would put the backup in place of a device or a link, not into it.
-    if file.symlink_metadata().is_ok_and(|found| !found.is_file()) {
-        return Err(Failure::invalid(format!("{name} exists and is not a regular file")));
-    }
-    let path = std::path::absolute(file).map_err(unwritable)?;
-    let directory = path.parent().unwrap_or(&path);
-    let mut partial = tempfile::Builder::new()
-        .prefix(".djauth-backup-")
-        .tempfile_in(directory)
-        // Its own message names the temporary file, which the user never asked for.
-        .map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound => {
-                Failure::cannot(format_args!("write {name}"), "its directory does not exist")
-            }
-            kind => unwritable(kind.into()),
-        })?;
-    let bytes = download(context, &mut partial, &name)?;
-    partial.as_file().sync_all().map_err(unwritable)?;
-    partial.persist(&path).map_err(|failed| unwritable(failed.error))?;
-    File::open(directory).and_then(|directory| directory.sync_all()).map_err(unwritable)?;
+    let bytes = replace_file(file, |to| download(context, to, &name))?;
     let reply = serde_json::json!({ "file": name, "bytes": bytes });
     context.out.done(&reply, &format!("Saved {bytes} bytes to {name}."), &[])
 }
 
 /// Here a closed pipe is an error: half a backup is none.
-fn download(context: &Context, to: &mut impl Write, name: &str) -> Result<usize, Failure> {
+fn download(context: &Context, to: &mut dyn Write, name: &str) -> Result<usize, Failure> {
     let unwritable = |error| Failure::cannot(format_args!("write {name}"), error);
     let mut client = context.connect_for_long_work()?;
     let mut total = 0;

@@ -3,7 +3,7 @@
 use djauth_client::api::credentials::{ClearLockouts, ListLockouts, Lockouts};
 
 use crate::context::Context;
-use crate::failure::{Answer, Outcome};
+use crate::failure::Outcome;
 use crate::output::counted;
 use crate::table::Table;
 use crate::time;
@@ -38,11 +38,8 @@ pub fn run(context: &Context, command: Command) -> Outcome {
     match command {
         Command::List(Filter { user, source }) => {
             let mut call = ListLockouts::new();
-            call.username = user;
-            let mut reply = context.call(&call)?;
-            reply.lockouts.retain(|lockout| source.as_ref().is_none_or(|s| *s == lockout.source));
-            context.out.show(&reply, render)?;
-            Ok(Answer::Yes)
+            (call.username, call.source) = (user, source);
+            context.show(&call, render)
         }
         Command::Clear { filter: Filter { user, source }, .. } => {
             let mut call = ClearLockouts::new();
