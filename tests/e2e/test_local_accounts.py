@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import Host
+from support import Host, wait_for
 
 from .accounts import (
     NEW_PASSWORD,
@@ -118,13 +118,16 @@ def test_a_local_user_gets_no_home_from_us(host):
 def test_a_local_account_made_later_takes_the_name_and_none_of_the_rights(host):
     ada = add_user(host, "--superuser", password=NEW_PASSWORD)
     key = add_key(host, ada)
+    assert "already exists" in host.run(["useradd", ada], check=False).stderr
     with daemon_state(host, "frozen"):
         host.run(f"useradd --prefix /. --uid 4321 {ada}")
         host.run("chpasswd", input=f"{ada}:{PASSWORD}\n")
         assert pamtester(host, "login", ada, "authenticate acct_mgmt", PASSWORD)
         assert not pamtester(host, "login", ada, "authenticate", NEW_PASSWORD)
         assert host.ssh(ada, key=key).refused
-        assert sudo(host, ada) == ""
+    # NSS gives groups by name, so those go only once the daemon has read /etc/passwd again.
+    wait_for(lambda: "djauth-sudo" not in host.out(["id", "-Gn", ada]), "the groups to go")
+    assert sudo(host, ada) == ""
     assert has_password(host, ada, NEW_PASSWORD)
 
 

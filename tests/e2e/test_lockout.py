@@ -5,8 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support import wait_for
+
 from .accounts import PASSWORD, WRONG_PASSWORD, add_key, add_user
-from .programs import pamtester
+from .authenticator import Authenticator
+from .journal import Journal
+from .programs import login, pamtester, su
 
 STRANGER, OWNER = "127.0.0.66", "127.0.0.2"
 
@@ -61,14 +65,48 @@ def test_a_user_cannot_escape_the_count_by_making_up_addresses(host, ada):
     assert not check(4, PASSWORD)
 
 
-@pytest.mark.parametrize("log", ["/var/log/auth.log", "systemd-journal"])
-def test_fail2ban_finds_the_true_address_and_no_other(host, ada, journal, log):
-    guess(host, ada, 1, source="127.0.0.99")
-    assert host.ssh(ada, password=PASSWORD, source="127.0.0.98").returncode == 0
+def test_a_failure_with_no_address_is_counted_by_what_is_known(host, ada):
+    with ThreadPoolExecutor(3) as pool:
+        pool.submit(login, host, ada, WRONG_PASSWORD)
+        pool.submit(su, host, "nobody", ada, WRONG_PASSWORD)
+        pool.submit(pamtester, host, "ftp", ada, "authenticate", "x", rhost="Box.example.org")
+    assert failures(host, ada) == {"service:login": 1, "local:nobody": 1, "host:box.example.org": 1}
+
+
+def test_wrong_codes_count_across_addresses_but_a_recovery_code_gets_in(
+    host, ada, keyboard_interactive
+):
+    phone = Authenticator(host, ada)
+
+    def ssh(code, source):
+        return host.ssh(ada, answers=[PASSWORD, code], method=keyboard_interactive, source=source)
+
+    with ThreadPoolExecutor(3) as pool:
+        guesses = pool.map(ssh, [phone.used_code] * 3, ["127.0.0.61", "127.0.0.62", "127.0.0.63"])
+        assert all(guess.refused for guess in guesses)
+    assert failures(host, ada)["any"] == 3
+    assert ssh(phone.next_code(), OWNER).refused
+    assert ssh(phone.recovery[0], OWNER).stdout == f"{ada}\n"
+
+
+def test_fail2ban_bans_the_true_address_and_no_other(make_host):
+    host = make_host()
+    host.install()
+    ada = add_user(host)
+    # The manual's jail. The host has no firewall.
+    jail = "[djauth]\nenabled = true\nbackend = systemd\nmaxretry = 1\nbanaction = dummy\n"
+    host.write("/etc/fail2ban/jail.d/djauth.conf", f"[sshd]\nenabled = false\n{jail}")
+    host.run("systemctl start fail2ban")
+    assert host.ssh(ada, password=PASSWORD, source=OWNER).returncode == 0
     # Neither a name nor an unprivileged caller's own claim may get an address banned.
     framing = 'x" rhost="198.51.100.1'
     host.ctl("user", "authenticate", framing, "--password-stdin", input="x", check=False)
     pamtester(host, "login", ada, "authenticate", "x", caller=ada, rhost="198.51.100.2")
-    assert len(journal.all("user_login_failed", user=ada)) == 2
-    banned = set(host.out(["fail2ban-regex", "--out", "ip", log, "djauth"]).split())
-    assert banned - {STRANGER} == {"127.0.0.99"}
+    guess(host, ada, 1)
+    assert len(Journal(host).all("user_login_failed")) == 3
+    for log in ("/var/log/auth.log", "systemd-journal"):
+        assert host.out(["fail2ban-regex", "--out", "ip", log, "djauth"]) == STRANGER
+    banned = wait_for(
+        lambda: host.run("fail2ban-client get djauth banip", check=False).stdout.split()
+    )
+    assert banned == [STRANGER]

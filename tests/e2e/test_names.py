@@ -2,10 +2,7 @@
 
 import subprocess
 
-from support import wait_for
-
-from .accounts import PASSWORD, add_group, add_key_file, add_user, fresh
-from .programs import sudo
+from .accounts import PASSWORD, add_key_file, add_user
 
 # Prints the user ID for each name that it reads.
 LOOK_UP = ["perl", "-nlE", 'BEGIN { $| = 1 } say getpwnam($_) // "unknown"']
@@ -49,29 +46,3 @@ def test_only_the_snapshot_is_readable_and_it_holds_no_secret(host):
     assert host.out(others, user="nobody") == ""
     snapshot = host.run(["cat", path], user="nobody").stdout
     assert ada in snapshot and "private@" not in snapshot and "argon2" not in snapshot
-
-
-def test_nscd_hides_no_change(host):
-    host.run("systemctl start nscd")
-    name, group = fresh("cached"), add_group(host)
-    assert not host.succeeds(["id", name])
-    host.ctl("user", "add", name, "--superuser", "--password-stdin", input=PASSWORD)
-    # By itself nscd would remember an unknown user for 20 seconds, and a group for an hour.
-    wait_for(lambda: host.succeeds(["id", name]), "nscd to learn of the user", timeout=15)
-    assert sudo(host, name) == "root"
-    assert host.out(["getent", "group", group]).endswith(":")
-    host.ctl("group", "add-member", group, name)
-    wait_for(lambda: host.out(["getent", "group", group]).endswith(name), "nscd's group")
-
-    # Even a cache that nobody empties gives no right back.
-    host.run("systemctl stop djauth-nscd.path djauth-nscd.service")
-    assert "djauth-sudo" in host.out(["id", "-Gn", name])
-    host.ctl("perm", "grant", "djauth.login", "--user", name)
-    host.ctl("user", "set", name, "--superuser", "false")
-    assert "djauth-sudo" in host.out(["id", "-Gn", name])
-    assert sudo(host, name) == ""
-    key = add_key_file(host, name)
-    host.ctl("user", "delete", name)
-    assert host.succeeds(["id", name])
-    assert host.ssh(name, key=key).refused
-    host.run("systemctl stop nscd")

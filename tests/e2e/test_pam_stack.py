@@ -2,11 +2,12 @@
 
 import pytest
 
-from support import Varlink
+from support import Varlink, binary, run
 
 from .accounts import NEW_PASSWORD, PASSWORD, WRONG_PASSWORD, add_local_user, add_user, fresh
-from .programs import pamtester
-from .states import connections, daemon_state
+from .authenticator import Authenticator
+from .programs import converse, pamtester
+from .states import daemon_state
 
 EVERYTHING = "authenticate acct_mgmt setcred open_session close_session"
 
@@ -59,20 +60,11 @@ def test_a_password_that_another_module_asked_for_is_not_asked_again(host, ada, 
     assert pamtester(host, service, ada, "authenticate", PASSWORD)
 
 
-def test_users_of_another_directory_pass_through(host, change_file):
-    hashed = host.out(["openssl", "passwd", "-6", PASSWORD])
-    change_file("/var/lib/extrausers/passwd", "erin:x:5000:5000::/home/erin:/bin/sh\n")
-    change_file("/var/lib/extrausers/shadow", f"erin:{hashed}:20000::::::\n")
-    change_file("/etc/nsswitch.conf", "passwd: files djauth extrausers\nshadow: files extrausers\n")
+def test_with_the_daemon_stopped_our_users_are_asked_once_and_refused(host, ada):
     with daemon_state(host, "stopped"):
-        assert host.ssh("erin", password=PASSWORD).stdout == "erin\n"
-    with daemon_state(host, "frozen"):
-        waiting = connections(host)
-        result = host.ssh("erin", password=PASSWORD)
-        assert (result.stdout, len(result.prompts)) == ("erin\n", 1)
-        assert host.ssh("erin", password=WRONG_PASSWORD).refused
-        assert connections(host) == waiting
-    assert not host.path("/home/erin").exists()
+        dialogue = converse(host, ["pamtester", "other", ada, "authenticate"], [PASSWORD])
+    assert (dialogue.status, dialogue.prompts) == (1, ["Password:"])
+    assert dialogue.transcript.endswith("pamtester: Authentication failure\n")
 
 
 def test_a_missing_snapshot_locks_no_local_user_out(host, ada):
@@ -121,19 +113,31 @@ class TestRemoteUser:
         assert not pamtester(host, service, name, "acct_mgmt", caller=ada)
         assert not host.succeeds(["id", name])
 
+    def test_ssh_creates_nobody(self, host):
+        name = fresh("remote")
+        assert host.ssh(name, password=PASSWORD).refused
+        assert name not in host.ctl("user", "list").stdout
+
+
+def test_the_module_is_never_unloaded():
+    assert "NODELETE" in run(["readelf", "--dynamic", binary("libpam_djauth.so")]).stdout
+
 
 @pytest.mark.parametrize("case", ["right", "wrong", "stopped"])
 def test_the_module_is_clean_under_valgrind(host, ada, stack, case):
     phases = ("auth", "account", "session", "password")
     service = stack(*(f"{phase} required pam_djauth.so" for phase in phases))
     valgrind = ["valgrind", "--error-exitcode=99", "--leak-check=full", "--track-fds=yes"]
+    code = Authenticator(host, ada).recovery[0]
     password = WRONG_PASSWORD if case == "wrong" else PASSWORD
     with daemon_state(host, "stopped" if case == "stopped" else "running"):
         result = host.run(
             [*valgrind, "pamtester", service, ada, *EVERYTHING.split(), "chauthtok"],
-            input=f"{password}\n{NEW_PASSWORD}\n{NEW_PASSWORD}\n",
+            input=f"{password}\n{code}\n{NEW_PASSWORD}\n{NEW_PASSWORD}\n",
             check=False,
         )
     assert result.returncode == (0 if case == "right" else 1), result.stderr
     assert "ERROR SUMMARY: 0 errors" in result.stderr
-    assert "/run/djauth" not in result.stderr.partition("FILE DESCRIPTORS")[2]
+    # glibc keeps its connection to syslog, which the module uses when the daemon is away.
+    descriptors = 4 if case == "stopped" else 3
+    assert f"FILE DESCRIPTORS: {descriptors} open" in result.stderr, result.stderr

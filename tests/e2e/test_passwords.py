@@ -82,6 +82,23 @@ def test_passwd_says_which_rules_a_password_breaks(host, pwquality):
     assert has_password(host, ada, PASSWORD)
 
 
+def test_passwd_gives_three_tries(host, ada, pwquality):
+    # pam_pwquality does the asking where it is present, and refuses these before a second prompt.
+    def attempts(count):
+        return [*["123456"] * (count if pwquality else 2 * count), NEW_PASSWORD, NEW_PASSWORD]
+
+    assert passwd(host, ada, PASSWORD, *attempts(3)).status not in (0, None)
+    assert has_password(host, ada, PASSWORD)
+    assert passwd(host, ada, PASSWORD, *attempts(2)).status == 0
+    assert has_password(host, ada, NEW_PASSWORD)
+
+
+def test_root_is_only_warned_of_a_weak_password(host, ada):
+    dialogue = converse(host, ["passwd", ada], ["123456", "123456"])
+    assert dialogue.status == 0 and "too common" in dialogue.transcript
+    assert has_password(host, ada, "123456")
+
+
 def test_a_change_fails_while_the_daemon_is_stopped(host, ada):
     with daemon_state(host, "stopped"):
         assert host.run("chpasswd", input=f"{ada}:{NEW_PASSWORD}\n", check=False).returncode == 1

@@ -1,36 +1,12 @@
 """Verification codes, through sshd, login and sudo."""
 
-import base64
-import hmac
-import json
-import time
-
 import pytest
 
 from .accounts import PASSWORD, WRONG_PASSWORD, add_group, add_key, add_local_user, add_user
-from .programs import converse, cron_runs, login
+from .authenticator import Authenticator
+from .programs import converse, cron_runs, login, su
 
 CODE_PROMPT = "Verification code: "
-
-
-class Authenticator:
-    """An app on the user's phone (RFC 6238), which the user enrols."""
-
-    def __init__(self, host, user):
-        self.secret = json.loads(host.ctl("totp", "enroll", "--json", user=user).stdout)["secret"]
-        self.step = int(time.time()) // 30
-        self.used_code = self.code(self.step)
-        self.recovery = host.ctl("totp", "confirm", user=user, input=self.used_code).stdout.split()
-
-    def code(self, step):
-        key = base64.b32decode(self.secret + "=" * (-len(self.secret) % 8))
-        digest = hmac.digest(key, step.to_bytes(8), "sha1")
-        number = int.from_bytes(digest[digest[-1] & 15 :][:4]) & 0x7FFFFFFF
-        return f"{number % 1_000_000:06}"
-
-    def next_code(self):
-        """The code after the present one, which is taken too, as clocks differ."""
-        return self.code(int(time.time()) // 30 + 1)
 
 
 @pytest.fixture
@@ -71,6 +47,15 @@ def test_login_asks_for_the_code(host, ada, phone):
     dialogue = login(host, ada, PASSWORD, phone.next_code())
     assert dialogue.prompts == ["Password:", CODE_PROMPT.strip()]
     assert f"I am {ada}\n" in dialogue.transcript
+
+
+def test_su_and_sudo_ask_for_the_code(host, ada, phone):
+    host.ctl("perm", "grant", "djauth.sudo", "--user", ada)
+    for dialogue in (
+        su(host, "nobody", ada, PASSWORD, phone.recovery[0]),
+        converse(host, "sudo true", [PASSWORD, phone.recovery[1]], ada),
+    ):
+        assert (dialogue.status, dialogue.prompts[1:]) == (0, [CODE_PROMPT.strip()])
 
 
 def test_a_key_alone_is_enough_until_the_config_requires_a_code(

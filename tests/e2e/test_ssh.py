@@ -1,5 +1,7 @@
 """Logging in through the real sshd."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from .accounts import (
@@ -13,7 +15,7 @@ from .accounts import (
     has_password,
     record,
 )
-from .programs import converse
+from .programs import converse, login
 from .states import daemon_state
 
 
@@ -115,6 +117,11 @@ def test_our_users_fail_closed(host, ada, state):
     key = add_key_file(host, ada)
     with daemon_state(host, state):
         assert host.out(["id", "-un", ada]) == ada
-        assert host.ssh(ada, password=PASSWORD).refused
-        assert host.ssh(ada, key=key).refused
+        # A frozen daemon makes each of them wait, so they go side by side.
+        with ThreadPoolExecutor(3) as pool:
+            by_password = pool.submit(host.ssh, ada, password=PASSWORD)
+            by_key = pool.submit(host.ssh, ada, key=key)
+            at_the_console = pool.submit(login, host, ada, PASSWORD)
+        assert by_password.result().refused and by_key.result().refused
+        assert "Login incorrect" in at_the_console.result().transcript
     assert host.ssh(ada, key=key).stdout == f"{ada}\n"

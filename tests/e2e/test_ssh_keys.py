@@ -6,7 +6,7 @@ from support import wait_for
 
 from .accounts import add_key, add_local_user, add_user
 
-OURS = "authorizedkeyscommand /usr/bin/djauthctl authorized-keys %u"
+OURS = "authorizedkeyscommand /usr/bin/djauthctl authorized-keys %u --uid %U"
 OWN = "AuthorizedKeysCommand /usr/bin/cat /etc/ssh/own-keys\nAuthorizedKeysCommandUser nobody"
 
 
