@@ -3,12 +3,11 @@
 //! A request flows one way: [`server`] reads it from a socket, [`api`] checks the caller, [`rules`]
 //! decide, [`store`] records and publishes the snapshot, and [`signals`] tell the world.
 
-#![forbid(unsafe_code)]
-
 pub mod api;
 pub mod config;
 pub mod daemon;
 pub mod error;
+mod heap;
 pub mod lifecycle;
 pub mod local;
 pub mod login;

@@ -16,13 +16,14 @@ use crate::daemon::{Daemon, Paths};
 use crate::error::{Error, Result};
 use crate::server::Server;
 use crate::signals::Signal;
-use crate::{log, upstream};
+use crate::{heap, log, upstream};
 
 const UPKEEP: Duration = Duration::from_secs(1);
 /// How long a stop waits for calls under way, and then for the bookkeeping and for syslog.
 const GRACE: Duration = Duration::from_secs(3);
 
 pub fn run(paths: Paths) -> Result<()> {
+    heap::keep_little();
     let config = paths.config.load()?;
     umask(Mode::from_bits_truncate(0o022));
     for dir in [&paths.state_dir, &paths.runtime_dir] {
@@ -125,5 +126,6 @@ async fn upkeep(daemon: Arc<Daemon>) {
             }
         }
         daemon.forget_old_failures();
+        tokio::task::block_in_place(heap::release_free_pages);
     }
 }

@@ -1,16 +1,20 @@
 //! Caps the hashes that run at once, and so their memory. Sources take turns: however many checks
-//! one of them queues, only a few stand in the common line.
+//! one of them queues, only a few stand in the common line. Root goes to the front of it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::error::{Error, Result};
 
+/// The source of root's own commands.
+const ROOT: &str = "uid:0";
+
 pub struct HashQueue {
     pub capacity: usize,
+    line: Semaphore,
     running: Semaphore,
     gates: Mutex<HashMap<String, (usize, Arc<Semaphore>)>>,
 }
@@ -30,14 +34,16 @@ impl Drop for Visit<'_> {
 
 impl HashQueue {
     pub fn new(capacity: usize) -> Self {
-        Self { capacity, running: Semaphore::new(capacity), gates: Mutex::default() }
+        let [line, running] = [capacity; 2].map(Semaphore::new);
+        Self { capacity, line, running, gates: Mutex::default() }
     }
 
     /// Runs `work` off the async threads once it is its turn.
     pub async fn run<T>(&self, source: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let (_visit, gate) = self.visit(source);
-        let _ours = gate.acquire().await.map_err(Error::while_trying("queue a hash"))?;
-        let _common = self.running.acquire().await.map_err(Error::while_trying("queue a hash"))?;
+        let _ours = pass(&gate).await?;
+        let _common = if source == ROOT { None } else { Some(pass(&self.line).await?) };
+        let _running = pass(&self.running).await?;
         tokio::task::block_in_place(work)
     }
 
@@ -55,6 +61,10 @@ impl HashQueue {
     }
 }
 
+async fn pass(gate: &Semaphore) -> Result<SemaphorePermit<'_>> {
+    gate.acquire().await.map_err(Error::while_trying("queue a hash"))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -63,7 +73,7 @@ mod tests {
     async fn a_newcomer_does_not_wait_behind_a_flood() {
         let (queue, order) = (Arc::new(HashQueue::new(1)), Arc::new(Mutex::new(Vec::new())));
         let held = queue.running.acquire().await.unwrap();
-        let mut checks: Vec<_> = (["flood"; 50].into_iter().chain(["owner"]))
+        let mut checks: Vec<_> = (["flood"; 50].into_iter().chain(["owner", ROOT]))
             .map(|source| {
                 let (queue, order) = (queue.clone(), order.clone());
                 let note = move || {
@@ -84,7 +94,7 @@ mod tests {
         for task in tasks {
             task.await.unwrap().unwrap();
         }
-        assert_eq!(order.lock()[..3], ["flood", "owner", "flood"]);
+        assert_eq!(order.lock()[..4], ["flood", ROOT, "owner", "flood"]);
         assert!(queue.gates.lock().is_empty());
     }
 }

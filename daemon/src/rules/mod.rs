@@ -1,4 +1,5 @@
 //! The decisions. Nothing here does I/O or reads a clock: facts and the time are passed in.
+#![forbid(unsafe_code)]
 
 pub mod access;
 pub mod backends;

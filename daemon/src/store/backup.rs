@@ -39,11 +39,12 @@ impl Verified {
     }
 }
 
-/// SQLite's own verdict on a database: the first fault that it finds.
+/// The first fault that a database shows.
 pub fn damage(db: &Connection) -> Result<Option<String>> {
     let verdict = db.one("PRAGMA integrity_check(1)", [], |row| row.get::<_, String>(0))?;
     let dangling = db.one("PRAGMA foreign_key_check", [], |row| row.get::<_, String>(0))?;
     Ok((verdict.filter(|verdict| verdict != "ok"))
+        .or(migrate::missing_part(db)?.map(|part| format!("it lacks the {part}")))
         .or(dangling.map(|table| format!("the table {table} refers to a row that is gone"))))
 }
 

@@ -30,6 +30,16 @@ pub fn run(db: &mut Connection) -> Result<()> {
     Ok(tx.commit()?)
 }
 
+/// A table, index or trigger that the migrations make and `db` does not have.
+pub fn missing_part(db: &Connection) -> Result<Option<String>> {
+    let sql = "SELECT type || ' ' || name FROM sqlite_schema";
+    let parts = |db: &Connection| db.all(sql, [], |row| row.get::<_, String>(0));
+    let whole = Connection::open_in_memory()?;
+    whole.execute_batch(&MIGRATIONS.concat())?;
+    let found = parts(db)?;
+    Ok(parts(&whole)?.into_iter().find(|part| !found.contains(part)))
+}
+
 fn pending(db: &Connection) -> Result<&'static [&'static str]> {
     let application: i32 = db.pragma_query_value(None, "application_id", |row| row.get(0))?;
     let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;

@@ -1,0 +1,16 @@
+//! Gives freed memory back to the system. Left alone, glibc keeps the peak of an import or a sync.
+#![allow(unsafe_code)]
+
+/// Fixes two thresholds that glibc otherwise raises with each large block that is freed.
+pub fn keep_little() {
+    // SAFETY: both set a number that the allocator reads, and any value is valid.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 20);
+    }
+}
+
+pub fn release_free_pages() {
+    // SAFETY: it takes the allocator's own locks, and touches only free blocks.
+    unsafe { libc::malloc_trim(0) };
+}
