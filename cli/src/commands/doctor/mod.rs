@@ -1,4 +1,4 @@
-//! `djauthctl doctor`: one module for each thing that it checks. None of them changes anything.
+//! `djauthctl doctor`: one module for each thing that it checks. None of them changes a setting.
 
 mod daemon;
 mod files;

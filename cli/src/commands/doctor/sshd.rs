@@ -1,10 +1,14 @@
 //! sshd's settings, as sshd itself reads them. `Match` blocks are not looked into.
 
+use std::path::{Path, PathBuf};
+
 use djauth_client::api::operations::Status;
 
 use super::finding::{Check, Finding};
-use super::system::{ask, program, script};
+use super::system::{ask, program, read, script};
 
+const CONFIG: &str = "/etc/ssh/sshd_config";
+const DROP_INS: &str = "/etc/ssh/sshd_config.d";
 const RELOAD: &str = "systemctl reload sshd";
 
 pub fn check(status: Option<&Status>) -> Vec<Finding> {
@@ -44,8 +48,17 @@ pub fn check(status: Option<&Status>) -> Vec<Finding> {
     check.or_ok(format!("it uses PAM, and asks djauth for keys{limit}"))
 }
 
+/// sshd keeps the first value that it reads, and stock configs begin with the drop-ins.
 fn set(setting: &str) -> String {
-    format!("set \"{setting}\" in /etc/ssh/sshd_config, then: {RELOAD}")
+    let entries = Path::new(DROP_INS).read_dir().into_iter().flatten().flatten();
+    let mut drop_ins: Vec<_> = entries.map(|entry| entry.path()).collect();
+    drop_ins.retain(|path| path.extension().is_some_and(|extension| extension == "conf"));
+    drop_ins.sort();
+    let keyword = |line: &str| line.trim().split([' ', '\t', '=']).next().map(str::to_lowercase);
+    let sets_it = |text: String| text.lines().any(|line| keyword(line) == keyword(setting));
+    let first = drop_ins.iter().find(|path| read(path).is_ok_and(sets_it));
+    let file = first.map_or(Path::new(CONFIG), PathBuf::as_path).display();
+    format!("set \"{setting}\" in {file}, then: {RELOAD}")
 }
 
 fn keys(check: &mut Check, command: &str, user: &str) {
@@ -56,7 +69,7 @@ fn keys(check: &mut Check, command: &str, user: &str) {
     } else if !asks_djauth(command) {
         check.warning(
             format!("its AuthorizedKeysCommand is {command}, {unused}"),
-            "have that command also run: djauthctl authorized-keys USER",
+            "have that command also run: djauthctl authorized-keys USER --uid UID",
         );
     } else if !matches!(user, "djauth" | "root") {
         check.warning(
@@ -70,7 +83,7 @@ fn keys(check: &mut Check, command: &str, user: &str) {
 fn asks_djauth(command: &str) -> bool {
     let names_us = |text: &str| text.contains("djauthctl") && text.contains("authorized-keys");
     let program = command.split_whitespace().next().unwrap_or_default();
-    names_us(command) || super::system::read(program).is_ok_and(|text| names_us(&text))
+    names_us(command) || read(program).is_ok_and(|text| names_us(&text))
 }
 
 fn codes(check: &mut Check, status: &Status, can_prompt: bool, methods: &str) {

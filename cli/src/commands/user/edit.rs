@@ -1,6 +1,5 @@
 //! `user add` and `user set`.
 
-use clap::builder::BoolishValueParser;
 use djauth_client::api::users::{CreateSuperuser, CreateUser, UpdateUser};
 
 use crate::context::Context;
@@ -63,10 +62,18 @@ trait Boolean {
 impl Boolean for clap::Arg {
     fn boolean(self) -> Self {
         self.value_name("BOOL")
-            .value_parser(BoolishValueParser::new())
+            .value_parser(parse_boolean)
             .hide_possible_values(true)
             .num_args(0..=1)
             .default_missing_value("true")
+    }
+}
+
+fn parse_boolean(text: &str) -> Result<bool, &'static str> {
+    match text.to_lowercase().as_str() {
+        "true" | "yes" | "on" | "1" => Ok(true),
+        "false" | "no" | "off" | "0" => Ok(false),
+        _ => Err("write true or false, or put the user's name first"),
     }
 }
 
