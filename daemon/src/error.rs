@@ -1,4 +1,4 @@
-//! What can go wrong with a call. Each kind is one Varlink error.
+//! What can go wrong with a call. Each kind has its Varlink error.
 
 use djauth_client::api::error as names;
 use rusqlite::ErrorCode;
@@ -9,6 +9,10 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     #[error("{0}")]
     NotFound(String),
+    #[error("there is no user {0:?}")]
+    NoUser(String),
+    #[error("there is no group {0:?}")]
+    NoGroup(String),
     #[error("{0}")]
     AlreadyExists(String),
     #[error("{0}")]
@@ -42,7 +46,7 @@ impl Error {
     pub fn to_varlink(&self) -> serde_json::Value {
         let ours = |name| (name, serde_json::json!({ "message": self.to_string() }));
         let (name, parameters) = match self {
-            Self::NotFound(_) => ours(names::NOT_FOUND),
+            Self::NotFound(_) | Self::NoUser(_) | Self::NoGroup(_) => ours(names::NOT_FOUND),
             Self::AlreadyExists(_) => ours(names::ALREADY_EXISTS),
             Self::Invalid(_) => ours(names::INVALID),
             Self::PermissionDenied(_) => ours(names::PERMISSION_DENIED),

@@ -82,6 +82,9 @@ impl<'a> Authority<'a> {
             (_, Need::Account) => {
                 refuse("you are not an active djauth user: use sudo, and name the user")
             }
+            (Role::User, Need::Perm("auth.change_user")) => refuse(
+                "only root and active staff may do this: use sudo, or for your own password run passwd",
+            ),
             _ => refuse("only root and active staff may do this: use sudo"),
         }
     }

@@ -1,5 +1,6 @@
 //! The Varlink methods. Each checks its caller, asks the rules, and reads or writes the store.
 
+mod advice;
 mod auth;
 mod authority;
 mod backup;

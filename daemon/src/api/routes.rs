@@ -7,7 +7,7 @@ use djauth_shared::pam as wire;
 use djauth_shared::varlink::{Method, Request};
 
 use super::{
-    Call, auth, backup, diagnose, explain, grants, groups, keys, lockouts, operations, pam,
+    Call, advice, auth, backup, diagnose, explain, grants, groups, keys, lockouts, operations, pam,
     parameters, permissions, service, sessions, totp, users,
 };
 use crate::error::Result;
@@ -34,7 +34,9 @@ macro_rules! route {
 pub async fn dispatch(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
     match call.link.socket {
         Socket::Pam => pam_socket(call, request).await,
-        Socket::Admin => admin_socket(call, request).await,
+        Socket::Admin => {
+            admin_socket(call, request).await.map_err(|error| advice::add(error, &call.host.local))
+        }
     }
 }
 

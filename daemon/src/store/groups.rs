@@ -28,10 +28,7 @@ pub fn find(db: &Connection, name: &str) -> Result<Option<Group>> {
 }
 
 pub fn get(db: &Connection, name: &str) -> Result<Group> {
-    find(db, name)?.ok_or_else(|| {
-        let fix = crate::rules::fix::command("group add", name, "");
-        Error::NotFound(format!("there is no group {name:?}; to make it: {fix}"))
-    })
+    find(db, name)?.ok_or_else(|| Error::NoGroup(name.into()))
 }
 
 pub fn list(db: &Connection) -> Result<Vec<Group>> {

@@ -50,7 +50,7 @@ pub fn find(db: &Connection, username: &str) -> Result<Option<User>> {
 }
 
 pub fn get(db: &Connection, username: &str) -> Result<User> {
-    find(db, username)?.ok_or_else(|| Error::NotFound(format!("there is no user {username:?}")))
+    find(db, username)?.ok_or_else(|| Error::NoUser(username.into()))
 }
 
 pub fn by_id(db: &Connection, id: i64) -> Result<Option<User>> {
