@@ -7,9 +7,11 @@ cd "$(dirname "$0")"
 [ $# -gt 0 ] || set -- wire hashes snapshot import
 # Fuzz the versions that are shipped.
 cp ../Cargo.lock .
+# Sanitizers need a nightly compiler. Overflow checks and debug assertions are on.
+options=(--fuzz-dir . --sanitizer none --codegen-units 16)
+cargo fuzz build "${options[@]}"
 for target in "$@"; do
     python3 seeds.py "$target" "corpus/$target"
-    # Sanitizers need a nightly compiler. Overflow checks and debug assertions are on.
-    nice -n 19 cargo fuzz run --fuzz-dir . --sanitizer none --codegen-units 16 "$target" -- \
+    time nice -n 19 cargo fuzz run "${options[@]}" "$target" -- \
         -max_total_time="${FUZZ_SECONDS:-600}" -max_len=8192 -timeout=60 -print_final_stats=1
 done

@@ -42,6 +42,7 @@ class Pair:
             stdout=subprocess.PIPE,
             text=True,
         )
+        self.backends = None
         self.outcomes = Counter()
 
     def configure(self, backends, validator="unicode", create_unknown_user=True, deny=None):

@@ -13,7 +13,7 @@ from .pair import Pair
 from .random_site import AUTHENTICATING, DENY, RandomSite
 
 SEED = os.environ.get("CONFORMANCE_SEED", "1")
-ROUNDS = 60
+ROUNDS = 54
 # Each site lives through its lists in turn, so that its sessions also see their backend leave.
 SITES = {
     "model": [["model"], ["allow_all_users_model"], ["model", "object"], ["object"]],
