@@ -22,6 +22,8 @@ DUMPS = {
     "auth-with-ids.json": ["auth"],
 }
 LOGIN, SUDO = ["login", "djauth", "host"], ["sudo", "djauth", "host"]
+# A site with a custom user model lacks these, but djauth always has them.
+BUILT_IN = [f"auth.{verb}_user" for verb in ("add", "change", "delete", "view")]
 
 
 def md5(password):
@@ -87,7 +89,13 @@ def assert_is_site(daemon, facts):
             assert wanted["fields"].items() <= details["user"].items(), name
         assert len(facts["answers"]) > 300
         for method, parameters, wanted in facts["answers"]:
+            if "permissions" in wanted and has_everything(facts["users"][parameters["username"]]):
+                wanted = {"permissions": sorted({*wanted["permissions"], *BUILT_IN})}
             assert connection.call(f"io.djauth.Auth.{method}", **parameters) == wanted, parameters
+
+
+def has_everything(user):
+    return user["fields"]["is_superuser"] and user["fields"]["is_active"]
 
 
 def assert_passwords_work(daemon, facts):

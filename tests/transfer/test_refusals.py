@@ -1,8 +1,10 @@
 """Bad sources, wrong callers and interruptions change nothing."""
 
+import grp
 import gzip
 import json
 import os
+import pwd
 import sqlite3
 import subprocess
 from contextlib import closing
@@ -87,7 +89,8 @@ def test_a_sites_text_stays_text(daemon):
 def test_the_report_follows_the_config(make_daemon):
     daemon = make_daemon(
         '[access]\nlogin_groups = ["ops"]\nservices = { vsftpd = "a.ftp" }\n'
-        'local_groups = { docker = "a.docker" }\n[deny]\nusers = ["boss"]'
+        'local_groups = { docker = "a.docker" }\n[deny]\nusers = ["boss"]\n'
+        '[auth]\nbackends = ["deny", "model"]'
     )
     rights = [["ftp", "a", "b"], ["docker", "a", "b"]]
     people = [
@@ -162,6 +165,19 @@ def test_a_caller_that_hangs_up_cancels_its_import(daemon):
         db.execute("ROLLBACK")
     daemon.call("Admin.CreateUser", username="next-in-the-queue")
     assert users(daemon).keys() == {"next-in-the-queue"}
+
+
+def test_a_large_import_still_avoids_names_that_are_or_were_in_use(daemon):
+    daemon.call("Admin.CreateUser", username="leaver")
+    daemon.call("Admin.DeleteUser", username="leaver")
+    # The daemon has a passwd file of its own, so to it this machine's is another directory.
+    names = ["Leaver", pwd.getpwuid(2).pw_name, grp.getgrgid(5).gr_name]
+    crowd = [user(f"user{number}", groups=["ops", "dev"]) for number in range(777)]
+    report = load(daemon, [*crowd, *map(user, names)])
+    reasons = found(report, "no_unix_account")
+    assert reasons.keys() == set(names) and "once belonged" in reasons["Leaver"]
+    assert all("another directory" in reasons[name] for name in names[1:])
+    assert [it["member_count"] for it in daemon.call("Admin.ListGroups")["groups"]] == [777, 777]
 
 
 def test_many_users_in_one_go_with_a_progress_bar_on_a_terminal(daemon, write):

@@ -57,6 +57,15 @@ def test_changes_on_the_host_stand_until_overwritten(daemon):
     assert show(daemon, "ada")["groups"] == ["ops"] and users(daemon)["ada"]["shell"] == "/bin/zsh"
 
 
+def test_whoever_has_left_the_site_and_keeps_access_here_is_named(daemon):
+    daemon.call("Admin.CreateSuperuser", username="made-here")
+    daemon.call("Admin.UpdateUser", username="ada", new_username="ada2")
+    assert found(load(daemon, [user("cy", 3)]), "user_missing").keys() == {"ada2"}
+    assert may(daemon, "ada2", "djauth.sudo")
+    daemon.call("Admin.UpdateUser", username="ada2", is_active=False)
+    assert not found(load(daemon, [user("cy", 3)]), "user_missing")
+
+
 def test_a_password_closed_on_the_host_stays_closed(daemon):
     daemon.call("Admin.SetPassword", username="bob")
     load(daemon, [user("bob", 2, ["dev"], password=md5("rehashed on the site"))])

@@ -19,8 +19,14 @@ pub fn replace_file<T>(
     }
     let path = std::path::absolute(file).map_err(unwritable)?;
     let directory = path.parent().unwrap_or(&path);
-    let mut partial =
-        tempfile::Builder::new().prefix(".djauth-").tempfile_in(directory).map_err(unwritable)?;
+    let partial = tempfile::Builder::new().prefix(".djauth-").tempfile_in(directory);
+    // Its own message names the temporary file, which the user never asked for.
+    let mut partial = partial.map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => {
+            Failure::cannot(format_args!("write {name}"), "its directory does not exist")
+        }
+        kind => unwritable(kind.into()),
+    })?;
     let written = write(&mut partial)?;
     partial.as_file().sync_all().map_err(unwritable)?;
     partial.persist(&path).map_err(|failed| unwritable(failed.error))?;

@@ -7,7 +7,7 @@ use crate::output::line;
 
 /// Each heading, and whether it is shown only in a dry run. A long report scrolls away, so what
 /// matters most comes last.
-const SECTIONS: [(Kind, &str, bool); 15] = [
+const SECTIONS: [(Kind, &str, bool); 16] = [
     (Kind::PermissionAdded, "New permissions", true),
     (Kind::GroupAdded, "New groups", true),
     (Kind::UserAdded, "New users", true),
@@ -25,6 +25,7 @@ const SECTIONS: [(Kind, &str, bool); 15] = [
     (Kind::NoUnixGroup, "No Unix group", false),
     (Kind::NoUnixAccount, "No Unix account", false),
     (Kind::UnverifiableHash, "Password hash cannot be verified", false),
+    (Kind::UserMissing, "Imported earlier and not in this source, but keep their access", false),
     (Kind::GainsLocalGroup, "Gain a local group", false),
     (Kind::GainsSudo, "Gain sudo", false),
 ];

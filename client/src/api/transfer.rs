@@ -74,6 +74,7 @@ djauth_shared::choices! {
         UserAdded = "user_added",
         UserChanged = "user_changed",
         UserSkipped = "user_skipped",
+        UserMissing = "user_missing",
         GroupAdded = "group_added",
         GroupChanged = "group_changed",
         GroupJoined = "group_joined",

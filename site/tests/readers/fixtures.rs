@@ -26,6 +26,14 @@ fn a_group_may_come_after_its_members_and_be_named_in_both_ways() {
 }
 
 #[test]
+fn an_id_may_have_gained_a_decimal_point() {
+    let (users, catalog) =
+        read(format!("[{}, {OPS}]", ADA.replace("1,", "1.0,").replace("7", "7.0")));
+    assert_eq!(users[0].key, Some(Key::Int(1)));
+    assert_eq!(group_names(&users[0], &catalog), ["ops"]);
+}
+
+#[test]
 fn an_id_without_its_record_is_never_guessed() {
     assert_refused(ADA, "group with ID 7");
     let holder = ADA.replace(r#""groups": [7]"#, r#""user_permissions": [3]"#);

@@ -33,6 +33,31 @@ impl<'a> Rights<'a> {
         Ok(Self(held))
     }
 
+    /// An import deletes nobody, since its source may be only a part of a site. But someone who was
+    /// deleted there must not keep their rights here unnoticed.
+    pub fn report_missing(
+        &self,
+        tx: &Tx,
+        in_source: HashSet<Box<str>>,
+        report: &mut Report,
+    ) -> Result<()> {
+        if self.0.is_empty() || in_source.is_empty() {
+            return Ok(());
+        }
+        let holders: HashSet<i64> = self.0.iter().map(|(id, _)| *id).collect();
+        let mut imported = tx.prepare("SELECT username, user_id FROM imported_users")?;
+        for row in imported.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get(1)?)))? {
+            let (name, id) = row?;
+            if holders.contains(&id)
+                && !in_source.contains(name.as_str())
+                && let Some(user) = users::by_id(tx, id)?
+            {
+                report.add(Kind::UserMissing, &user.username);
+            }
+        }
+        Ok(())
+    }
+
     pub fn report_gains(&self, tx: &Tx<'a>, report: &mut Report) -> Result<()> {
         each_right(tx, |user, right| {
             if self.0.contains(&(user.id, right)) {

@@ -90,7 +90,8 @@ impl Import<'_> {
         // On another host it was a Unix name already, which files and scripts may use.
         let is_unix_name = source.gid.is_some() && unix_name::flaw(name).is_none();
         let candidate = if is_unix_name { name.clone() } else { unix_name::derive_for_group(name) };
-        let obstacle = naming::obstacle(tx, &tx.host.local, &candidate, gid, self.retired_names())?;
+        let obstacle =
+            naming::obstacle(tx, &tx.host.local, &candidate, gid, self.if_retired(&candidate))?;
         if let Some(why) = obstacle {
             let fix = fix::command("group set", name, "--unix-name NAME");
             self.report.explain(

@@ -3,10 +3,12 @@
 //! An import adds what is new, and applies what has changed in the source since the last import.
 //! So what was done on this host in between stands: a new password, a revoked right, a deletion.
 
+mod claims;
 mod gains;
 mod groups;
 mod history;
 mod incoming;
+mod memberships;
 mod permissions;
 mod report;
 mod selection;
@@ -22,7 +24,9 @@ use super::staged::Staged;
 use crate::error::{Error, Result};
 use crate::store::Tx;
 use crate::store::naming::Retired;
+use claims::Claims;
 use gains::Rights;
+use memberships::Memberships;
 use selection::Selection;
 
 /// In KiB. The indexes are filled in no order, and SQLite's usual 2 MiB would thrash.
@@ -78,13 +82,19 @@ struct Import<'a> {
     overwrite: bool,
     permissions: Ids,
     groups: Ids,
+    claims: Claims,
+    memberships: Memberships,
     report: Report,
 }
 
 impl Import<'_> {
     /// Anyone may register a freed name on a site, and sudoers may still name it.
-    fn retired_names(&self) -> Retired {
-        if self.overwrite { Retired::Allow } else { Retired::Refuse }
+    fn if_retired(&self, name: &str) -> Retired {
+        if self.overwrite || !self.claims.may_cover(name) {
+            Retired::Allow
+        } else {
+            Retired::Refuse
+        }
     }
 }
 
@@ -114,6 +124,8 @@ fn apply_all(
         overwrite: options.overwrite.unwrap_or(false),
         permissions: Ids::default(),
         groups: Ids::default(),
+        claims: Claims::gather(tx, staged.user_count + staged.groups.len())?,
+        memberships: Memberships::default(),
         report: Report::default(),
     };
     import.permissions(staged)?;
@@ -132,7 +144,8 @@ fn apply_all(
         }
         if selection.takes_user(position) { import.user(user) } else { Ok(()) }
     })?;
-    drop(names);
+    before.report_missing(tx, names, &mut import.report)?;
+    import.memberships.finish(tx)?;
     before.report_gains(tx, &mut import.report)?;
     progress.check()?;
     import.report.sort();

@@ -124,7 +124,12 @@ impl Import<'_> {
         if !update.fields.is_empty() {
             users::save(self.tx, user)?;
         }
-        self.link(user.id, update.groups, update.permissions)?;
+        for (group, is_member) in update.groups {
+            groups::set_membership(self.tx, user.id, group, is_member)?;
+        }
+        for (permission, granted) in update.permissions {
+            set_grant(self.tx, Grantee::User(user.id), permission, None, granted)?;
+        }
         if changes.is_empty() {
             self.report.unchanged_users += 1;
         } else {
@@ -157,13 +162,15 @@ impl Import<'_> {
                 None => user.home = Some(unix.home),
             }
         }
-        tx.name_user(&mut user, self.retired_names())?;
+        let if_retired = self.if_retired(&user.username);
+        tx.name_user(&mut user, if_retired)?;
         users::insert(tx, &mut user)?;
-        self.link(
-            user.id,
-            seen.groups.iter().map(|&id| (id, true)),
-            seen.permissions.iter().map(|&id| (id, true)),
-        )?;
+        for &group in &seen.groups {
+            self.memberships.add(tx, user.id, group)?;
+        }
+        for &permission in &seen.permissions {
+            set_grant(tx, Grantee::User(user.id), permission, None, true)?;
+        }
         seen.user_id = user.id;
         seen.save(tx, &user.username)?;
         self.report.add(Kind::UserAdded, &user.username);
@@ -179,21 +186,6 @@ impl Import<'_> {
         Ok(is_taken.then(|| format!("home: {home:?} is or was somebody else's here")))
     }
 
-    fn link(
-        &self,
-        id: i64,
-        groups: impl IntoIterator<Item = (i64, bool)>,
-        permissions: impl IntoIterator<Item = (i64, bool)>,
-    ) -> Result<()> {
-        for (group, is_member) in groups {
-            groups::set_membership(self.tx, id, group, is_member)?;
-        }
-        for (permission, granted) in permissions {
-            set_grant(self.tx, Grantee::User(id), permission, None, granted)?;
-        }
-        Ok(())
-    }
-
     fn report_flaws(&mut self, user: &User, losses: Vec<String>) -> Result<()> {
         let (name, local) = (&user.username, &self.tx.host.local);
         for loss in losses {
@@ -204,13 +196,13 @@ impl Import<'_> {
             Err(error) => self.report.explain(Kind::UnverifiableHash, name, error.to_string()),
         }
         if local.unix_name_of(user).is_none() && !user.unix_name_pinned {
-            let why = naming::obstacle(self.tx, local, name, user.gid, self.retired_names())?;
-            let why = why.unwrap_or("or the ID was taken");
+            let why = naming::obstacle(self.tx, local, name, user.gid, self.if_retired(name))?;
+            let why = why.unwrap_or("or its ID was taken");
             let fix = fix::command("user set", name, "--unix-name NAME");
             self.report.explain(
                 Kind::NoUnixAccount,
                 name,
-                format!("the name {why}; to choose another: {fix}"),
+                format!("{name:?} {why}; to choose a name: {fix}"),
             );
         }
         Ok(())
