@@ -186,9 +186,13 @@ def test_the_role_command_says_what_is_wrong(site, words, answer):
 
 def test_the_site_can_still_migrate_its_users_and_remove_the_app(postgresql, make_site):
     site = make_site(postgresql)
-    site.host_role()
+    _, url = site.host_role()
     site.sql("ALTER TABLE auth_user ALTER username TYPE varchar(200), ALTER email TYPE text")
-    site("add('ada', 'djauth.login')")
+    site("add('a' * 200, 'djauth.login')")
+    with psycopg.connect(url) as connection:
+        assert connection.execute("SELECT username FROM djauth_users()").fetchall() == [
+            ("a" * 200,)
+        ]
     site("call_command('migrate', 'djauth', 'zero', verbosity=0)")
     left = "SELECT proname FROM pg_proc UNION SELECT relname FROM pg_class"
     assert [name for (name,) in site.sql(left) if name.startswith("djauth")] == []

@@ -83,12 +83,17 @@ def install(cursor: Any, layout: Layout) -> None:
     # A result's columns change with the user model, which CREATE OR REPLACE does not allow.
     uninstall(cursor)
     for signature, body in functions(layout).items():
-        volatility = "VOLATILE" if body is SET_PASSWORD else "STABLE"
         active = next((f"u.{c}" for c in ("is_active", "active") if c in layout.columns), "true")
         bucket = name_bucket(f"{layout.username}::text")
         sql = body.format(**vars(layout), active=active, bucket=bucket, in_scope=IN_SCOPE)
+        if body is SET_PASSWORD:
+            language = "sql VOLATILE"
+        else:
+            # A connection keeps PL/pgSQL's plans. Plain SQL would be planned again at each call.
+            language = "plpgsql STABLE"
+            sql = f"#variable_conflict use_column\nBEGIN RETURN QUERY {sql}; END"
         cursor.execute(
-            f"CREATE FUNCTION {signature} LANGUAGE sql {volatility} {layout.definer} AS $${sql}$$"
+            f"CREATE FUNCTION {signature} LANGUAGE {language} {layout.definer} AS $${sql}$$"
         )
     cursor.execute(f"REVOKE ALL ON FUNCTION djauth_keys, {', '.join(READERS)} FROM PUBLIC")
     cursor.execute(
@@ -102,7 +107,11 @@ def functions(layout: Layout) -> dict[str, str]:
     """Signatures and bodies. Results have the column names of the tables that they stand in for."""
     key = layout.key_type
     declared = ", ".join(f"{quote(name)} {kind}" for name, kind in layout.columns.items())
-    columns = ", ".join(map(quote, layout.columns))
+    # RETURN QUERY converts nothing, and a cast to varchar(N) would cut a column that was widened.
+    columns = ", ".join(
+        f"{quote(name)}::{'varchar' if kind.startswith('varchar') else kind}"
+        for name, kind in layout.columns.items()
+    )
     return {
         "djauth_scope() RETURNS TABLE (kind text, value text)": SCOPE,
         f"djauth_keys() RETURNS SETOF {key}": KEYS,
