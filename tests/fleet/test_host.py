@@ -1,5 +1,6 @@
 """A booted host with the packaged daemon, a real site, and an administrator in a real browser."""
 
+import json
 import os
 import shutil
 import socket
@@ -11,7 +12,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
-from support import TIMEOUT, free_port, wait_for
+from support import TIMEOUT, PostgreSQL, free_port, wait_for
 
 from .django_site import Site
 
@@ -30,12 +31,15 @@ BROWSER_FLAGS = (
 
 
 @pytest.fixture(scope="module")
-def site(postgresql, host):
-    with Site(postgresql) as site:
+def site(host):
+    with PostgreSQL(tls=True) as server, Site(server) as site:
         site("add('boss', is_superuser=True, is_staff=True)")
         role, _ = site.host_role("--host", host.hostname, "--change-passwords")
-        host.forward(postgresql.port)
-        site.host_config = f'[upstream]\nurl = "{postgresql.url(site.name, role, "")}"\n'
+        host.forward(server.port)
+        host.write("/etc/djauth/ca.pem", server.ca_file.read_text())
+        url = f"postgres://{role}@localhost:{server.port}/{site.name}"
+        options = "sslmode=verify-full&sslrootcert=/etc/djauth/ca.pem"
+        site.host_config = f'[upstream]\nurl = "{url}?{options}"\n'
         yield site
 
 
@@ -74,6 +78,10 @@ def browser(tmp_path):
 
 def admits(host, name):
     return host.ctl("explain", name, "--service", "sshd", check=False).returncode == 0
+
+
+def sync_error(host):
+    return json.loads(host.ctl("status", "--json", check=False).stdout)["upstream"]["error"] or ""
 
 
 def test_an_administrator_gives_and_takes_ssh_in_a_browser(
@@ -143,3 +151,26 @@ def test_a_password_file_works_in_the_sandbox_and_passwd_writes_through(host, si
         assert terminal.finish() == 0, terminal.transcript
     assert site("user('bob').check_password('a much longer pass phrase')")
     assert site.server.password not in host.out("journalctl --no-pager")
+
+
+def test_a_wrong_credential_is_reported_and_not_shown(host, site, credential):
+    host.write("/etc/credstore/upstream-password", "last year's secret", 0o600)
+    host.configure(site.host_config)
+    wait_for(lambda: "password authentication failed" in sync_error(host), "the refusal")
+    assert "last year" not in host.out("journalctl --no-pager; djauthctl status; true")
+    assert not host.succeeds("cat /run/credentials/djauthd.service/*", user="nobody")
+    assert host.succeeds("cat /run/credentials/djauthd.service/*", user="djauth")
+
+
+def test_an_sqlite_file_can_be_followed_from_the_sandbox(make_host, make_site):
+    site = make_site()
+    site("add('carol', 'djauth.login')")
+    site.dir.chmod(0o755)
+    host = make_host(binds={"/srv/site": site.dir})
+    host.install()
+    host.configure('[upstream]\nurl = "sqlite:///srv/site/db.sqlite3"\n')
+    wait_for(lambda: admits(host, "carol"), "the first sync")
+    assert host.ssh("carol", password="carol-secret").stdout == "carol\n"
+    site("user('carol').user_permissions.clear()")
+    wait_for(lambda: not admits(host, "carol"), "the revocation")
+    assert host.ssh("carol", password="carol-secret").refused
