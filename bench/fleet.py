@@ -7,7 +7,7 @@ role, and then with it, through a role from `manage.py djauth_role`.
 
 Load is the processor time of the server's processes, without the benchmark's own connection, as a
 share of one core. A quiet site has no writes; a busy one has ten customers logging in each second.
-For propagation, raw SQL deactivates a user on the busy site. The time runs from before that
+For propagation, raw SQL deactivates a user. The time runs from before that
 statement to each daemon's signal, which it sends once the change is durable and visible in NSS.
 Every daemon's answers are checked before and after.
 """
@@ -32,6 +32,7 @@ from support import REPO, Daemon, PostgreSQL, run, wait_for
 PROJECT = REPO / "tests/fleet/project"
 DATABASE = "site"
 LOGINS_PER_SECOND = 10
+TARGET_SECONDS = 2
 
 POPULATE = """
 INSERT INTO auth_user (username, password, email, first_name, last_name,
@@ -64,15 +65,15 @@ def arguments() -> argparse.Namespace:
         ("--hosts", 100, "daemons"),
         ("--users", 100_000, "users on the site"),
         ("--staff", 200, "users who may log in"),
-        ("--changes", 10, "changes to time in each setup"),
+        ("--changes", 10, "changes to time, on the quiet site and on the busy one"),
         ("--seconds", 60, "to watch the quiet site; less misses a host's periodic read"),
     ):
         parser.add_argument(flag, type=int, default=default, help=f"{text} (default: {default})")
     options = parser.parse_args()
     if min(vars(options).values()) < 1:
         parser.error("every number is at least 1")
-    if not 2 * options.changes <= options.staff <= options.users // 2:
-        parser.error("--staff is at least twice --changes, and at most half of --users")
+    if not 4 * options.changes <= options.staff <= options.users // 2:
+        parser.error("--staff is at least four times --changes, and at most half of --users")
     return options
 
 
@@ -132,14 +133,17 @@ class Fleet:
             ):
                 sys.exit(f"a daemon has the wrong users: {status}")
 
+    def processes(self) -> tuple[list[int], list[int]]:
+        return server_pids(self.server), [host.pid for host in self.hosts]
+
     def load(self, seconds: float) -> tuple[float, float]:
-        """The share of a core that the server takes, and that one daemon takes."""
-        groups = server_pids(self.server), [host.pid for host in self.hosts]
+        """The share of a core that the server takes, and that all the daemons take."""
+        groups = self.processes()
         before, started = [cpu_seconds(pids) for pids in groups], time.monotonic()
         time.sleep(seconds)
         server, daemons = (cpu_seconds(p) - b for p, b in zip(groups, before, strict=True))
         elapsed = time.monotonic() - started
-        return server / elapsed, daemons / elapsed / len(self.hosts)
+        return server / elapsed, daemons / elapsed
 
     @contextmanager
     def busy(self) -> Iterator[None]:
@@ -177,19 +181,35 @@ class Fleet:
             sys.exit(f"a daemon changed something else than {name}: {events}")
         return [datetime.fromisoformat(event["time"]).timestamp() - started for event in events]
 
-    def read_cost(self) -> float:
-        """The server's processor time when one host reads the site, after a harmless change."""
-        pids, changes = server_pids(self.server), 3
-        idle, _ = self.load(2)
-        before, started = cpu_seconds(pids), time.monotonic()
+    def change_cost(self) -> tuple[float, float]:
+        """The processor time that one change takes for each host: the server's, and its own."""
+        groups, changes = self.processes(), 3
+        idle = self.load(2)
+        before, started = [cpu_seconds(pids) for pids in groups], time.monotonic()
         for _ in range(changes):
-            self.site.execute("UPDATE auth_group SET name = name WHERE id = 1")
+            self.site.execute("UPDATE auth_user SET last_name = last_name || '.' WHERE id = 1")
             changed = time.time()
             time.sleep(1)
             for host in self.hosts:
                 wait_until_synced(host, changed)
-        spent = cpu_seconds(pids) - before - idle * (time.monotonic() - started)
-        return spent / changes / len(self.hosts)
+        elapsed = time.monotonic() - started
+        server, daemons = (
+            (cpu_seconds(pids) - seconds - share * elapsed) / changes / len(self.hosts)
+            for pids, seconds, share in zip(groups, before, idle, strict=True)
+        )
+        return server, daemons
+
+    def observe(self, site: str, seconds: float) -> dict[str, str]:
+        server, daemons = self.load(seconds)
+        rounds = [self.deactivate() for _ in range(self.options.changes)]
+        times = [seconds for arrivals in rounds for seconds in arrivals]
+        verdict = "met" if max(times) <= TARGET_SECONDS else "missed"
+        return {
+            f"{site} site: a change arrives, median": f"{statistics.median(times):.2f} s",
+            f"{site} site: worst (target: {TARGET_SECONDS} s)": f"{max(times):.2f} s: {verdict}",
+            f"{site} site: PostgreSQL's load": f"{server:.1%}",
+            f"{site} site: one daemon's load": f"{daemons / len(self.hosts):.2%}",
+        }
 
     def measure(self, role: str) -> dict[str, str]:
         url = self.server.url(DATABASE, role)
@@ -199,25 +219,16 @@ class Fleet:
             host.start()
             wait_until_synced(host, started)
         self.check()
-        read = self.read_cost()
-        quiet, quiet_daemon = self.load(self.options.seconds)
+        server, daemon = self.change_cost()
+        figures = self.observe("Quiet", self.options.seconds)
         with self.busy():
-            busy, busy_daemon = self.load(self.options.seconds / 3)
-            rounds = [self.deactivate() for _ in range(self.options.changes)]
+            figures |= self.observe("Busy", self.options.seconds / 3)
         self.check()
         for host in self.hosts:
             host.stop()
-        times = [seconds for arrivals in rounds for seconds in arrivals]
-        last = [max(arrivals) for arrivals in rounds]
-        return {
-            "A change reaches a host, median": f"{statistics.median(times):.2f} s",
-            "It reaches the last host, median": f"{statistics.median(last):.2f} s",
-            "It reaches the last host, worst (target: 2 s)": f"{max(last):.2f} s",
-            "PostgreSQL, quiet site": f"{quiet:.1%} of a core",
-            "PostgreSQL, busy site": f"{busy:.1%} of a core",
-            "PostgreSQL, one host's read": f"{read * 1000:.1f} ms",
-            "One daemon, quiet site": f"{quiet_daemon:.2%} of a core",
-            "One daemon, busy site": f"{busy_daemon:.2%} of a core",
+        return figures | {
+            "A change costs PostgreSQL, for each host": f"{server * 1000:.0f} ms",
+            "A change costs each daemon": f"{daemon * 1000:.0f} ms",
         }
 
 
@@ -242,7 +253,7 @@ def main() -> None:
         manage(server, "djauth_role", "narrow", "--group", "ops", app=True)
         server.sql("VACUUM ANALYZE", DATABASE)
         with_app = fleet.measure("narrow")
-    print("| | Without the app | With the app |\n|---|---|---|")
+    print("| | Without the app | With the app |\n|---|--:|--:|")
     for name, figure in plain.items():
         print(f"| {name} | {figure} | {with_app[name]} |")
 
