@@ -11,8 +11,8 @@ const LIMIT: usize = 100;
 
 #[derive(Default)]
 pub struct Report {
-    /// By gid, which users and groups never share: the kind of record, the action and its name.
-    changes: BTreeMap<u32, (&'static str, &'static str, String)>,
+    /// By gid, which users and groups never share: the action, and the record's name.
+    changes: BTreeMap<u32, (&'static str, String)>,
     warnings: Vec<String>,
     pub obstacles: Vec<Obstacle>,
     pub dropped_a_hash: bool,
@@ -31,7 +31,7 @@ impl Report {
 
     /// The first action that is noted for a record stands.
     pub fn user(&mut self, action: &'static str, user: &User) {
-        self.changes.entry(user.gid).or_insert_with(|| ("user", action, user.username.clone()));
+        self.changes.entry(user.gid).or_insert_with(|| (action, user.username.clone()));
     }
 
     pub fn user_deleted(&mut self, user: &User) {
@@ -40,18 +40,20 @@ impl Report {
     }
 
     pub fn group(&mut self, action: &'static str, group: &Group) {
-        self.changes.entry(group.gid).or_insert_with(|| ("group", action, group.name.clone()));
+        self.changes.entry(group.gid).or_insert_with(|| (action, group.name.clone()));
     }
 
     /// Call it after the commit.
     pub fn announce(&self, signals: &Signals) {
         let signal =
             |action| Signal::new("admin_change").with("actor", "upstream").with("action", action);
-        for (kind, action, name) in self.changes.values().take(LIMIT) {
-            signals.send(signal(*action).with(kind, name));
+        for (action, name) in self.changes.values().take(LIMIT) {
+            signals.send(signal(*action).with("target", name));
         }
         if self.changes.len() > LIMIT {
-            signals.send(signal("sync").with("more_changes", self.changes.len() - LIMIT));
+            signals.send(
+                signal("sync").with("target", "").with("more_changes", self.changes.len() - LIMIT),
+            );
         }
     }
 }
