@@ -62,9 +62,9 @@ impl UpstreamConfig {
                 "upstream.timeout_seconds must be from 1 to 3600",
             ),
             (
-                !bound.is_zero() && bound < self.poll_interval() * 2,
+                !bound.is_zero() && bound < self.poll_interval() * 4,
                 "upstream.max_staleness_seconds would refuse users between two polls: \
-                 make it at least twice the poll interval",
+                 make it at least four times the poll interval",
             ),
             (
                 self.password_file.as_ref().is_some_and(|path| path.is_relative()),

@@ -40,7 +40,9 @@ pub fn follow(daemon: &Daemon, config: &Arc<Config>, runtime: Handle) {
     while Arc::ptr_eq(config, &daemon.config()) {
         let started = Instant::now();
         intervals = match follower.poll() {
-            Ok(()) => 1,
+            Ok(Poll::Useful) => 1,
+            // Without the app's feed every poll of a busy site is a read. This halves their cost.
+            Ok(Poll::ReadInVain) => 2,
             Err(error) => {
                 daemon.upstream.note_error(error.to_string());
                 (intervals * 2).min(LONGEST_BACKOFF)
@@ -54,6 +56,11 @@ pub fn follow(daemon: &Daemon, config: &Arc<Config>, runtime: Handle) {
             std::thread::sleep(next.saturating_duration_since(Instant::now()).min(RELOAD_CHECK));
         }
     }
+}
+
+enum Poll {
+    Useful,
+    ReadInVain,
 }
 
 struct Follower<'a> {
@@ -77,7 +84,7 @@ struct Applied {
 }
 
 impl Follower<'_> {
-    fn poll(&mut self) -> Result<()> {
+    fn poll(&mut self) -> Result<Poll> {
         let started = Time::now();
         let state = self.daemon.store.read(state::load)?;
         self.notice_changes_here(state.as_ref())?;
@@ -91,6 +98,7 @@ impl Follower<'_> {
         };
         let mark = source.mark(floor)?;
         let thorough = self.thorough_at.elapsed() >= THOROUGH;
+        let mut outcome = Poll::Useful;
         if thorough || mark.is_none() || mark != last_mark || self.applied.is_none() {
             if thorough {
                 source.forget();
@@ -101,14 +109,22 @@ impl Follower<'_> {
             let landmarks = view.landmarks.clone();
             let new =
                 State { changed_at: started, synced_at: started, landmarks, url, log_position };
+            let before = self.digest();
             if !self.store(&view, state, new, thorough)? {
                 self.source = Some((source, None));
-                return Ok(());
+                return Ok(outcome);
+            }
+            if self.digest() == before {
+                outcome = Poll::ReadInVain;
             }
         }
         self.source = Some((source, mark));
         self.daemon.upstream.note_sync(started);
-        Ok(())
+        Ok(outcome)
+    }
+
+    fn digest(&self) -> Option<u64> {
+        self.applied.as_ref().map(|applied| applied.digest)
     }
 
     /// An unchanged site must be applied again after a restore, or once a name here comes or goes.
