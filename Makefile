@@ -71,7 +71,7 @@ test: tools
 # it builds without optimisation from replacing the real ones.
 unit-tests:
 	CARGO_BUILD_BUILD_DIR=$(TARGET_DIR) $(CARGO) test --locked --workspace --profile $(PROFILE) \
-		--target-dir $(TARGET_DIR)/unit-tests --config scripts/unit-tests.toml
+		--no-fail-fast --target-dir $(TARGET_DIR)/unit-tests --config scripts/unit-tests.toml
 
 bench: tools
 	scripts/apt-install.sh $(APT_TESTS) $(wildcard bench/apt-packages.txt)

@@ -35,7 +35,6 @@ gzip -9n "$documents/changelog" "$tree"/usr/share/man/man*/*
     cargo tree --workspace --edges normal,no-proc-macro --prefix none --format '{p}: {l}' |
         sed '/^$/d; /(\//d; s/ (\*)$//' | sort -u
 } >"$documents/copyright"
-install -D -m 644 packaging/debian/lintian-overrides "$tree/usr/share/lintian/overrides/djauth"
 
 mkdir "$tree/DEBIAN"
 install -m 755 packaging/debian/postinst packaging/debian/prerm packaging/debian/postrm "$tree/DEBIAN"

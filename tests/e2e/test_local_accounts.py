@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import Host, wait_for
+from support import Host
 
 from .accounts import (
     NEW_PASSWORD,
@@ -125,9 +125,8 @@ def test_a_local_account_made_later_takes_the_name_and_none_of_the_rights(host):
         assert pamtester(host, "login", ada, "authenticate acct_mgmt", PASSWORD)
         assert not pamtester(host, "login", ada, "authenticate", NEW_PASSWORD)
         assert host.ssh(ada, key=key).refused
-    # NSS gives groups by name, so those go only once the daemon has read /etc/passwd again.
-    wait_for(lambda: "djauth-sudo" not in host.out(["id", "-Gn", ada]), "the groups to go")
-    assert sudo(host, ada) == ""
+        assert host.out(["id", "-Gn", ada]) == ada
+        assert sudo(host, ada) == ""
     assert has_password(host, ada, NEW_PASSWORD)
 
 

@@ -11,9 +11,9 @@ from .accounts import add_user
 EXAMPLE = "/usr/share/doc/djauth/examples/djauth.toml"
 
 
-def test_lintian_reports_no_error(host):
+def test_lintian_reports_no_error_or_warning(host):
     host.run("cp /root/djauth.deb /tmp")
-    host.run("lintian --fail-on error /tmp/djauth.deb", user="nobody", timeout=600)
+    host.run("lintian --fail-on error,warning /tmp/djauth.deb", user="nobody", timeout=600)
 
 
 @pytest.mark.parametrize(
