@@ -13,9 +13,11 @@ from .transcript import shell
 
 STATE, CONFIG = "/var/lib/djauth", "/etc/djauth/djauth.toml"
 DROP_IN = "/etc/ssh/sshd_config.d/00-test.conf"
+OUR_DROP_IN = "/etc/ssh/sshd_config.d/zz-djauth.conf"
 PAM_MODULE = "/usr/lib/*/security/pam_djauth.so"
 NSS_MODULE = "/usr/lib/*/libnss_djauth.so.2"
 RELOAD = "djauthctl config reload"
+RELOAD_SSHD = "systemctl reload sshd"
 SAVED = "/etc/pam.d /etc/nsswitch.conf /etc/sudoers /etc/sudoers.d /etc/ssh/sshd_config*"
 ORIGINAL = "rm -f /etc/sudoers.d/* /etc/ssh/sshd_config.d/* && cp -a /root/saved/etc /"
 
@@ -85,7 +87,7 @@ def cases(names, rows):
         ("nsswitch", "group line", "sed -i '/^group/s/ djauth//' /etc/nsswitch.conf"),
         ("nsswitch", "initgroups line", "echo 'initgroups: files' >>/etc/nsswitch.conf"),
         ("nscd", "not told", "systemctl start nscd; systemctl stop djauth-nscd.path"),
-        ("sshd", "no AuthorizedKeysCommand", "rm /etc/ssh/sshd_config.d/zz-djauth.conf"),
+        ("sshd", "no AuthorizedKeysCommand", f"rm {OUR_DROP_IN}"),
         ("sudoers", "no rule", "mv /etc/sudoers.d/djauth /etc/sudoers.d/djauth.off"),
         ("sudoers", "no rule", "sed -i /includedir/d /etc/sudoers"),
     ],
@@ -224,15 +226,15 @@ def test_a_running_daemon_replaces_a_lost_snapshot_before_doctor_reports(host):
     assert faults(host) == [] and host.succeeds("id ada")
 
 
-def set_in_sshd(host, fix):
-    """Does as the fix says, by changing the first such line of that file or adding one."""
-    keyword, value, file, then = re.fullmatch(
-        r'set "(\w+) (.*)" in (\S+), then: (.*)', fix
-    ).groups()
-    text = host.read(file)
-    changed, count = re.subn(rf"(?mi)^{keyword}\b.*", f"{keyword} {value}", text, count=1)
-    host.write(file, changed if count else f"{text}{keyword} {value}\n")
-    host.run(then)
+def edit_for_sshd(host, fix):
+    """Does as the fix says. It changes the first such line of that file, or adds one."""
+    *edits, command = fix.split(", then: ")
+    for edit in edits:
+        setting, file = re.fullmatch(r'(?:set "|take )(.*?)(?:" in| out of) (\S+)', edit).groups()
+        text, line = host.read(file), setting if edit.startswith("set") else ""
+        changed, count = re.subn(rf"(?mi)^{setting.split()[0]}\b.*", line, text, count=1)
+        host.write(file, changed if count else f"{text}{line}\n")
+    host.run(command)
 
 
 @pytest.mark.parametrize(
@@ -241,22 +243,24 @@ def set_in_sshd(host, fix):
         ("does not use PAM", "sed -i 's/^UsePAM yes/UsePAM no/' /etc/ssh/sshd_config"),
         ("does not use PAM", f"echo usepam=no >{DROP_IN}"),
         ("nobody may not", f"echo AuthorizedKeysCommandUser nobody >{DROP_IN}"),
+        ("nobody may not", f"sed 's/User djauth/User nobody/' {OUR_DROP_IN} >{DROP_IN}"),
+        ("no AuthorizedKeysCommand", f"echo AuthorizedKeysCommand none >{DROP_IN}; {RELOAD_SSHD}"),
     ],
 )
 def test_a_fix_for_sshd_names_the_file_that_counts(host, words, damage):
     host.run(damage)
-    set_in_sshd(host, fault(host, "sshd", words)["fix"])
+    edit_for_sshd(host, fault(host, "sshd", words)["fix"])
     assert faults(host) == []
-    host.run(f"{ORIGINAL}; systemctl reload sshd")
+    host.run(f"{ORIGINAL}; {RELOAD_SSHD}")
 
 
 def test_the_settings_that_it_names_let_sshd_ask_for_codes(host):
     host.write(CONFIG, 'totp.services = ["sshd"]')
     host.run(RELOAD)
     for words in ("cannot ask for a verification code", "after a key"):
-        set_in_sshd(host, fault(host, "sshd", words)["fix"])
+        edit_for_sshd(host, fault(host, "sshd", words)["fix"])
     assert faults(host) == []
-    host.run(f"rm {CONFIG}; {RELOAD}; {ORIGINAL}; systemctl reload sshd")
+    host.run(f"rm {CONFIG}; {RELOAD}; {ORIGINAL}; {RELOAD_SSHD}")
 
 
 def test_what_it_says_of_a_stack_is_what_libpam_does(host):

@@ -1,6 +1,6 @@
 //! sshd's settings, as sshd itself reads them. `Match` blocks are not looked into.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use djauth_client::api::operations::Status;
 
@@ -9,6 +9,7 @@ use super::system::{ask, program, read, script};
 
 const CONFIG: &str = "/etc/ssh/sshd_config";
 const DROP_INS: &str = "/etc/ssh/sshd_config.d";
+const OUR_DROP_IN: &str = "/zz-djauth.conf";
 const RELOAD: &str = "systemctl reload sshd";
 
 pub fn check(status: Option<&Status>) -> Vec<Finding> {
@@ -48,34 +49,51 @@ pub fn check(status: Option<&Status>) -> Vec<Finding> {
     check.or_ok(format!("it uses PAM, and asks djauth for keys{limit}"))
 }
 
-/// sshd keeps the first value that it reads, and stock configs begin with the drop-ins.
-fn set(setting: &str) -> String {
+/// The administrator's file whose value for `keyword` counts. sshd keeps the first that it reads,
+/// and stock configs begin with the drop-ins.
+fn file_with(keyword: &str) -> Option<String> {
     let entries = Path::new(DROP_INS).read_dir().into_iter().flatten().flatten();
-    let mut drop_ins: Vec<_> = entries.map(|entry| entry.path()).collect();
-    drop_ins.retain(|path| path.extension().is_some_and(|extension| extension == "conf"));
-    drop_ins.sort();
-    let keyword = |line: &str| line.trim().split([' ', '\t', '=']).next().map(str::to_lowercase);
-    let sets_it = |text: String| text.lines().any(|line| keyword(line) == keyword(setting));
-    let first = drop_ins.iter().find(|path| read(path).is_ok_and(sets_it));
-    let file = first.map_or(Path::new(CONFIG), PathBuf::as_path).display();
+    let mut files: Vec<_> = entries.map(|entry| entry.path().display().to_string()).collect();
+    files.retain(|file| file.ends_with(".conf") && !file.ends_with(OUR_DROP_IN));
+    files.sort();
+    let begins = |line: &str, word: &str| {
+        line.trim().split([' ', '\t', '=']).next().is_some_and(|w| w.eq_ignore_ascii_case(word))
+    };
+    let sets_it = |text: String| {
+        text.lines().take_while(|line| !begins(line, "Match")).any(|line| begins(line, keyword))
+    };
+    files.into_iter().chain([CONFIG.into()]).find(|file| read(file).is_ok_and(sets_it))
+}
+
+fn set(setting: &str) -> String {
+    let file = setting.split(' ').next().and_then(file_with).unwrap_or_else(|| CONFIG.into());
     format!("set \"{setting}\" in {file}, then: {RELOAD}")
+}
+
+/// The package's drop-in stays away while the administrator's files have either of its keywords.
+fn use_our_drop_in() -> String {
+    let in_the_way = ["AuthorizedKeysCommand", "AuthorizedKeysCommandUser"].map(|keyword| {
+        file_with(keyword).map(|file| format!("take {keyword} out of {file}, then: "))
+    });
+    let first: String = in_the_way.into_iter().flatten().collect();
+    format!("{first}{} && {RELOAD}", script("configure-sshd"))
 }
 
 fn keys(check: &mut Check, command: &str, user: &str) {
     let unused = "so the keys from `djauthctl key add` are not used";
     if matches!(command, "" | "none") {
-        let fix = format!("{} && {RELOAD}", script("configure-sshd"));
-        check.warning(format!("it has no AuthorizedKeysCommand, {unused}"), fix);
+        check.warning(format!("it has no AuthorizedKeysCommand, {unused}"), use_our_drop_in());
     } else if !asks_djauth(command) {
         check.warning(
             format!("its AuthorizedKeysCommand is {command}, {unused}"),
             "have that command also run: djauthctl authorized-keys USER --uid UID",
         );
     } else if !matches!(user, "djauth" | "root") {
-        check.warning(
-            format!("{user} may not ask for keys, {unused}"),
-            set("AuthorizedKeysCommandUser djauth"),
-        );
+        let fix = match file_with("AuthorizedKeysCommand") {
+            Some(_) => set("AuthorizedKeysCommandUser djauth"),
+            None => use_our_drop_in(),
+        };
+        check.warning(format!("{user} may not ask for keys, {unused}"), fix);
     }
 }
 
