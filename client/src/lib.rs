@@ -46,3 +46,8 @@ pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 fn is_answered<R>(received: &Result<(R, bool), Error>) -> bool {
     matches!(received, Ok((_, false)) | Err(Error::Refused(_)))
 }
+
+/// Compiles the example in the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/api.md")]
+struct Manual;
