@@ -13,7 +13,7 @@ pub(crate) enum Format {
 
 const KEYS: [&str; 3] = ["model", "pk", "fields"];
 
-/// Returns the format and the offset of the line on which the data starts.
+/// Returns the format and the offset at which the data starts.
 pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
     let mut offset = 0;
     for line in head.split_inclusive(['\n', '\r']) {
@@ -21,6 +21,13 @@ pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
             && let Some(format) = format_at(line, head[offset..].trim_start())
         {
             return Ok((format, offset));
+        }
+        // Output that did not end its line, such as a terminal's colour code.
+        let unquoted = line.split('"').next().unwrap_or_default();
+        for (at, _) in unquoted.match_indices(['[', '<']) {
+            if let Some(format) = format_at("", &head[offset + at..]) {
+                return Ok((format, offset + at));
+            }
         }
         // Passing over a damaged record as if it were stray output would lose it silently.
         let damaged = ["\"fields\"", "<field "].iter().any(|mark| line.contains(mark));

@@ -138,17 +138,26 @@ fn marked(start: &[u8]) -> Option<&'static Encoding> {
 
 /// Finds bytes that speak against Windows-1252. Western words have a few accents among ASCII
 /// letters, whereas Cyrillic, Greek and East Asian code pages give long runs of high bytes. A run
-/// that is valid UTF-8 means that the file mixes two encodings.
+/// that is valid UTF-8 means that the file mixes two encodings, and an odd sign in a word is a
+/// letter of another Latin code page.
 fn not_western(bytes: &[u8]) -> Option<usize> {
     let mut at = 0;
     for run in bytes.split(u8::is_ascii) {
         let unassigned = run.iter().any(|b| matches!(b, 0x81 | 0x8d | 0x8f | 0x90 | 0x9d));
-        if run.len() > 3 || unassigned || (!run.is_empty() && str::from_utf8(run).is_ok()) {
+        let in_word = bytes[..at].last().is_some_and(u8::is_ascii_alphabetic);
+        let is_odd = || str::from_utf8(run).is_ok() || (in_word && has_odd_sign(run));
+        if run.len() > 3 || unassigned || (!run.is_empty() && is_odd()) {
             return Some(at);
         }
         at += run.len() + 1;
     }
     None
+}
+
+fn has_odd_sign(run: &[u8]) -> bool {
+    const AFTER_A_LETTER: &str = "‘’“”‹›«»´–—…•·®©™°²€£\u{a0}\u{ad}";
+    let (text, _) = WINDOWS_1252.decode_without_bom_handling(run);
+    text.chars().any(|c| !c.is_alphabetic() && !AFTER_A_LETTER.contains(c))
 }
 
 fn undecodable(line: usize, expected: &str) -> io::Error {

@@ -73,3 +73,8 @@ def test_hashes_that_cannot_be_verified_are_named_and_never_run(daemon):
 def test_export_says_what_django_lacks(daemon, algorithm, advice):
     load(daemon, [user("ada", password=next(it[2] for it in VECTORS if it[0] == algorithm))])
     assert advice in daemon.ctl("export").stderr
+
+
+def test_export_warns_of_a_name_that_misleads_loaddata(daemon, tmp_path):
+    assert daemon.json("export", tmp_path / "users.json")["warnings"] == []
+    assert "ends in .json" in daemon.ctl("export", tmp_path / "users.json.gz").stderr

@@ -32,7 +32,11 @@ pub fn export(context: &Context, args: ExportArgs) -> Outcome {
         return Ok(Answer::Yes);
     }
     let name = args.file.display().to_string();
-    let (users, warnings) = replace_file(&args.file, |file| download(context, &args, file, &name))?;
+    let (users, mut warnings) =
+        replace_file(&args.file, |file| download(context, &args, file, &name))?;
+    if args.file.extension().is_none_or(|extension| extension != "json") {
+        warnings.push("this is plain JSON, so loaddata needs a name that ends in .json".into());
+    }
     let reply = json!({ "file": name, "users": users, "warnings": warnings });
     context.out.done(&reply, &format!("Saved {} to {name}.", counted(users, "user")), &warnings)
 }

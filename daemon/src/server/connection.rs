@@ -45,8 +45,14 @@ impl Link {
 
     /// Whether the caller has closed the connection. One that only stopped sending still gets its reply.
     pub fn is_gone(&self) -> bool {
-        let mut fds = [PollFd::new(self.stream.as_fd(), PollFlags::empty())];
-        !self.oneway && poll(&mut fds, PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
+        !self.oneway && is_closed(&self.stream)
+    }
+
+    /// As [`Self::is_gone`], for work on another task.
+    pub fn watch(&self) -> Result<impl Fn() -> bool + Send + Sync + use<>> {
+        let (socket, oneway) = (self.stream.as_fd().try_clone_to_owned(), self.oneway);
+        let socket = socket.map_err(Error::while_trying("watch the connection"))?;
+        Ok(move || !oneway && is_closed(&socket))
     }
 
     /// Returns once the daemon is stopping.
@@ -107,6 +113,11 @@ impl Link {
             _ = stopping.wait_for(|&stopping| stopping) => Ok(None),
         }
     }
+}
+
+fn is_closed(socket: &impl AsFd) -> bool {
+    let mut fds = [PollFd::new(socket.as_fd(), PollFlags::empty())];
+    poll(&mut fds, PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
 }
 
 async fn within<T>(patience: Option<Duration>, work: impl Future<Output = T>) -> Option<T> {

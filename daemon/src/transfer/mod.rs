@@ -81,7 +81,8 @@ async fn apply(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
     let mut signal = call.change("import", "").with("overwrite", options.overwrite == Some(true));
 
     let progress = Arc::new(Progress::default());
-    let mut work = tokio::spawn(transact(call.daemon.clone(), staged, options, progress.clone()));
+    let work = transact(call.daemon.clone(), staged, options, progress.clone(), call.link.watch()?);
+    let mut work = tokio::spawn(work);
     let report = loop {
         tokio::select! {
             ended = &mut work => break ended,
@@ -136,10 +137,13 @@ async fn transact(
     staged: Staged,
     options: ApplyImport,
     progress: Arc<Progress>,
+    caller_is_gone: impl Fn() -> bool,
 ) -> Result<Report> {
     let mut rehearsed = None;
     let written = daemon.write(|tx| {
         let report = import::apply(tx, &staged, &options, &progress)?;
+        progress.cancelled.fetch_or(caller_is_gone(), Relaxed);
+        progress.check()?;
         if options.dry_run == Some(true) {
             rehearsed = Some(report);
             return Err(Error::Invalid("a dry run".into()));

@@ -34,6 +34,28 @@ fn an_id_may_have_gained_a_decimal_point() {
 }
 
 #[test]
+fn stray_output_need_not_end_its_line() {
+    for stray in ["Loading .env", "[INFO] <ready>\r\n\x1b[0m"] {
+        for dump in [format!("[{OPS}, {ADA}]"), format!("[\n{OPS},\n{ADA}\n]")] {
+            let (users, catalog) = read(format!("{stray}{dump}"));
+            assert_eq!(group_names(&users[0], &catalog), ["ops"]);
+        }
+    }
+}
+
+#[test]
+fn letters_of_another_latin_code_page_are_not_read_as_signs() {
+    let named = |name: &[u8]| {
+        [br#"{"model": "auth.user", "fields": {"username": ""#, name, br#""}}"#].concat()
+    };
+    assert_eq!(read(named(b"Zo\xeb O\x92Neil\x99")).0[0].username, "Zoë O’Neil™");
+    // Wałęsa in cp1250, and Zoë in cp850.
+    for name in [&b"Wa\xb3\xeasa"[..], b"Zo\x89"] {
+        assert_refused(named(name), "not UTF-8 or Windows-1252");
+    }
+}
+
+#[test]
 fn an_id_without_its_record_is_never_guessed() {
     assert_refused(ADA, "group with ID 7");
     let holder = ADA.replace(r#""groups": [7]"#, r#""user_permissions": [3]"#);

@@ -40,7 +40,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         if self.cancelled.load(Relaxed) {
             return Err(Error::Unavailable(
                 "the import was interrupted, so nothing was changed".into(),
@@ -147,7 +147,6 @@ fn apply_all(
     before.report_missing(tx, names, &mut import.report)?;
     import.memberships.finish(tx)?;
     before.report_gains(tx, &mut import.report)?;
-    progress.check()?;
     import.report.sort();
     Ok(import.report)
 }
