@@ -1,5 +1,7 @@
-//! Gives freed memory back to the system. Left alone, glibc keeps the peak of an import or a sync.
+//! Tunes the allocators. Left alone, glibc keeps the peak of an import or a sync.
 #![allow(unsafe_code)]
+
+use rusqlite::ffi;
 
 /// Fixes two thresholds that glibc otherwise raises with each large block that is freed.
 pub fn keep_little() {
@@ -8,6 +10,12 @@ pub fn keep_little() {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
         libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 20);
     }
+}
+
+/// SQLite otherwise counts its allocations, under one lock for all threads. Call it before any use.
+pub fn skip_sqlite_statistics() {
+    // SAFETY: this option takes one int, and no other thread runs yet.
+    unsafe { ffi::sqlite3_config(ffi::SQLITE_CONFIG_MEMSTATUS, 0) };
 }
 
 pub fn release_free_pages() {

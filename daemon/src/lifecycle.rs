@@ -24,6 +24,7 @@ const GRACE: Duration = Duration::from_secs(3);
 
 pub fn run(paths: Paths) -> Result<()> {
     heap::keep_little();
+    heap::skip_sqlite_statistics();
     let config = paths.config.load()?;
     umask(Mode::from_bits_truncate(0o022));
     for dir in [&paths.state_dir, &paths.runtime_dir] {
@@ -114,7 +115,7 @@ async fn reload(daemon: Arc<Daemon>) {
 /// Notices new local accounts and a damaged snapshot, and recovers from a failed write.
 async fn upkeep(daemon: Arc<Daemon>) {
     let mut pause = UPKEEP;
-    loop {
+    for round in 0_u64.. {
         sleep(pause).await;
         pause = UPKEEP;
         let host = tokio::task::block_in_place(|| daemon.fresh_host());
@@ -126,6 +127,8 @@ async fn upkeep(daemon: Arc<Daemon>) {
             }
         }
         daemon.forget_old_failures();
-        tokio::task::block_in_place(heap::release_free_pages);
+        if daemon.store.has_written() || round % 30 == 0 {
+            tokio::task::block_in_place(heap::release_free_pages);
+        }
     }
 }

@@ -84,8 +84,12 @@ fn has_all(
     perms: &[String],
     obj: Option<&str>,
 ) -> Result<Allowed> {
-    let subject =
-        call.read(ASK, |db, _| subject(db, username, |user| subjects::load_for(db, user, perms)))?;
+    let load = if call.host.config.deny.groups.is_empty() {
+        subjects::without_groups
+    } else {
+        subjects::load_for
+    };
+    let subject = call.read(ASK, |db, _| subject(db, username, |user| load(db, user, perms)))?;
     Ok(Allowed {
         allowed: perms.iter().all(|perm| Backends(&call.host.config).has_perm(&subject, perm, obj)),
     })

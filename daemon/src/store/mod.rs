@@ -18,6 +18,7 @@ pub mod users;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -75,6 +76,7 @@ pub struct Store {
     readers: Mutex<Vec<Connection>>,
     /// Why the last write failed, until one works.
     trouble: Mutex<Option<String>>,
+    written: AtomicBool,
 }
 
 impl Store {
@@ -88,7 +90,13 @@ impl Store {
         db.pragma_update(None, "journal_mode", "WAL")?;
         let publisher = Publisher::attach(&db, dir.join(SNAPSHOT))?;
         let writer = tokio::sync::Mutex::new(Writer { db, publisher });
-        Ok(Self { dir: dir.into(), writer, readers: Mutex::default(), trouble: Mutex::default() })
+        Ok(Self {
+            dir: dir.into(),
+            writer,
+            readers: Mutex::default(),
+            trouble: Mutex::default(),
+            written: false.into(),
+        })
     }
 
     /// A consistent view, on the calling thread. For look-ups by key, which take microseconds.
@@ -137,6 +145,7 @@ impl Store {
             self.watch(tx.commit())?;
             self.watch(publisher.publish(prepared, host))?;
             *self.trouble.lock() = None;
+            self.written.store(true, Ordering::Relaxed);
             Ok(value)
         })
     }
@@ -167,6 +176,11 @@ impl Store {
     pub async fn audit_snapshot(&self) -> Result<Option<String>> {
         let Writer { db, publisher } = &*self.writer.lock().await;
         block_in_place(|| publisher.audit(db))
+    }
+
+    /// Whether there was a write since this was last asked.
+    pub fn has_written(&self) -> bool {
+        self.written.swap(false, Ordering::Relaxed)
     }
 
     pub fn trouble(&self) -> Option<String> {

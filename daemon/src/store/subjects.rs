@@ -33,6 +33,21 @@ pub fn without_grants(db: &Connection, user: User) -> Result<Subject> {
 /// With the grants of `perms` only, so that the cost of a question does not grow with the others.
 pub fn load_for(db: &Connection, user: User, perms: &[impl AsRef<str>]) -> Result<Subject> {
     let groups = groups::of_user(db, user.id)?;
+    let grants = grants_of(db, &user, &groups, perms)?;
+    Ok(Subject { user, groups, grants })
+}
+
+/// As [`load_for`], for a yes or no that no rule about a group bears on.
+pub fn without_groups(db: &Connection, user: User, perms: &[String]) -> Result<Subject> {
+    Ok(Subject { grants: grants_of(db, &user, &[], perms)?, user, groups: Vec::new() })
+}
+
+fn grants_of(
+    db: &Connection,
+    user: &User,
+    groups: &[Group],
+    perms: &[impl AsRef<str>],
+) -> Result<Vec<Grant>> {
     // CROSS JOIN fixes the order: from the user outwards, never over all holders.
     let sql = "WITH wanted (id) AS NOT MATERIALIZED (
             SELECT p.id FROM permissions p CROSS JOIN content_types c ON c.id = content_type_id
@@ -54,7 +69,7 @@ pub fn load_for(db: &Connection, user: User, perms: &[impl AsRef<str>]) -> Resul
             Ok(Grant { perm: perm.into(), obj: row.get(0)?, group })
         })?);
     }
-    Ok(Subject { user, groups, grants })
+    Ok(grants)
 }
 
 /// As [`load_for`], for many users: the groups and the grants are read once.
