@@ -37,7 +37,7 @@ pub fn load_for(db: &Connection, user: User, perms: &[impl AsRef<str>]) -> Resul
     Ok(Subject { user, groups, grants })
 }
 
-/// As [`load_for`], for a yes or no that no rule about a group bears on.
+/// As [`load_for`], for a yes or no that no rule about a group bears on: all grants count as own.
 pub fn without_groups(db: &Connection, user: User, perms: &[String]) -> Result<Subject> {
     Ok(Subject { grants: grants_of(db, &user, &[], perms)?, user, groups: Vec::new() })
 }
