@@ -52,9 +52,8 @@ impl Buffer {
         let gr_passwd = self.copy(NO_PASSWORD)?;
         let text = self.copy(group.member_text())?;
 
-        let ends = group.member_text().bytes().enumerate().filter(|(_, byte)| *byte == 0);
         let (mut start, mut count) = (0, 0);
-        for (end, _) in ends.take(group.member_count()) {
+        for end in nul_positions(group.member_text().as_bytes()).take(group.member_count()) {
             // SAFETY: the list is aligned and has room for `member_count` pointers and a null.
             unsafe { gr_mem.add(count).write(text.wrapping_add(start)) };
             (start, count) = (end + 1, count + 1);
@@ -81,6 +80,24 @@ impl Buffer {
     }
 }
 
+/// Looks at eight bytes at a time, which for short names is quicker than a `memchr` for each.
+fn nul_positions(text: &[u8]) -> impl Iterator<Item = usize> {
+    const LOW_BITS: u64 = u64::from_le_bytes([0x7f; 8]);
+    let (words, tail) = text.as_chunks();
+    let mut last = [1; 8];
+    last[..tail.len()].copy_from_slice(tail);
+    words.iter().copied().chain([last]).enumerate().flat_map(|(number, word)| {
+        let word = u64::from_le_bytes(word);
+        // The top bit of each byte that is 0, and no other.
+        let mut nuls = !(((word & LOW_BITS) + LOW_BITS) | word | LOW_BITS);
+        std::iter::from_fn(move || {
+            let at = (nuls != 0).then(|| number * 8 + nuls.trailing_zeros() as usize / 8)?;
+            nuls &= nuls - 1;
+            Some(at)
+        })
+    })
+}
+
 /// The growing array of `initgroups_dyn`.
 pub struct GidList<'a> {
     gids: &'a mut *mut gid_t,
@@ -105,6 +122,7 @@ impl<'a> GidList<'a> {
     }
 
     /// Drops what is past the limit, as glibc's own modules do.
+    #[inline(always)]
     pub fn push(&mut self, gid: gid_t) -> Result<(), Failure> {
         if *self.len >= self.limit {
             return Ok(());
@@ -123,5 +141,16 @@ impl<'a> GidList<'a> {
         unsafe { self.gids.add(*self.len as usize).write(gid) };
         *self.len += 1;
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_nul_is_found_wherever_it_stands() {
+        let text = b"\0\0a\0\x80\x01\0\xff\0\x7f\x80\x80seventeen letters\0\x01\0";
+        for part in (0..=text.len()).flat_map(|at| [&text[..at], &text[at..]]) {
+            assert!(super::nul_positions(part).eq((0..part.len()).filter(|at| part[*at] == 0)));
+        }
     }
 }

@@ -3,6 +3,7 @@
 //! miss costs one, however many users there are.
 
 use super::hash::{MULTIPLIER, hash, mix};
+use super::mapping::prefetch;
 
 type Slot = [u8; 8];
 
@@ -37,6 +38,8 @@ fn probe<T>(
     mut is_wanted: impl FnMut(usize) -> Option<T>,
 ) -> Result<T, Option<usize>> {
     let mut at = ((u64::from(key.place) * slots.len() as u64) >> 32) as usize;
+    // A run of slots often ends in the next cache line.
+    prefetch(slots.as_flattened(), at * size_of::<Slot>() + 64);
     for _ in 0..slots.len() {
         let slot = u64::from_le_bytes(slots[at]);
         let value = (slot >> 32) as usize;
@@ -62,12 +65,12 @@ pub(super) fn find<T>(
     probe(table.as_chunks().0, key, is_wanted).ok()
 }
 
-/// A table being filled. It stays at least a third empty.
+/// A table being filled. It stays at least half empty.
 pub(super) struct Table(Vec<Slot>);
 
 impl Table {
     pub fn for_entries(count: usize) -> Self {
-        Self(vec![[0; 8]; count + count / 2 + 1])
+        Self(vec![[0; 8]; 2 * count + 1])
     }
 
     /// Fails if `is_same` holds for a value that is already stored under the key's tag.

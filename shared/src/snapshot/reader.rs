@@ -106,9 +106,12 @@ impl Snapshot {
     #[inline(always)]
     pub fn account_by_name(&self, name: &[u8]) -> Option<Account<'_>> {
         let key = Key::name(self.header.seed, name);
-        find(self.section(&self.header.by_name), key, |at| {
-            self.account_at(at).filter(|account| account.user.name.as_bytes() == name)
-        })
+        find(
+            self.section(&self.header.by_name),
+            key,
+            #[inline(always)]
+            |at| self.account_at(at).filter(|account| account.user.name.as_bytes() == name),
+        )
     }
 
     #[inline(always)]
