@@ -190,7 +190,7 @@ static long addition(char *line) {
     struct passwd *user = getpwnam(name);
     if (!user)
         errx(1, "%s is not visible after %s", name, line);
-    grouplist(name, user->pw_gid, 1);
+    strcpy(answer, user->pw_dir);
     return taken;
 }
 

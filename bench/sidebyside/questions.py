@@ -94,12 +94,12 @@ def inactive_user(_: Population) -> Iterator[Question]:
 
 def user_add(_: Population) -> Iterator[Question]:
     for number in range(1000):
-        yield f"djauthctl user add --group team0000 new{number}", f"*{FIRST_GID}"
+        yield f"djauthctl user add new{number}", f"/home/new{number}"
 
 
 def useradd(_: Population) -> Iterator[Question]:
     for number in range(1000):
-        yield f"useradd --groups team0000 new{number}", f"*{FIRST_GID}"
+        yield f"useradd new{number}", f"/home/new{number}"
 
 
 Questions = Callable[[Population], Iterator[Question]]

@@ -53,6 +53,12 @@ def getpwnam(stage: Stage, rounds: int) -> Iterator[Result]:
             peers["files"] = work.new_questions(stage, "files", "one-pwnam", asked, 10), None
         ours = work.every_user(stage, "djauth", "pwnam", asked)
         yield from compare(f"`getpwnam`, {title}", 2 * rounds, ours, peers)
+    yield from compare(
+        f"`getpwnam`, the same {work.WARM_USERS} users",
+        rounds,
+        work.warm_users(stage, "djauth", "pwnam", questions.hit),
+        {"empty module": (work.warm_users(stage, "empty", "pwnam", questions.miss), None)},
+    )
 
 
 def getgrouplist(stage: Stage, rounds: int) -> Iterator[Result]:
@@ -70,6 +76,12 @@ def getgrouplist(stage: Stage, rounds: int) -> Iterator[Result]:
             "SSSD, cold": (work.cold_users(stage, "one-grouplist", asked, 3), None),
             "files": (work.new_questions(stage, "files", "one-grouplist", asked, 3), None),
         },
+    )
+    yield from compare(
+        f"`getgrouplist`, the same {work.WARM_USERS} users",
+        rounds,
+        work.warm_users(stage, "djauth", "grouplist", asked),
+        {"SSSD, warm": (work.warm_users(stage, "sss", "grouplist", asked), None)},
     )
     yield from compare(
         "`getgrouplist`, after `files`",

@@ -86,7 +86,9 @@ def no_republishing(stage: Stage) -> Iterator[None]:
     )
     user, _ = next(questions.account(stage.population))
     wait_for(
-        lambda: json.loads(stage.host.ctl("user", "show", user, "--json").stdout)["user"]["last_login"],
+        lambda: json.loads(stage.host.ctl("user", "show", user, "--json").stdout)["user"][
+            "last_login"
+        ],
         "the login to be stored",
     )
     if snapshot.stat().st_mtime_ns != published:
