@@ -6,6 +6,7 @@ A wrong answer ends the run with an error. A missed target is only reported.
 import argparse
 import os
 import platform
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -36,8 +37,8 @@ def arguments() -> argparse.Namespace:
         parser.error("--users is at least 1000")
     if "large" in options.parts and options.large_users <= options.users:
         parser.error("--large-users must be more than --users")
-    if not 1 <= options.rounds <= 100:
-        parser.error("--rounds is between 1 and 100")
+    if not 1 <= options.rounds <= 50:
+        parser.error("--rounds is between 1 and 50")
     if os.geteuid() != 0:
         parser.error("a throwaway host needs root: use sudo")
     return options
@@ -71,6 +72,8 @@ def measure(options: argparse.Namespace) -> list[Result]:
 
 def main() -> int:
     options = arguments()
+    # As for Ctrl-C, so that the hosts and their gigabytes of files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if set(options.parts) != {"fleet"}:
         missed = sum(result.is_missed for result in measure(options))
         print(f"\nTargets missed: {missed}\n", flush=True)

@@ -42,7 +42,8 @@ class Stage:
 
     def __init__(self, size: int) -> None:
         with ExitStack() as stack:
-            self.dir = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/var/tmp")))
+            scratch = tempfile.TemporaryDirectory(prefix="djauth-bench-", dir="/var/tmp")
+            self.dir = Path(stack.enter_context(scratch))
             self.dir.chmod(0o755)
             binds = {"/bench": self.dir, "/site-packages": Path(sysconfig.get_path("platlib"))}
             self.host = stack.enter_context(Host(extra_packages=PACKAGES, binds=binds))
