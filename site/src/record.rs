@@ -140,6 +140,14 @@ pub(crate) fn custom_model_note(model: &str, username_field: &str) -> String {
     )
 }
 
+pub(crate) fn all_active_note(model: &str) -> String {
+    format!(
+        "{} has no is_active field, so everyone is active here. If the site closes accounts in \
+         another way, deactivate those users.",
+        shown(model)
+    )
+}
+
 /// Reads an ISO 8601 date or time as Django writes it. One without a zone is taken as UTC.
 pub fn parse_time(text: &str) -> Option<Timestamp> {
     let text = text.trim();

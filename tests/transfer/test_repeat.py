@@ -104,6 +104,34 @@ def test_another_person_of_the_same_name_gets_nothing(daemon, other):
     assert "once belonged" in found(load(daemon, site), "no_unix_account")["ada"]
 
 
+@pytest.mark.parametrize("joined", ["2021-02-03T04:05:06Z", None])
+def test_a_new_name_on_the_site_does_not_reopen_an_account(daemon, joined):
+    def site(suffix):
+        names = {7: "eve", 8: "mallory"}
+        return [user(names[pk] + suffix, pk, perms=[SUDO], date_joined=joined) for pk in names]
+
+    load(daemon, site(""))
+    daemon.call("Admin.UpdateUser", username="eve", is_active=False)
+    daemon.call("Admin.DeleteUser", username="mallory")
+    skipped = found(load(daemon, site("2")), "user_skipped")
+    assert 'was "eve"' in skipped["eve2"] and 'was "mallory"' in skipped["mallory2"]
+    assert users(daemon).keys() == {"ada", "bob", "eve"}
+
+    uid = users(daemon)["eve"]["uid"]
+    daemon.call("Admin.UpdateUser", username="eve", new_username="eve2")
+    load(daemon, site("2"), "--overwrite")
+    assert users(daemon)["eve2"]["uid"] == uid and may(daemon, "eve2", "djauth.sudo")
+    assert found(load(daemon, site("2")), "user_missing").keys() == {"ada"}
+
+
+def test_another_sites_user_with_the_same_key_is_new(daemon):
+    load(
+        daemon, [user("cy", 1, date_joined="2024-01-01T00:00:00Z"), user("di", 9, date_joined=None)]
+    )
+    assert found(load(daemon, [user("ed", 9, date_joined=None)]), "user_added").keys() == {"ed"}
+    assert users(daemon).keys() == {"ada", "bob", "cy", "di", "ed"}
+
+
 def test_an_account_made_on_the_host_is_not_taken_over(daemon):
     daemon.call("Admin.CreateSuperuser", username="boss")
     site = [user("boss", 7)]

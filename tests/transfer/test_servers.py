@@ -3,7 +3,7 @@
 import pytest
 
 from sites import Site
-from support import free_port
+from support import MariaDB, free_port
 
 from .checks import assert_is_site, refused
 
@@ -52,3 +52,38 @@ def test_a_failure_names_its_cause_and_not_the_password(server, daemon):
     for url, cause in [(wrong, "password"), (closed, "refused")]:
         message = refused(daemon, url, status=8).partition("cannot connect")[2]
         assert cause in message and "not-the-secret" not in message
+
+
+def test_tls_options_that_would_verify_nothing_are_refused(daemon):
+    url = f"postgres://localhost:{free_port()}/site?"
+    for options, fix in [
+        ("sslmode=verify-ca", "needs sslrootcert"),
+        ("sslrootcert=system&sslmode=require", "needs sslmode=verify-full"),
+        ("sslmode=require&sslrootcert=system", "needs sslmode=verify-full"),
+    ]:
+        assert fix in refused(daemon, url + options)
+
+
+class MariaDBWithTLS(MariaDB):
+    """Its certificate is its own issuer, and names only `localhost`."""
+
+    def _initialise(self):
+        super()._initialise()
+        self.jail.run(
+            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 "
+            "-subj /CN=localhost -keyout /srv/data/tls.key -out /srv/data/tls.crt",
+            user="nobody",
+        )
+
+    def _server(self):
+        return [*super()._server(), "--ssl-cert=/srv/data/tls.crt", "--ssl-key=/srv/data/tls.key"]
+
+
+def test_mysql_checks_the_servers_name_whenever_it_verifies(daemon, write):
+    with MariaDBWithTLS() as server:
+        issuer = write(server.jail.out("cat /srv/data/tls.crt") + "\n")
+        for mode in ("require", "verify-ca", "verify-full"):
+            url = f"{server.url('mysql')}?sslmode={mode}&sslrootcert={issuer}"
+            assert "mismatch" in refused(daemon, url, status=8), mode
+            by_name = url.replace(server.host, "localhost")
+            assert "not a migrated Django site" in refused(daemon, by_name), mode

@@ -147,6 +147,41 @@ def test_a_database_in_use_is_read_whole_and_left_as_it_is(site, daemon, tmp_pat
     assert users(daemon)["ada"]["first_name"] == "In the log"
 
 
+def altered(site, folder, sql):
+    path = shutil.copy(site.sqlite, folder / "altered.sqlite3")
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript(sql)
+    return path
+
+
+def test_a_damaged_database_is_refused_with_the_place(site, daemon, tmp_path):
+    for sql, cause in [
+        ("DROP TABLE auth_user_groups", '"auth_user_groups"'),
+        ("DROP TABLE auth_user_user_permissions", '"auth_user_user_permissions"'),
+        ("UPDATE auth_user SET last_name = CAST(x'ff' AS TEXT) WHERE id = 3", 'key "3"'),
+    ]:
+        assert cause in refused(daemon, altered(site, tmp_path, sql))
+
+
+def test_the_last_day_of_the_calendar_is_no_time(site, daemon, tmp_path):
+    never = "9999-12-31 23:59:59"
+    daemon.ctl("import", altered(site, tmp_path, f"UPDATE auth_user SET last_login = '{never}'"))
+    checks.load(daemon, [checks.user("from-a-dump", last_login=never)])
+    assert [it["last_login"] for it in users(daemon).values()] == [None] * 25
+
+
+def test_a_model_without_is_active_is_pointed_out(site, daemon, tmp_path):
+    def is_noted(report):
+        return any("everyone is active" in note for note in report["notes"])
+
+    renamed = altered(site, tmp_path, "ALTER TABLE auth_user RENAME is_active TO enabled")
+    assert is_noted(daemon.json("import", renamed, "--dry-run"))
+    assert not is_noted(daemon.json("import", site.sqlite, "--dry-run"))
+    for fields, noted in [({"enabled": False}, True), ({"is_active": False}, False)]:
+        member = checks.user("x", last_login=None, **fields) | {"model": "club.member"}
+        assert is_noted(checks.load(daemon, [member], "--dry-run")) == noted
+
+
 def test_a_site_in_several_files(site, daemon, write):
     objects = json.loads((site.folder / "whole.json").read_text())
     people = [it for it in objects if it["model"] == "auth.user"]

@@ -32,10 +32,11 @@ pub(super) fn open(
         options.ip_or_hostname(Some(&host.name)).tcp_port(host.port.unwrap_or(3306))
     };
     let mode = url.ssl_mode_for(host);
+    // This driver trusts the system's issuers besides `sslrootcert`, so the name must always fit.
     let tls = SslOpts::default()
         .with_root_cert_path(url.ssl_root_cert.clone())
         .with_danger_accept_invalid_certs(mode < SslMode::VerifyCa)
-        .with_danger_skip_domain_validation(mode < SslMode::VerifyFull);
+        .with_danger_skip_domain_validation(mode < SslMode::VerifyCa);
     let connection =
         match Conn::new(options.clone().ssl_opts((mode > SslMode::Disable).then_some(tls))) {
             Err(mysql::Error::DriverError(DriverError::TlsNotSupported))
@@ -61,7 +62,7 @@ impl Driver for Mysql {
     fn query(&mut self, sql: &str, params: &[Value], each: Rows) -> Result<(), Error> {
         for row in self.0.exec_iter(sql, bind(params)).map_err(failed)? {
             let cells = row.map_err(failed)?.unwrap_raw().into_iter().flatten().map(cell);
-            each(&cells.collect::<Result<Vec<_>, _>>()?)?;
+            each(&cells.collect::<Vec<_>>())?;
         }
         Ok(())
     }
@@ -74,7 +75,7 @@ impl Driver for Mysql {
 
 fn bind(params: &[Value]) -> Vec<mysql::Value> {
     let one = |value: &Value| match value {
-        Value::Null => mysql::Value::NULL,
+        Value::Null | Value::Garbled => mysql::Value::NULL,
         Value::Bool(flag) => (*flag).into(),
         Value::Int(number) => (*number).into(),
         Value::Text(text) => text.into(),
@@ -83,11 +84,11 @@ fn bind(params: &[Value]) -> Vec<mysql::Value> {
     params.iter().map(one).collect()
 }
 
-fn cell(value: mysql::Value) -> Result<Value, Error> {
+fn cell(value: mysql::Value) -> Value {
     use mysql::Value as My;
-    Ok(match value {
+    match value {
         My::NULL | My::Date(0, ..) => Value::Null,
-        My::Bytes(bytes) => value::utf8(&bytes)?,
+        My::Bytes(bytes) => value::utf8(&bytes),
         My::Int(number) => Value::Int(number),
         My::UInt(number) => {
             number.try_into().map_or_else(|_| Value::Text(number.to_string()), Value::Int)
@@ -96,7 +97,7 @@ fn cell(value: mysql::Value) -> Result<Value, Error> {
             "{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}.{micros:06}"
         )),
         other => Value::Text(other.as_sql(true)),
-    })
+    }
 }
 
 /// The driver's own text wraps each cause in the name of its type.

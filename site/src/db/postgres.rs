@@ -202,7 +202,7 @@ fn describe(error: &tokio_postgres::Error) -> String {
 impl ToSql for Value {
     fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Result<IsNull, AnyError> {
         let text = match self {
-            Self::Null => return Ok(IsNull::Yes),
+            Self::Null | Self::Garbled => return Ok(IsNull::Yes),
             Self::Bool(flag) => flag.to_string(),
             Self::Int(number) => number.to_string(),
             Self::Text(text) => text.clone(),

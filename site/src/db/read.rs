@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{Access, Connection, DatabaseUrl, Engine, Link, Schema, Timeouts, Value, quote};
 use crate::limits::{CATALOG_ENTRIES, USERS, check_count};
-use crate::record::custom_model_note;
+use crate::record::{all_active_note, custom_model_note};
 use crate::{Catalog, ContentType, Error, Group, Permission, UserModel, Users};
 
 /// From a row's ID to its position in the catalog, which also serves as its reference.
@@ -22,6 +22,9 @@ pub fn read(url: &DatabaseUrl, model: &UserModel, each: Users) -> Result<Catalog
         let mut catalog = Catalog::default();
         if schema.user_table != "auth_user" {
             catalog.notes.push(custom_model_note(&schema.user_table, &schema.username_column));
+        }
+        if !schema.has_is_active() {
+            catalog.notes.push(all_active_note(&schema.user_table));
         }
         let permissions = read_permissions(connection, &mut catalog)?;
         let groups = read_groups(connection, &permissions, &mut catalog)?;

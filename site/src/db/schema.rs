@@ -60,12 +60,22 @@ impl Schema {
             columns.iter().find(|c| c.primary).or_else(|| columns.iter().find(|c| c.name == "id"));
         let key =
             key.ok_or_else(|| Error::Data(format!("{} has no primary key", shown(&user_table))))?;
+        let link = |field, target| match find_link(&tables, &user_table, field, target) {
+            // Reading on without it would take everyone out of their groups, also those that deny.
+            None if has(columns, "is_superuser") => Err(Error::Data(format!(
+                "the database has no table {}; check that this role may read it",
+                shown(&format!("{user_table}_{field}"))
+            ))),
+            found => Ok(found),
+        };
+        let groups = link("groups", "group_id")?;
+        let permissions = link("user_permissions", "permission_id")?;
         Ok(Self {
             key_column: key.name.clone(),
             key_kind: key_kind(key),
             username_column: find_username(&user_table, columns, model)?,
-            groups: find_link(&tables, &user_table, "groups", "group_id"),
-            permissions: find_link(&tables, &user_table, "user_permissions", "permission_id"),
+            groups,
+            permissions,
             user_table,
             tables,
         })
@@ -78,6 +88,11 @@ impl Schema {
 
     pub fn has_column(&self, table: &str, column: &str) -> bool {
         self.tables.get(table).is_some_and(|columns| has(columns, column))
+    }
+
+    /// Without such a column everyone is active, whatever the model's `is_active` property says.
+    pub fn has_is_active(&self) -> bool {
+        ["is_active", "active"].iter().any(|column| self.has_column(&self.user_table, column))
     }
 
     /// An SQL expression for one of Django's user fields, on the user table called `alias`. It is
@@ -117,6 +132,15 @@ impl Schema {
 
     /// Reads a row that starts with [`Self::user_columns`]. Groups and permissions stay empty.
     pub fn user(&self, row: &[Value]) -> Result<User, Error> {
+        self.read_user(row).map_err(|error| match (error, row.first().map(|key| self.key(key))) {
+            (Error::Data(why), Some(Ok(key))) => {
+                Error::Data(format!("the user with the key {}: {why}", shown(&key.to_string())))
+            }
+            (other, _) => other,
+        })
+    }
+
+    fn read_user(&self, row: &[Value]) -> Result<User, Error> {
         let Some(
             [key, name, password, email, first, last, active, staff, superuser, login, joined],
         ) = row.first_chunk()

@@ -53,7 +53,7 @@ impl Driver for Sqlite {
                     types::ValueRef::Integer(number) => Value::Int(number),
                     types::ValueRef::Real(number) => Value::Text(number.to_string()),
                     types::ValueRef::Text(bytes) | types::ValueRef::Blob(bytes) => {
-                        value::utf8(bytes)?
+                        value::utf8(bytes)
                     }
                 });
             }
@@ -70,7 +70,7 @@ impl Driver for Sqlite {
 
 fn bind(value: &Value) -> types::Value {
     match value {
-        Value::Null => types::Value::Null,
+        Value::Null | Value::Garbled => types::Value::Null,
         Value::Bool(flag) => (*flag).into(),
         Value::Int(number) => (*number).into(),
         Value::Text(text) => text.clone().into(),

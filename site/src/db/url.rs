@@ -42,6 +42,8 @@ pub struct DatabaseUrl {
     pub(super) password: Option<Zeroizing<String>>,
     pub(super) ssl_mode: Option<SslMode>,
     pub(super) ssl_root_cert: Option<PathBuf>,
+    /// `sslrootcert=system`.
+    system_roots: bool,
     pub(super) ssl_cert: Option<PathBuf>,
     pub(super) ssl_key: Option<PathBuf>,
     pub(super) connect_timeout: Option<Duration>,
@@ -88,9 +90,7 @@ impl DatabaseUrl {
         if url.database.is_empty() {
             return Err(bad("it names no database; end it with /NAME"));
         }
-        if url.ssl_cert.is_some() != url.ssl_key.is_some() {
-            return Err(bad("sslcert and sslkey go together"));
-        }
+        url.settle_tls()?;
         for host in url.hosts.iter_mut().filter(|host| host.name.is_empty()) {
             host.name = match engine {
                 Engine::Postgres => "/var/run/postgresql".into(),
@@ -110,6 +110,7 @@ impl DatabaseUrl {
             password: None,
             ssl_mode: None,
             ssl_root_cert: None,
+            system_roots: false,
             ssl_cert: None,
             ssl_key: None,
             connect_timeout: None,
@@ -147,6 +148,29 @@ impl DatabaseUrl {
         }
     }
 
+    /// Whether a server on loopback TCP goes unverified although the URL does not ask for that.
+    /// Any local user can listen on such a port while the server is down.
+    pub fn trusts_loopback_implicitly(&self) -> bool {
+        self.ssl_mode.is_none()
+            && self.hosts.iter().any(|host| self.ssl_mode_for(host) == SslMode::Prefer)
+    }
+
+    /// Anyone can get a certificate from a public issuer, so there only its name proves something.
+    fn settle_tls(&mut self) -> Result<(), Error> {
+        if self.system_roots
+            && *self.ssl_mode.get_or_insert(SslMode::VerifyFull) != SslMode::VerifyFull
+        {
+            return Err(bad("sslrootcert=system needs sslmode=verify-full"));
+        }
+        if self.ssl_mode == Some(SslMode::VerifyCa) && self.ssl_root_cert.is_none() {
+            return Err(bad("sslmode=verify-ca needs sslrootcert=FILE; or use verify-full"));
+        }
+        if self.ssl_cert.is_some() != self.ssl_key.is_some() {
+            return Err(bad("sslcert and sslkey go together"));
+        }
+        Ok(())
+    }
+
     fn set_option(&mut self, name: &str, value: String) -> Result<(), Error> {
         let postgres = self.engine == Engine::Postgres;
         match name {
@@ -163,7 +187,7 @@ impl DatabaseUrl {
                 self.hosts.iter_mut().for_each(|host| host.port = port);
             }
             "sslmode" | "ssl-mode" | "ssl_mode" => self.ssl_mode = Some(parse_ssl_mode(&value)?),
-            "sslrootcert" if value == "system" => self.ssl_mode = Some(SslMode::VerifyFull),
+            "sslrootcert" if value == "system" => self.system_roots = true,
             "sslrootcert" | "ssl-ca" | "ssl_ca" => self.ssl_root_cert = Some(value.into()),
             "sslcert" if postgres => self.ssl_cert = Some(value.into()),
             "sslkey" if postgres => self.ssl_key = Some(value.into()),
@@ -302,6 +326,16 @@ mod tests {
     fn a_misspelt_option_is_refused() {
         assert!(DatabaseUrl::parse("postgres://db/site?sslmod=verify-full").is_err());
         assert!(DatabaseUrl::parse("postgres://db/site?sslmode=verify").is_err());
+    }
+
+    #[test]
+    fn only_a_loopback_port_with_no_word_on_tls_is_trusted_implicitly() {
+        let trusts = |rest| {
+            DatabaseUrl::parse(&format!("postgres://{rest}")).unwrap().trusts_loopback_implicitly()
+        };
+        assert!(["localhost/s", "db,127.0.0.1/s"].into_iter().all(trusts));
+        let others = ["/s", "db/s", "localhost/s?sslmode=disable", "[::1]/s?sslrootcert=system"];
+        assert!(!others.into_iter().any(trusts));
     }
 
     #[test]

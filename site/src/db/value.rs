@@ -11,6 +11,8 @@ pub enum Value {
     Int(i64),
     Text(String),
     Time(Timestamp),
+    /// Text that is not UTF-8. It fails only whoever reads this cell, not the whole query.
+    Garbled,
 }
 
 impl Value {
@@ -41,11 +43,12 @@ impl Value {
         }
     }
 
+    /// A time outside of the calendar, such as 9999-12-31 for "never", is none.
     pub fn time(&self) -> Result<Option<Timestamp>, Error> {
         match self {
-            Self::Null => Ok(None),
+            Self::Null | Self::Garbled => Ok(None),
             Self::Time(time) => Ok(Some(*time)),
-            Self::Text(text) => parse_time(text).map(Some).ok_or_else(|| self.is_not("a time")),
+            Self::Text(text) => Ok(parse_time(text)),
             _ => Err(self.is_not("a time")),
         }
     }
@@ -65,6 +68,7 @@ impl Value {
             Self::Int(_) => "a number",
             Self::Text(_) => "text",
             Self::Time(_) => "a time",
+            Self::Garbled => "bytes that are not UTF-8",
         };
         Error::Data(format!("the database holds {found} where Django keeps {wanted}"))
     }
@@ -93,8 +97,6 @@ pub(super) fn naive(time: Timestamp) -> String {
     time.strftime("%Y-%m-%d %H:%M:%S%.6f").to_string()
 }
 
-pub(super) fn utf8(bytes: &[u8]) -> Result<Value, Error> {
-    str::from_utf8(bytes)
-        .map(Value::from)
-        .map_err(|_| Error::Data("the database holds text that is not UTF-8".into()))
+pub(super) fn utf8(bytes: &[u8]) -> Value {
+    str::from_utf8(bytes).map_or(Value::Garbled, Value::from)
 }

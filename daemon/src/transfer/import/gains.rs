@@ -51,6 +51,7 @@ impl<'a> Rights<'a> {
             if holders.contains(&id)
                 && !in_source.contains(name.as_str())
                 && let Some(user) = users::by_id(tx, id)?
+                && !in_source.contains(user.username.as_str())
             {
                 report.add(Kind::UserMissing, &user.username);
             }

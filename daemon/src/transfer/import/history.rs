@@ -1,5 +1,7 @@
 //! What the source said at the last import, and how a set of IDs follows it.
 
+use std::collections::HashMap;
+
 use rusqlite::types::Type;
 use rusqlite::{Connection, Row, params};
 
@@ -49,6 +51,31 @@ impl SeenUser {
     pub fn is_same_person(&self, other: &Self) -> bool {
         let keys_agree = self.key.is_none() || other.key.is_none() || self.key == other.key;
         keys_agree && self.joined_second == other.joined_second
+    }
+}
+
+/// Finds users of earlier imports by their key on the site, since their name there can change.
+#[derive(Default)]
+pub struct FormerNames(Option<HashMap<Identity, (String, i64)>>);
+
+type Identity = (String, Option<i64>);
+
+impl FormerNames {
+    /// The first call reads the history, so it must come before this import adds anybody.
+    pub fn of(&mut self, db: &Connection, user: &SeenUser) -> Result<Option<String>> {
+        if self.0.is_none() {
+            let sql = "SELECT source_key, joined_second, username, user_id FROM imported_users
+                WHERE source_key IS NOT NULL";
+            let entry = |row: &Row| Ok(((row.get(0)?, row.get(1)?), (row.get(2)?, row.get(3)?)));
+            self.0 = Some(db.all(sql, [], entry)?.into_iter().collect());
+        }
+        let identity = user.key.clone().map(|key| (key, user.joined_second));
+        let Some((name, id)) = identity.and_then(|identity| self.0.as_ref()?.get(&identity)) else {
+            return Ok(None);
+        };
+        // With no date, the key may as well be another site's. Then only a closed account counts.
+        let is_open = || db.exists("SELECT 1 FROM users WHERE id = ? AND is_active", [id]);
+        Ok((user.joined_second.is_some() || !is_open()?).then(|| name.clone()))
     }
 }
 

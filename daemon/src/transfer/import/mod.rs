@@ -26,6 +26,7 @@ use crate::store::Tx;
 use crate::store::naming::Retired;
 use claims::Claims;
 use gains::Rights;
+use history::FormerNames;
 use memberships::Memberships;
 use selection::Selection;
 
@@ -83,6 +84,7 @@ struct Import<'a> {
     permissions: Ids,
     groups: Ids,
     claims: Claims,
+    former_names: FormerNames,
     memberships: Memberships,
     report: Report,
 }
@@ -125,6 +127,7 @@ fn apply_all(
         permissions: Ids::default(),
         groups: Ids::default(),
         claims: Claims::gather(tx, staged.user_count + staged.groups.len())?,
+        former_names: FormerNames::default(),
         memberships: Memberships::default(),
         report: Report::default(),
     };

@@ -56,7 +56,7 @@ impl Import<'_> {
             }
             None => match users::find(self.tx, name)? {
                 Some(here) => self.meet_namesake(here, incoming),
-                None => self.add(incoming),
+                None => self.meet_newcomer(incoming),
             },
         }
     }
@@ -84,6 +84,22 @@ impl Import<'_> {
                 "a user of this name was made on this host; --overwrite hands that account over",
             )
         }
+    }
+
+    /// A new name on the site must not be a way around what was done to the account here.
+    fn meet_newcomer(&mut self, incoming: Incoming) -> Result<()> {
+        // Nobody renames themselves in a passwd file, and its uids are reused.
+        if !self.overwrite
+            && incoming.unix.is_none()
+            && let Some(former) = self.former_names.of(self.tx, &incoming.seen)?
+        {
+            let why = format!(
+                "was {former:?} at an earlier import; to keep that account, rename it here, and \
+                 then import with --overwrite"
+            );
+            return self.skip(&incoming.user.username, &why);
+        }
+        self.add(incoming)
     }
 
     /// With no `before`, the user becomes just what the source says.
