@@ -8,10 +8,12 @@ cd "$(dirname "$0")"
 # Fuzz the versions that are shipped.
 cp ../Cargo.lock .
 # Sanitizers need a nightly compiler. Overflow checks and debug assertions are on.
-options=(--fuzz-dir . --sanitizer none --codegen-units 16)
-cargo fuzz build "${options[@]}"
+cargo fuzz build --fuzz-dir . --target-dir target --sanitizer none --codegen-units 16
+programs=target/$(rustc --print host-tuple)/release
+
+mkdir -p artifacts
 for target in "$@"; do
     python3 seeds.py "$target" "corpus/$target"
-    time nice -n 19 cargo fuzz run "${options[@]}" "$target" -- \
+    time "$programs/$target" "corpus/$target" -artifact_prefix="artifacts/$target-" \
         -max_total_time="${FUZZ_SECONDS:-600}" -max_len=8192 -timeout=60 -print_final_stats=1
 done
