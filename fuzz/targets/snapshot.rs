@@ -32,7 +32,7 @@ libfuzzer_sys::fuzz_target!(|input: (Users, Groups, Damage)| {
     intact.verify().unwrap();
     for &(name, uid, _, _, ref gids) in &users {
         let account = intact.account_by_name(name.as_bytes()).unwrap();
-        assert_eq!(account.user.uid, uid.into());
+        assert_eq!(account.user.uid, u32::from(uid));
         assert_eq!(intact.user_by_uid(uid.into()).unwrap().name, name);
         assert_eq!(
             account.gids().collect::<HashSet<_>>(),
@@ -41,7 +41,7 @@ libfuzzer_sys::fuzz_target!(|input: (Users, Groups, Damage)| {
         assert!(!account.user.gecos.contains([':', '\n', '\0']));
     }
     for &(name, gid) in &groups {
-        assert_eq!(intact.group_by_name(name.as_bytes()).unwrap().gid, gid.into());
+        assert_eq!(intact.group_by_name(name.as_bytes()).unwrap().gid, u32::from(gid));
     }
 
     for (at, byte) in damage {
@@ -67,7 +67,7 @@ fn read_all(snapshot: &Snapshot, users: &Users, groups: &Groups) {
     }
     for &(name, gid) in groups {
         assert!(
-            snapshot.group_by_name(name.as_bytes()).is_none_or(|group| group.gid == gid.into())
+            snapshot.group_by_name(name.as_bytes()).is_none_or(|group| group.gid == u32::from(gid))
         );
     }
     assert!(

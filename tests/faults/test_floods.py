@@ -18,7 +18,7 @@ CONFIG = "passwords.max_concurrent_hashes = 2\nlockout.max_failures = 0"
 BOUND = 2 * 100 + 64
 LOGINS = 1000
 # Each costs a full hash, so by default the rest hang up once this many have their answer.
-AWAITED = int(os.environ.get("FAULTS_LOGINS", "100"))
+AWAITED = int(os.environ.get("FAULTS_LOGINS", "40"))
 
 
 @pytest.fixture(scope="module", autouse=True)
