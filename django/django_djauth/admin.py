@@ -55,6 +55,11 @@ class UnixAccountAdmin(BaseAdmin):
         # sudoers gives rights by name, so choosing a name is a superuser's business.
         return owner if request.user.is_superuser else (*owner, "unix_name")
 
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        # Without the record its user goes by their username, which is to choose a name.
+        renames = obj is not None and obj.unix_name and not request.user.is_superuser
+        return not renames and super().has_delete_permission(request, obj)
+
 
 @admin.register(models.UnixGroup)
 class UnixGroupAdmin(BaseAdmin):

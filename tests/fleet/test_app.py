@@ -104,6 +104,13 @@ def test_staff_cannot_take_over_an_account_that_holds_more(site):
     assert submit(site, "helper", "unixaccount/add", **form) == "saved"
     assert site("user('helper').unix_account.unix_name") == ""
 
+    own = site("UnixAccount.objects.update(unix_name='help'); user('helper').unix_account.pk")
+    assert submit(site, "helper", f"unixaccount/{own}/delete", post="yes").startswith("403")
+    form = {"action": "delete_selected", "_selected_action": own, "post": "yes"}
+    assert submit(site, "helper", "unixaccount", **form).startswith("403")
+    site("UnixAccount.objects.update(unix_name='')")
+    assert submit(site, "helper", "unixaccount", **form) == "saved"
+
 
 def test_staff_grant_only_what_they_hold(site):
     host = site("Host.objects.create(name='db9').pk")
@@ -173,6 +180,20 @@ def test_a_host_role_reads_only_the_people_who_may_log_in(site):
         site("call_command('djauth_role', role, '--revoke')", role=role)
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
             names("djauth_users")
+
+
+def test_the_apps_functions_call_none_from_the_sites_schema(postgresql, make_site):
+    site = make_site(postgresql)
+    _, url = site.host_role()
+    # Each fits its arguments better than the built-in one does.
+    for signature in ("lower(varchar) RETURNS text", "to_jsonb(auth_user) RETURNS jsonb"):
+        site.sql(f"CREATE FUNCTION {signature} LANGUAGE plpgsql AS $$BEGIN RAISE 'called'; END$$")
+    site("""
+        web1 = Host.objects.create(name="web1")
+        HostGrant.objects.create(host=web1, permission=perm("djauth.login"), user=add("ada"))
+    """)
+    with psycopg.connect(url) as connection:
+        assert connection.execute("SELECT username FROM djauth_users()").fetchall() == [("ada",)]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ other, and NOTIFY reaches neither a standby nor a client of a transaction pooler
 
 from typing import Any
 
-from .layout import OPEN_TABLES, Layout, literal, name_bucket, quote
+from .layout import DEFINER, OPEN_TABLES, Layout, literal, name_bucket, quote
 
 NOTE = """
 CREATE OR REPLACE FUNCTION djauth_note_change() RETURNS trigger LANGUAGE plpgsql {definer} AS $$
@@ -31,11 +31,11 @@ BEGIN
         END IF;
     END IF;
     PERFORM set_config('djauth.noted', txid_current()::text, true);
-    INSERT INTO djauth_change DEFAULT VALUES RETURNING id INTO newest;
+    INSERT INTO {schema}.djauth_change DEFAULT VALUES RETURNING id INTO newest;
     IF mod(newest, 32) = 0 THEN
         BEGIN
-            DELETE FROM djauth_change WHERE id IN (
-                SELECT id FROM djauth_change WHERE id < newest - 32 FOR UPDATE SKIP LOCKED
+            DELETE FROM {schema}.djauth_change WHERE id IN (
+                SELECT id FROM {schema}.djauth_change WHERE id < newest - 32 FOR UPDATE SKIP LOCKED
             );
         EXCEPTION WHEN serialization_failure THEN
             NULL;  -- Tidying up must not fail the site's transaction.
@@ -48,9 +48,9 @@ END $$
 GIVE_ID = """
 CREATE OR REPLACE FUNCTION djauth_give_id() RETURNS trigger LANGUAGE plpgsql {definer} AS $$
 BEGIN
-    INSERT INTO djauth_unixid (user_id)
-    SELECT {key} FROM {users} WHERE {key} = (to_jsonb(NEW) ->> {key_name})::{key_type}
-    AND NOT EXISTS (SELECT FROM djauth_unixid WHERE user_id = {users}.{key})
+    INSERT INTO {schema}.djauth_unixid (user_id)
+    SELECT u.{key} FROM {users} u WHERE u.{key} = NEW.{key}
+    AND NOT EXISTS (SELECT FROM {schema}.djauth_unixid WHERE user_id = NEW.{key})
     ON CONFLICT DO NOTHING;
     RETURN NULL;
 END $$
@@ -60,7 +60,7 @@ END $$
 def install(cursor: Any, layout: Layout) -> None:
     cursor.execute("CREATE TABLE IF NOT EXISTS djauth_change (id bigserial PRIMARY KEY)")
     columns = ", ".join(map(literal, layout.columns))
-    cursor.execute(NOTE.format(definer=layout.definer, columns=columns))
+    cursor.execute(NOTE.format(definer=DEFINER, schema=layout.schema, columns=columns))
     cursor.execute("REVOKE ALL ON FUNCTION djauth_note_change FROM PUBLIC")
 
     def trigger(name: str, table: str, definition: str) -> None:
@@ -88,15 +88,7 @@ def install(cursor: Any, layout: Layout) -> None:
             "djauth_changed", table, noting("INSERT OR UPDATE OR DELETE OR TRUNCATE", "STATEMENT")
         )
     if not layout.integer_keys:
-        cursor.execute(
-            GIVE_ID.format(
-                definer=layout.definer,
-                users=layout.users,
-                key=layout.key,
-                key_name=literal(layout.key.strip('"')),
-                key_type=layout.key_type,
-            )
-        )
+        cursor.execute(GIVE_ID.format(definer=DEFINER, **vars(layout)))
         cursor.execute("REVOKE ALL ON FUNCTION djauth_give_id FROM PUBLIC")
         # At commit, so that the IDs in a fixture come first.
         trigger(

@@ -32,6 +32,9 @@ OPEN_TABLES = (
     "djauth_unixgroup",
     "djauth_unixid",
 )
+# The site's schema is not on the path: whoever may create functions there could otherwise have
+# theirs called in the place of a built-in one, with the rights of the site's owner.
+DEFINER = "SECURITY DEFINER SET search_path = pg_catalog, pg_temp"
 
 
 def quote(name: str) -> str:
@@ -58,9 +61,9 @@ class Link:
 
 @dataclass(frozen=True)
 class Layout:
-    """Every name is quoted, except the keys of `columns`."""
+    """Every name is quoted, except the keys of `columns`. Tables come with their schema."""
 
-    search_path: str
+    schema: str
     users: str
     key: str
     key_type: str
@@ -88,26 +91,33 @@ class Layout:
                 "django_djauth needs the user name, password and is_superuser in one table."
             )
 
+        def qualified(table: str) -> str:
+            name: str = connection.ops.quote_name(table)
+            cursor.execute(
+                "SELECT relnamespace::regnamespace::text || '.' || quote_ident(relname) "
+                "FROM pg_class WHERE oid = to_regclass(%s)",
+                [name],
+            )
+            return cursor.fetchone()[0] if cursor.rowcount else name
+
         def link(name: str) -> Link:
             field = meta.get_field(name)
-            return Link(connection.ops.quote_name(field.m2m_db_table()), field.m2m_column_name())
+            return Link(qualified(field.m2m_db_table()), quote(field.m2m_column_name()))
 
         cursor.execute(
             "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = %s::regclass",
             [HostRole._meta.db_table],
         )
         (schema,) = cursor.fetchone()
-        groups, permissions = link("groups"), link("user_permissions")
         return cls(
-            # pg_temp comes last, so that a caller's temporary table cannot stand in for ours.
-            search_path=f"pg_catalog, {schema}, pg_temp",
-            users=connection.ops.quote_name(meta.db_table),
+            schema=schema,
+            users=qualified(meta.db_table),
             key=quote(meta.pk.column),
             key_type=columns[meta.pk.column],
             username=quote(username),
             columns=columns,
-            groups=Link(groups.table, quote(groups.user)),
-            permissions=Link(permissions.table, quote(permissions.user)),
+            groups=link("groups"),
+            permissions=link("user_permissions"),
             integer_keys=has_integer_keys(),
         )
 
@@ -116,7 +126,3 @@ class Layout:
             "SELECT attname FROM pg_attribute WHERE attrelid = to_regclass(%s)", [self.users]
         )
         return self.columns.keys() <= {name for (name,) in cursor.fetchall()}
-
-    @property
-    def definer(self) -> str:
-        return f"SECURITY DEFINER SET search_path = {self.search_path}"

@@ -6,7 +6,7 @@ that keep to the role's lines in `djauth_hostrole`.
 
 from typing import Any
 
-from .layout import OPEN_TABLES, Layout, name_bucket, quote
+from .layout import DEFINER, OPEN_TABLES, Layout, name_bucket, quote
 
 READERS = (
     "djauth_scope",
@@ -19,27 +19,30 @@ READERS = (
 )
 
 SCOPE = """
-SELECT l.kind::text, l.value::text FROM djauth_hostrole l JOIN pg_roles r ON r.rolname = l.role
+SELECT l.kind::text, l.value::text FROM {schema}.djauth_hostrole l
+JOIN pg_roles r ON r.rolname = l.role
 WHERE pg_has_role(session_user, r.oid, 'MEMBER')
 """
 
 # ARRAY(...) makes the planner use the indexes: it has no statistics about a function's rows.
 KEYS = """
-WITH scope AS (SELECT * FROM djauth_scope()),
+WITH scope AS (SELECT * FROM {schema}.djauth_scope()),
 permissions AS (
-    SELECT p.id FROM auth_permission p JOIN django_content_type t ON t.id = p.content_type_id
+    SELECT p.id FROM {schema}.auth_permission p
+    JOIN {schema}.django_content_type t ON t.id = p.content_type_id
     WHERE t.app_label || '.' || p.codename IN (SELECT value FROM scope WHERE kind = 'permission')
 ),
 grants AS (
-    SELECT g.user_id, g.group_id FROM djauth_hostgrant g JOIN djauth_host h ON h.id = g.host_id
+    SELECT g.user_id, g.group_id FROM {schema}.djauth_hostgrant g
+    JOIN {schema}.djauth_host h ON h.id = g.host_id
     WHERE g.permission_id = ANY (ARRAY(SELECT id FROM permissions))
     AND (lower(h.name) IN (SELECT lower(value) FROM scope WHERE kind = 'host')
         OR NOT EXISTS (SELECT FROM scope WHERE kind = 'host'))
 ),
 groups AS (
-    SELECT id FROM auth_group WHERE name IN (SELECT value FROM scope WHERE kind = 'group')
+    SELECT id FROM {schema}.auth_group WHERE name IN (SELECT value FROM scope WHERE kind = 'group')
     UNION SELECT group_id FROM grants
-    UNION SELECT group_id FROM auth_group_permissions
+    UNION SELECT group_id FROM {schema}.auth_group_permissions
     WHERE permission_id = ANY (ARRAY(SELECT id FROM permissions))
 )
 SELECT u.{key} FROM {users} u WHERE {active} AND EXISTS (SELECT FROM scope)
@@ -52,14 +55,14 @@ AND u.{key} = ANY (ARRAY(
     WHERE permission_id = ANY (ARRAY(SELECT id FROM permissions))
 ))
 """
-IN_SCOPE = "= ANY (ARRAY(SELECT djauth_keys()))"
+IN_SCOPE = "= ANY (ARRAY(SELECT {schema}.djauth_keys()))"
 
 # Hosts agree on who gets a name only if each of them knows everyone who wants it.
 NAMES = """
 SELECT u.{key}, u.{username}::text, u.is_superuser
     OR (SELECT 1 FROM {groups.table} WHERE {groups.user} = u.{key} LIMIT 1) IS NOT NULL
     OR (SELECT 1 FROM {permissions.table} WHERE {permissions.user} = u.{key} LIMIT 1) IS NOT NULL
-    OR (SELECT 1 FROM djauth_hostgrant WHERE user_id = u.{key} LIMIT 1) IS NOT NULL
+    OR (SELECT 1 FROM {schema}.djauth_hostgrant WHERE user_id = u.{key} LIMIT 1) IS NOT NULL
 FROM (
     SELECT array_agg({bucket}) buckets, array_agg(lower({username}::text)) names
     FROM {users} WHERE {key} {in_scope}
@@ -72,7 +75,7 @@ WHERE lower(u.{username}::text) = ANY (wanted.names)
 SET_PASSWORD = """
 WITH changed AS (
     UPDATE {users} SET password = $3 WHERE {key} = $1 AND password = $2 AND {key} {in_scope}
-    AND EXISTS (SELECT FROM djauth_scope() WHERE kind = 'change_passwords')
+    AND EXISTS (SELECT FROM {schema}.djauth_scope() WHERE kind = 'change_passwords')
     RETURNING 1
 )
 SELECT count(*) FROM changed
@@ -85,16 +88,15 @@ def install(cursor: Any, layout: Layout) -> None:
     for signature, body in functions(layout).items():
         active = next((f"u.{c}" for c in ("is_active", "active") if c in layout.columns), "true")
         bucket = name_bucket(f"{layout.username}::text")
-        sql = body.format(**vars(layout), active=active, bucket=bucket, in_scope=IN_SCOPE)
+        in_scope = IN_SCOPE.format(schema=layout.schema)
+        sql = body.format(**vars(layout), active=active, bucket=bucket, in_scope=in_scope)
         if body is SET_PASSWORD:
             language = "sql VOLATILE"
         else:
             # A connection keeps PL/pgSQL's plans. Plain SQL would be planned again at each call.
             language = "plpgsql STABLE"
             sql = f"#variable_conflict use_column\nBEGIN RETURN QUERY {sql}; END"
-        cursor.execute(
-            f"CREATE FUNCTION {signature} LANGUAGE {language} {layout.definer} AS $${sql}$$"
-        )
+        cursor.execute(f"CREATE FUNCTION {signature} LANGUAGE {language} {DEFINER} AS $${sql}$$")
     cursor.execute(f"REVOKE ALL ON FUNCTION djauth_keys, {', '.join(READERS)} FROM PUBLIC")
     cursor.execute(
         "SELECT rolname FROM pg_roles WHERE rolname IN (SELECT role FROM djauth_hostrole)"
@@ -109,7 +111,7 @@ def functions(layout: Layout) -> dict[str, str]:
     declared = ", ".join(f"{quote(name)} {kind}" for name, kind in layout.columns.items())
     # RETURN QUERY converts nothing, and a cast to varchar(N) would cut a column that was widened.
     columns = ", ".join(
-        f"{quote(name)}::{'varchar' if kind.startswith('varchar') else kind}"
+        quote(name) + "::varchar" * kind.startswith("varchar")
         for name, kind in layout.columns.items()
     )
     return {
@@ -129,7 +131,7 @@ def functions(layout: Layout) -> dict[str, str]:
             "WHERE {permissions.user} {in_scope}"
         ),
         f"djauth_ssh_keys() RETURNS TABLE (user_id {key}, public_key text)": (
-            "SELECT user_id, public_key FROM djauth_sshkey WHERE user_id {in_scope}"
+            "SELECT user_id, public_key FROM {schema}.djauth_sshkey WHERE user_id {in_scope}"
         ),
         f"djauth_set_password({key}, text, text) RETURNS bigint": SET_PASSWORD,
     }
