@@ -212,7 +212,7 @@ class Fleet:
         }
 
     def measure(self, role: str) -> dict[str, str]:
-        url = self.server.url(DATABASE, role)
+        url = f"{self.server.url(DATABASE, role)}?sslmode=disable"
         for host in self.hosts:
             host.config.write_text(f'upstream.url = "{url}"\naccess.login_groups = ["ops"]\n')
             started = time.time()

@@ -12,6 +12,8 @@ PATIENCE = 45
 
 
 def config(url, access="", **upstream):
+    if "127.0.0.1" in url and "sslmode" not in url:
+        url += "?sslmode=disable"
     upstream = {"url": url, "poll_interval_ms": 50} | upstream
     lines = "".join(f"{key} = {json.dumps(value)}\n" for key, value in upstream.items())
     return f"[upstream]\n{lines}[access]\n{access}\n"
@@ -64,6 +66,11 @@ class Follower(Daemon):
 
     def until_error(self, text):
         self.until(lambda host: text in (host.status().get("error") or ""))
+
+    def offered_site(self):
+        """Waits for the refusal of a database, and returns the value that would accept it."""
+        self.until_error("accept_site")
+        return self.status()["error"].partition('accept_site = "')[2].partition('"')[0]
 
 
 def settle(site, *hosts):

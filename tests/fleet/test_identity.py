@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+from support import wait_for
+
 from .follower import UID, config, settle
 
 
@@ -131,8 +133,7 @@ def test_a_wrong_or_emptied_database_changes_nothing(postgresql, make_site, foll
     site("add('customer'); add('customer2'); add('new', 'djauth.login')")
     is_refused(site.url, "none of the users")
 
-    token = host.status()["error"].partition('accept_site = "')[2].partition('"')[0]
-    host.reload(config(site.url, accept_site=token))
+    host.reload(config(site.url, accept_site=host.offered_site()))
     host.until(lambda host: list(host.users()) == ["new"])
 
 
@@ -152,3 +153,34 @@ def test_a_site_that_moves_to_another_engine_is_still_the_same(
     host.reload(config(new.url))
     host.until(lambda host: host.admits("bob"))
     assert host.accepts("ada")
+
+
+def test_a_hosts_own_backup_brings_no_revoked_user_back(make_site, follow, tmp_path):
+    site = make_site()
+    site("add('ada', 'djauth.login'); add('bob', 'djauth.login')")
+    host = follow(site.url)
+    settle(site, host)
+    host.ctl("backup", tmp_path / "backup")
+    site("user('bob').user_permissions.clear()")
+    host.until(lambda host: not host.admits("bob"))
+    host.ctl("restore", tmp_path / "backup")
+    host.until(lambda host: host.admits("ada") and not host.admits("bob"))
+
+
+def test_a_host_can_leave_a_site_and_keep_its_people(make_site, follow):
+    site = make_site()
+    digest = site("add('ada', 'djauth.login', groups=['ops']).password").rpartition("$")[2]
+    host = follow(site.url)
+    settle(site, host)
+    host.call("Admin.CreateUser", username="own", perms=["djauth.login"])
+    host.reload("upstream.forget_site = true")
+    wait_for(lambda: digest.encode() not in host.stored_bytes(), "the hash to go")
+    assert (list(host.users()), host.groups()) == (["own"], {})
+    assert host.admits("own")
+
+    host.ctl("import", site.url)
+    ada = host.users()["ada"]
+    assert ada["uid"] < UID and not ada["followed"]
+    assert host.accepts("ada") and not host.admits("ada")
+    host.ctl("user", "set", "ada", "--unix-name", "ada")
+    assert host.admits("ada")

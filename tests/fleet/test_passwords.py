@@ -5,6 +5,7 @@ import pytest
 from support import Varlink
 
 from .follower import config, settle
+from .test_app import KEY
 
 NEW = "a much longer pass phrase"
 
@@ -64,7 +65,9 @@ def test_a_plain_read_only_role_with_its_password_in_a_file(
     site("add('boss', is_superuser=True)")
     role, secret, file = f"reader_{site.name}", "p@ss/wörd 1", tmp_path / "password"
     site.sql(f"CREATE ROLE {role} LOGIN PASSWORD '{secret}'")
-    host = follow(postgresql.url(site.name, role, ""), password_file=str(file))
+    host = follow(
+        postgresql.url(site.name, role, ""), password_file=str(file), change_passwords=True
+    )
     host.until_error(f"cannot read {file}")
     file.write_text("an old secret\n")
     host.until_error("password authentication failed")
@@ -72,11 +75,26 @@ def test_a_plain_read_only_role_with_its_password_in_a_file(
     host.until_error("permission denied")
     site.sql(f"""
         GRANT SELECT ON auth_user, auth_user_groups, auth_user_user_permissions, auth_group,
-            auth_group_permissions, auth_permission, django_content_type TO {role}
+            auth_group_permissions, auth_permission, django_content_type, django_migrations
+            TO {role}
     """)
     host.until(lambda host: host.admits("boss"))
 
+    assert passwd(host, "boss", "boss-secret")[0] == "refused"
+    site.sql(f"GRANT UPDATE (password) ON auth_user TO {role}")
+    assert passwd(host, "boss", "boss-secret")[0] == "allowed"
+
+    site.install_app()
+    site("add('ada', 'djauth.login')")
+    site.sql(f"""
+        GRANT SELECT ON djauth_host, djauth_hostgrant, djauth_sshkey,
+            djauth_unixaccount, djauth_unixgroup, djauth_unixid, djauth_change TO {role}
+    """)
+    site("SshKey.objects.create(user=user('ada'), public_key=key)", key=KEY)
+    host.until(lambda host: host.keys("ada"))
+
     site.sql("ALTER TABLE auth_user ENABLE ROW LEVEL SECURITY")
+    site("group('something to read')")
     host.until_error("row-level security")
     assert host.admits("boss")
     said = host.stderr() + "".join(host.syslog()) + host.ctl("status", check=False).stdout

@@ -75,6 +75,12 @@ impl UpstreamConfig {
                 "upstream.url holds a password and upstream.password_file is set: keep one",
             ),
             (
+                url.as_ref().is_some_and(DatabaseUrl::trusts_loopback_implicitly),
+                "upstream.url names a loopback port, where any local user could pose as the \
+                 database while it is down: use its Unix socket, or add ?sslmode=verify-full, or \
+                 ?sslmode=disable to accept that",
+            ),
+            (
                 self.forget_site && url.is_some(),
                 "upstream.forget_site is for a host that follows no site: remove it, or the url",
             ),
@@ -148,6 +154,8 @@ mod tests {
             ("url = 'ldap://u:hunter2@db/x'", "upstream.url"),
             ("url = 'postgres://u:hunter2@db/x'\npassword_file = '/p'", "keep one"),
             ("url = 'postgres://u:hunter2@db/x'\nforget_site = true", "forget_site"),
+            ("url = 'postgres://u:hunter2@localhost/x'", "Unix socket"),
+            ("url = 'mysql://u:hunter2@127.0.0.1/x'", "Unix socket"),
             ("password_file = 'p'", "absolute"),
             ("poll_interval_ms = 0", "poll_interval_ms"),
             ("timeout_seconds = 0", "timeout_seconds"),

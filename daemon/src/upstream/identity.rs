@@ -39,8 +39,12 @@ impl Followed {
         let Some(&joined_at) = current.or_else(|| view.former_users.get(&self.key)) else {
             return false;
         };
-        let (now, before) = (seconds(joined_at), seconds(self.joined_at));
-        now == before || now.is_none() || before.is_none() || self.has_same_hash(view)
+        self.has_same_hash(view)
+            || match (seconds(joined_at), seconds(self.joined_at)) {
+                (Some(now), Some(before)) => now == before,
+                // Of someone without access no name is read. They are checked when they return.
+                _ => view.users.get(&self.key).is_none_or(|now| now.username == self.user.username),
+            }
     }
 }
 
@@ -65,37 +69,37 @@ fn short_digest(text: &str) -> String {
 }
 
 /// Refuses a view that would replace the host's users with those of another site, or with nobody.
-/// `accepted` is the config's `accept_site`.
+/// `accepted` is the config's `accept_site`. True if the host goes on with another site.
 pub fn check_site(
     known: &Landmarks,
     followed: &[Followed],
     view: &View,
     accepted: &str,
-) -> Result<(), String> {
+) -> Result<bool, String> {
     let found = &view.landmarks;
     let with_access = || followed.iter().filter(|followed| followed.user.is_active);
     // A site that was dumped and loaded elsewhere has new migrations, but the old hashes.
     let has_moved =
         || with_access().filter(|f| f.has_same_hash(view)).count() * 2 > with_access().count();
-    let founded = known.founded_at.zip(found.founded_at);
+    let is_refounded = known.founded_at.zip(found.founded_at).is_some_and(|(was, is)| was != is);
     let why = if followed.is_empty() {
-        return Ok(());
+        return Ok(is_refounded);
     } else if found.witnesses.is_empty() {
         "it has no users"
-    } else if founded.is_some_and(|(before, now)| before != now) && !has_moved() {
+    } else if is_refounded && !has_moved() {
         "it was set up at another time, and has other accounts"
     } else if !found.witnesses.iter().any(|witness| known.witnesses.contains(witness))
         && !followed.iter().any(|followed| followed.is_on(view))
     {
         "it has none of the users that this host knows"
     } else {
-        return Ok(());
+        return Ok(false);
     };
     // The same on every host, and of no use for whichever database comes by mistake next.
     let first = found.witnesses.first().map_or("", String::as_str);
     let token = short_digest(&format!("{} {first}", found.founded_at.unwrap_or(0)));
     if accepted == token {
-        return Ok(());
+        return Ok(true);
     }
     Err(format!(
         "this is not the site that the host has followed: {why}. Check upstream.url; to replace \
@@ -126,6 +130,21 @@ mod tests {
         ] {
             let (followed, view) = ada(joined_at, hash);
             assert_eq!(followed.is_on(&view), same, "{joined_at} {hash}");
+        }
+    }
+
+    #[test]
+    fn without_a_date_a_person_is_known_by_their_name_or_their_hash() {
+        for (name, hash, same) in [
+            ("ada", "md5$salt$new", true),
+            ("lovelace", "md5$salt$old", true),
+            ("eve", "md5$salt$new", false),
+        ] {
+            let (mut followed, mut view) = ada(0, hash);
+            (followed.joined_at, followed.user.username) = (None, "ada".into());
+            let user = view.users.get_mut(&Key::Int(1)).unwrap();
+            (user.joined_at, user.username) = (None, name.into());
+            assert_eq!(followed.is_on(&view), same, "{name} {hash}");
         }
     }
 

@@ -8,9 +8,10 @@ use super::super::source::ways_in;
 use super::super::view::{SiteGrant, SiteUser, View};
 use super::Report;
 use super::groups::PlannedGroups;
+use crate::config::Config;
 use crate::error::Result;
 use crate::model::{Grant, Subject, User};
-use crate::store::{Host, Tx, groups};
+use crate::store::{Host, Tx, groups, users};
 
 pub type Admitted<'a> = Vec<(&'a Key, &'a SiteUser)>;
 
@@ -75,7 +76,7 @@ pub fn admitted<'a>(
 
 /// Points out a config that names what the site does not have.
 pub fn check_config(tx: &Tx, view: &View, report: &mut Report) -> Result<()> {
-    let access = &tx.host.config.access;
+    let Config { access, deny, totp, .. } = &*tx.host.config;
     let perm = &access.login_permission;
     if access.login_groups.is_empty() && !view.permissions.values().any(|found| found.is(perm)) {
         report.warn(format!(
@@ -83,12 +84,23 @@ pub fn check_config(tx: &Tx, view: &View, report: &mut Report) -> Result<()> {
              companion app, or set access.login_groups or access.login_permission"
         ));
     }
-    for name in access.login_groups.iter().chain(&access.sudo_groups) {
+    let lists = [&access.login_groups, &access.sudo_groups, &deny.groups, &totp.groups];
+    for name in lists.into_iter().flatten() {
         if !view.groups.values().any(|group| group.name == *name)
             && groups::find(tx, name)?.is_none()
         {
             report
                 .warn(format!("the config names the group {name:?}, which the site does not have"));
+        }
+    }
+    for name in &deny.users {
+        if !view.users.values().any(|user| user.username == *name)
+            && users::find(tx, name)?.is_none_or(|user| user.is_followed())
+        {
+            report.warn(format!(
+                "deny.users names {name:?}, but nobody with a way into this host has that name: \
+                 someone who was renamed on the site is no longer denied"
+            ));
         }
     }
     Ok(())

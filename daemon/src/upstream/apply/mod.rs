@@ -23,10 +23,15 @@ use crate::store::{self, Sql, Tx};
 /// `known` are the landmarks of the site that was followed so far.
 pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
     let followed = users::load(tx, view)?;
-    identity::check_site(known, &followed, view, &tx.host.config.upstream.accept_site)
-        .map_err(Error::Unavailable)?;
+    let accepted = &tx.host.config.upstream.accept_site;
+    let is_another_site =
+        identity::check_site(known, &followed, view, accepted).map_err(Error::Unavailable)?;
 
     let mut report = Report::default();
+    if is_another_site {
+        // Otherwise its groups would pass for the old ones, renamed, and get their files.
+        delete_groups(tx, &mut report)?;
+    }
     view.warnings.iter().for_each(|warning| report.warn(warning.clone()));
     admission::check_config(tx, view, &mut report)?;
     let mut naming = naming::Naming::new(tx, view);
@@ -61,15 +66,19 @@ pub async fn forget(daemon: &Daemon) -> Result<()> {
             store::users::delete(tx, followed.user.id)?;
             report.user_deleted(&followed.user);
         }
-        let groups =
-            groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing), &mut report)?;
-        rights::store(tx, &nothing, &[], &groups, &mut report)?;
+        delete_groups(tx, &mut report)?;
+        rights::store(tx, &nothing, &[], &groups::PlannedGroups::new(), &mut report)?;
         tx.run("DELETE FROM upstream", [])?;
         Ok(report)
     };
     daemon.write(forget).await?.announce(&daemon.signals);
     *daemon.upstream.0.lock() = super::Progress::default();
     tokio::task::block_in_place(|| super::follower::scrub(daemon)).map(drop)
+}
+
+fn delete_groups(tx: &Tx, report: &mut Report) -> Result<()> {
+    let nothing = View::default();
+    groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing), report).map(drop)
 }
 
 /// The start of `range` plus the site's number, if that is inside it.

@@ -123,9 +123,10 @@ fn claim_uid(
         person(tx, uid)?.filter(|before| stored.is_none() && !before.returns_as(&now))
     {
         let joined = before.joined_at.map(|at| format!(", who joined at {}", Time(at)));
+        let proof = if joined.is_some() && now.joined_at.is_some() { "date" } else { "name" };
         return Ok(Err(format!(
             "their uid {uid} belonged to {:?}{}; make them a new account on the site, or set that \
-             date again if they are the same person",
+             {proof} again if they are the same person",
             before.username,
             joined.unwrap_or_default()
         )));

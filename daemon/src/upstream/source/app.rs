@@ -38,9 +38,18 @@ pub fn accounts(reading: &mut Reading) -> Result<()> {
         return Ok(());
     }
     db.query("SELECT user_id, unix_name, shell FROM djauth_unixaccount ORDER BY id", &[], |row| {
-        let (key, name) = (layout.schema.key(&row[0])?, row[1].text()?);
+        let key = layout.schema.key(&row[0])?;
+        let (name, shell) = match (row[1].text(), row[2].text()) {
+            (Ok(name), Ok(shell)) => (name, shell),
+            (Err(why), _) | (_, Err(why)) => {
+                if view.users.remove(&key).is_some() {
+                    view.warnings.push(format!("left out the user with the key {key}: {why}"));
+                }
+                return Ok(());
+            }
+        };
         if let Some(user) = view.users.get_mut(&key) {
-            (user.chosen_name, user.shell) = (name.into(), row[2].text()?.into());
+            (user.chosen_name, user.shell) = (name.into(), shell.into());
         }
         if !name.is_empty() {
             view.chosen_names.push((key, name.into()));
@@ -49,7 +58,8 @@ pub fn accounts(reading: &mut Reading) -> Result<()> {
     })?;
     let link = Link { table: "djauth_sshkey".into(), user_column: "user_id".into() };
     reading.rows_of_users(&link, "djauth_ssh_keys", "public_key", |user, key| {
-        user.ssh_keys.insert(key.text()?.into());
+        // What is not text is no key either, and gets that warning later.
+        user.ssh_keys.insert(key.text().unwrap_or_default().into());
         Ok(())
     })
 }

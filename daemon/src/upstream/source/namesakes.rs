@@ -26,9 +26,10 @@ impl Namesakes {
         let View { users, rivals, .. } = view;
         let add = |row: &[Value]| {
             let key = schema.key(&row[0])?;
-            if row[2].bool()? && !users.contains_key(&key) {
-                let username = row[1].text()?.into();
-                rivals.insert(key, Rival { number: None, username });
+            if let (Ok(username), Ok(true)) = (row[1].text(), row[2].bool())
+                && !users.contains_key(&key)
+            {
+                rivals.insert(key, Rival { number: None, username: username.into() });
             }
             Ok(())
         };

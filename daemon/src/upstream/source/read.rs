@@ -37,6 +37,8 @@ pub fn view(
     app::accounts(&mut reading)?;
     reading.former_users(followed)?;
     reading.landmarks()?;
+    // Rows come in any order, and equal views must hash alike.
+    reading.view.warnings.sort_unstable();
     Ok(reading.view)
 }
 
@@ -52,8 +54,9 @@ pub fn ways_in(config: &Config) -> impl Iterator<Item = &String> {
     config.access.services.values().chain([&config.access.login_permission])
 }
 
-fn joined_at(cell: &Value) -> Result<JoinedAt> {
-    Ok(cell.time()?.map(|at| at.as_microsecond()))
+/// For people outside the view, where an unreadable date is as good as none.
+fn joined_at(cell: &Value) -> JoinedAt {
+    cell.time().ok()?.map(|at| at.as_microsecond())
 }
 
 impl Reading<'_> {
@@ -130,8 +133,23 @@ impl Reading<'_> {
 
     fn users(&mut self, candidates: &BTreeSet<Key>) -> Result<()> {
         let schema = &self.layout.schema;
+        if !schema.has_is_active() {
+            self.view.warnings.push(format!(
+                "the table {:?} has no column is_active, so all its users count as active: \
+                 to revoke someone, take their groups, permissions and superuser status",
+                schema.user_table
+            ));
+        }
         let add = |row: &[Value]| {
-            let user = schema.user(row)?;
+            let key = schema.key(&row[0])?;
+            let user = match schema.user(row) {
+                Ok(user) => user,
+                // Failing the read for one odd cell would stop everyone's revocations.
+                Err(why) => {
+                    self.view.warnings.push(format!("left out {why}"));
+                    return Ok(());
+                }
+            };
             let user = SiteUser {
                 username: user.username,
                 password: user.password.as_str().into(),
@@ -143,7 +161,7 @@ impl Reading<'_> {
                 joined_at: user.date_joined.map(|at| at.as_microsecond()),
                 ..SiteUser::default()
             };
-            self.view.users.insert(schema.key(&row[0])?, user);
+            self.view.users.insert(key, user);
             Ok(())
         };
         let (columns, is_active) = (schema.user_columns("u"), schema.field("u", "is_active"));
@@ -259,7 +277,7 @@ impl Reading<'_> {
         let keys = followed.iter().filter_map(|text| schema.key(&text.as_str().into()).ok());
         let missing = keys.filter(|key| fits(key) && !users.contains_key(key));
         keys::query(self.db, &sql, missing.map(|key| schema.key_value(&key)), |row| {
-            former_users.insert(schema.key(&row[0])?, joined_at(&row[1])?);
+            former_users.insert(schema.key(&row[0])?, joined_at(&row[1]));
             Ok(())
         })
     }
@@ -270,7 +288,7 @@ impl Reading<'_> {
         landmarks.founded_at = self.layout.migrations.first_at;
         self.db.query(&sql, &[], |row| {
             let key = self.layout.schema.key(&row[0])?;
-            landmarks.witnesses.push(identity::witness(&key, joined_at(&row[1])?));
+            landmarks.witnesses.push(identity::witness(&key, joined_at(&row[1])));
             Ok(())
         })
     }
