@@ -104,7 +104,7 @@ def test_running_the_fix_repairs_it(host, check, words, damage):
         (
             "files",
             "database password",
-            f"echo 'upstream.url = \"postgres://u:secret@localhost/site\"' >{CONFIG}",
+            f"echo 'upstream.url = \"postgres://u:secret@/site\"' >{CONFIG}",
             f"rm {CONFIG}",
         ),
         (

@@ -5,6 +5,7 @@ import re
 from support import REPO
 
 from .manual import blocks
+from .test_input import code_of
 
 PASSWORD = "correct horse"
 
@@ -30,10 +31,12 @@ def test_a_damaged_database_is_replaced_from_the_backup(host):
 
 def test_the_fixes_for_one_user_give_login_and_sudo(host):
     host.ctl("user", "add", "bob", "--active=false", "--expires=2020-01-01")
+    secret = re.search(r"secret=(\w+)", host.ctl("totp", "enroll", "bob").stdout)[1]
+    host.ctl("totp", "confirm", "bob", input=code_of(secret))
     page = (REPO / "docs/recovery.md").read_text()
     table = page.split("## One user")[1].split("\n## ")[0]
     for command in re.findall(r"`(djauthctl .*?)`", table.replace(" ada", " bob")):
-        if "totp" in command:
+        if "totp enroll" in command:  # only where the config requires a code
             continue
         terminal = host.terminal(command)
         if "passwd" in command:
