@@ -10,9 +10,12 @@ import textwrap
 import uuid
 from pathlib import Path
 
-from support import REPO
+from support import REPO, MariaDB
 
 PROJECT = Path(__file__).with_name("project")
+# Copying a migrated database is far quicker than migrating. By server and apps: the name of a
+# PostgreSQL database, or the content of an SQLite file.
+TEMPLATES = {}
 
 
 class SiteError(Exception):
@@ -20,22 +23,42 @@ class SiteError(Exception):
 
 
 class Site:
-    """On `server`, or in an SQLite file. `source` is where the companion app is imported from."""
+    """On `server`, or in an SQLite file. `source` is where the companion app is imported from.
 
-    def __init__(self, server=None, *, app=True, uuid_keys=False, source=REPO / "django"):
+    Sites look as if they had been set up at the same moment, unless they are `fresh`.
+    """
+
+    def __init__(
+        self, server=None, *, app=True, uuid_keys=False, source=REPO / "django", fresh=False
+    ):
         self.server = server
         self.dir = Path(tempfile.mkdtemp(prefix="djauth-site-"))
         self.name = f"site_{uuid.uuid4().hex[:12]}"
+        kind = server, app, uuid_keys
+        fresh = fresh or isinstance(server, MariaDB)
+        template = None if fresh else TEMPLATES.get(kind)
         if server:
-            self.url = server.create_database(self.name)
+            server.sql(f"CREATE DATABASE {self.name} {f'TEMPLATE {template}' if template else ''}")
+            self.url = server.url(self.name)
             database = server.django_settings(self.name)
         else:
             self.file = self.dir / "db.sqlite3"
+            self.file.write_bytes(template or b"")
             self.url = f"sqlite:///{self.file}"
             database = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(self.file)}
         self._database, self._source = database, source
         self._apps = ["members"] * uuid_keys + ["django_djauth"] * app
         self._start()
+        if not template:
+            self("call_command('migrate', verbosity=0); connection.close()")
+            if not fresh:
+                TEMPLATES[kind] = self._as_template()
+
+    def _as_template(self):
+        if not self.server:
+            return self.file.read_bytes()
+        self.server.sql(f"CREATE DATABASE {self.name}_template TEMPLATE {self.name}")
+        return f"{self.name}_template"
 
     def _start(self):
         self.env = os.environ | {
@@ -51,7 +74,6 @@ class Site:
             stdout=subprocess.PIPE,
             text=True,
         )
-        self("call_command('migrate', verbosity=0)")
 
     def __call__(self, code, **values):
         """Runs Python in the site, with `values` and the names of project/worker.py."""
@@ -68,6 +90,7 @@ class Site:
         self._worker.communicate()
         self._apps.append("django_djauth")
         self._start()
+        self("call_command('migrate', verbosity=0)")
 
     def host_role(self, *options):
         """Makes a PostgreSQL role through the app's command, and returns its name and URL."""

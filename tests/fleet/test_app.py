@@ -45,7 +45,7 @@ def test_it_installs_with_pip_and_leaves_django_alone(tmp_path, make_site):
     pip = [sys.executable, "-m", "pip", "install", "--no-index", "--no-deps"]
     run([*pip, "--no-build-isolation", "--target", tmp_path / "lib", tmp_path / "source"])
     assert not (tmp_path / "lib/django").exists()
-    site = make_site(source=tmp_path / "lib")
+    site = make_site(source=tmp_path / "lib", fresh=True)
     assert site("import django_djauth; django_djauth.__file__").startswith(str(tmp_path))
     assert site("[perm(p).name for p in ('djauth.login', 'djauth.sudo')]") == [
         "Can log in to hosts",

@@ -103,7 +103,7 @@ def test_a_key_that_a_restored_database_hands_out_again_is_refused(make_site, fo
 
 
 def test_a_wrong_or_emptied_database_changes_nothing(postgresql, make_site, follow):
-    site, other = make_site(postgresql), make_site(postgresql)
+    site, other = make_site(postgresql), make_site(postgresql, fresh=True)
     site("add('admin1', is_superuser=True, date_joined='2020-01-01T00:00Z')")
     site("add('ada', 'djauth.login', date_joined='2020-01-01T00:00Z')")
     host = follow(site.url)
