@@ -97,6 +97,8 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
         tokio::join!(daemon.bookkeeping.settled(), daemon.signals.syslog.drained())
     })
     .await;
+    // So that a copy of the stopped daemon's database file is whole by itself.
+    let _ = tokio::task::block_in_place(|| daemon.store.empty_log());
     Ok(())
 }
 

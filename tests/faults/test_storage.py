@@ -113,6 +113,14 @@ def test_a_start_on_a_full_disk(cramped, disk, end):
     check_it_recovers(cramped)
 
 
+def test_a_stopped_daemons_database_file_is_whole_by_itself(daemon, make_daemon):
+    daemon.stop()
+    other = make_daemon(start=False)
+    other.database.write_bytes(daemon.database.read_bytes())
+    other.start()
+    assert logs_in(other, "ada")
+
+
 def test_a_locked_database_even_at_the_start(make_daemon):
     daemon = make_daemon(CONFIG)
     add_user(daemon, "ada")

@@ -20,7 +20,7 @@ def test_one_unreadable_user_stops_nobody_elses_changes(damage, make_site, follo
     settle(site, host)
     assert [name for name in host.users() if host.admits(name)] == ["carol"]
     assert host.users()["ada"]["uid"] == UID + 1
-    assert "left out the user with the key 1" in host.warnings()
+    assert 'left out the user with the key "1"' in host.warnings()
 
 
 def test_a_missing_table_of_memberships_lifts_no_ban(make_site, follow):

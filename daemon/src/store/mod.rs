@@ -12,6 +12,7 @@ pub mod naming;
 pub mod permissions;
 mod publish;
 pub mod sessions;
+mod sql;
 pub mod subjects;
 pub mod users;
 
@@ -22,7 +23,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use rusqlite::{Connection, OptionalExtension, Params, Row, TransactionBehavior};
+use rusqlite::config::DbConfig;
+use rusqlite::{Connection, TransactionBehavior};
 use tokio::task::block_in_place;
 
 use crate::config::Config;
@@ -30,6 +32,7 @@ use crate::error::{Error, Result};
 use crate::local::LocalAccounts;
 use crate::time::Time;
 use publish::Publisher;
+pub use sql::Sql;
 
 const DATABASE: &str = "djauth.sqlite3";
 const SNAPSHOT: &str = "accounts.snapshot";
@@ -178,6 +181,15 @@ impl Store {
         block_in_place(|| publisher.audit(db))
     }
 
+    /// Moves the write-ahead log into the database's file, and empties it: a dropped hash lives on
+    /// in the log. False if another connection was in the way.
+    pub fn empty_log(&self) -> Result<bool> {
+        let db = self.reader()?;
+        // Waiting for readers would hold up the writer.
+        db.busy_timeout(Duration::ZERO)?;
+        Ok(db.count("PRAGMA wal_checkpoint(TRUNCATE)", [])? == 0)
+    }
+
     /// Whether there was a write since this was last asked.
     pub fn has_written(&self) -> bool {
         self.written.swap(false, Ordering::Relaxed)
@@ -207,6 +219,8 @@ fn connect(path: &Path) -> Result<Connection> {
     let db = Connection::open(path)?;
     db.busy_timeout(LOCK_WAIT)?;
     db.set_prepared_statement_cache_capacity(64);
+    // Closing would delete the log and its index, which a start on a full disk cannot make again.
+    db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
     // secure_delete: a hash that was replaced or removed does not stay in the file's free pages.
     db.execute_batch(
         "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;
@@ -220,55 +234,5 @@ fn remove_scratch_files(dir: &Path) {
         if entry.file_name().to_string_lossy().starts_with(SCRATCH_PREFIX) {
             let _ = std::fs::remove_file(entry.path());
         }
-    }
-}
-
-/// Cached statements, with our error type.
-pub trait Sql {
-    /// Returns the number of rows changed.
-    fn run(&self, sql: &str, params: impl Params) -> Result<usize>;
-    fn one<T>(
-        &self,
-        sql: &str,
-        params: impl Params,
-        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
-    ) -> Result<Option<T>>;
-    fn all<T>(
-        &self,
-        sql: &str,
-        params: impl Params,
-        read: impl FnMut(&Row) -> rusqlite::Result<T>,
-    ) -> Result<Vec<T>>;
-
-    fn exists(&self, sql: &str, params: impl Params) -> Result<bool> {
-        Ok(self.one(sql, params, |_| Ok(()))?.is_some())
-    }
-
-    fn count(&self, sql: &str, params: impl Params) -> Result<u32> {
-        Ok(self.one(sql, params, |row| row.get(0))?.unwrap_or(0))
-    }
-}
-
-impl Sql for Connection {
-    fn run(&self, sql: &str, params: impl Params) -> Result<usize> {
-        Ok(self.prepare_cached(sql)?.execute(params)?)
-    }
-
-    fn one<T>(
-        &self,
-        sql: &str,
-        params: impl Params,
-        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
-    ) -> Result<Option<T>> {
-        Ok(self.prepare_cached(sql)?.query_row(params, read).optional()?)
-    }
-
-    fn all<T>(
-        &self,
-        sql: &str,
-        params: impl Params,
-        read: impl FnMut(&Row) -> rusqlite::Result<T>,
-    ) -> Result<Vec<T>> {
-        Ok(self.prepare_cached(sql)?.query_map(params, read)?.collect::<Result<_, _>>()?)
     }
 }

@@ -14,7 +14,6 @@ use crate::config::Config;
 use crate::daemon::Daemon;
 use crate::error::Result;
 use crate::local::LocalAccounts;
-use crate::store::Sql;
 use crate::time::Time;
 
 /// How often the site is read although it reports no change, and with nothing remembered.
@@ -187,14 +186,6 @@ impl Follower<'_> {
     }
 
     fn scrub(&mut self) {
-        self.must_scrub = self.must_scrub && !scrub(self.daemon).unwrap_or(false);
+        self.must_scrub = self.must_scrub && !self.daemon.store.empty_log().unwrap_or(false);
     }
-}
-
-/// Empties the write-ahead log, where a dropped hash lives on. False if a reader was in the way.
-pub fn scrub(daemon: &Daemon) -> Result<bool> {
-    let db = daemon.store.reader()?;
-    // Waiting for readers would hold up the writer.
-    db.busy_timeout(Duration::ZERO)?;
-    Ok(db.count("PRAGMA wal_checkpoint(TRUNCATE)", [])? == 0)
 }

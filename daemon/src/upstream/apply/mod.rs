@@ -73,7 +73,7 @@ pub async fn forget(daemon: &Daemon) -> Result<()> {
     };
     daemon.write(forget).await?.announce(&daemon.signals);
     *daemon.upstream.0.lock() = super::Progress::default();
-    tokio::task::block_in_place(|| super::follower::scrub(daemon)).map(drop)
+    tokio::task::block_in_place(|| daemon.store.empty_log()).map(drop)
 }
 
 fn delete_groups(tx: &Tx, report: &mut Report) -> Result<()> {

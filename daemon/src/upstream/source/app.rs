@@ -43,7 +43,8 @@ pub fn accounts(reading: &mut Reading) -> Result<()> {
             (Ok(name), Ok(shell)) => (name, shell),
             (Err(why), _) | (_, Err(why)) => {
                 if view.users.remove(&key).is_some() {
-                    view.warnings.push(format!("left out the user with the key {key}: {why}"));
+                    let key = key.to_string();
+                    view.warnings.push(format!("left out the user with the key {key:?}: {why}"));
                 }
                 return Ok(());
             }
