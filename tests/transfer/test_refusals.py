@@ -172,12 +172,12 @@ def test_a_large_import_still_avoids_names_that_are_or_were_in_use(daemon):
     daemon.call("Admin.DeleteUser", username="leaver")
     # The daemon has a passwd file of its own, so to it this machine's is another directory.
     names = ["Leaver", pwd.getpwuid(2).pw_name, grp.getgrgid(5).gr_name]
-    crowd = [user(f"user{number}", groups=["ops", "dev"]) for number in range(777)]
+    crowd = [user(f"user{number}", groups=["ops", "dev"]) for number in range(8777)]
     report = load(daemon, [*crowd, *map(user, names)])
     reasons = found(report, "no_unix_account")
     assert reasons.keys() == set(names) and "once belonged" in reasons["Leaver"]
     assert all("another directory" in reasons[name] for name in names[1:])
-    assert [it["member_count"] for it in daemon.call("Admin.ListGroups")["groups"]] == [777, 777]
+    assert [it["member_count"] for it in daemon.call("Admin.ListGroups")["groups"]] == [8777, 8777]
 
 
 def test_many_users_in_one_go_with_a_progress_bar_on_a_terminal(daemon, write):

@@ -67,7 +67,10 @@ impl Publisher {
             if !db.exists(changes, [])? {
                 return Ok(None);
             }
-            last = Snapshot::open(&self.path).ok().filter(|last| last.verify().is_ok());
+            // Where most users are new, finding the others costs more than reading them again.
+            let changed = db.count("SELECT count(*) FROM changed_users", [])? as usize;
+            last = (Snapshot::open(&self.path).ok())
+                .filter(|last| changed <= last.user_count() && last.verify().is_ok());
         }
         let builder = build(db, host, last.as_ref())?;
         db.execute_batch(

@@ -59,17 +59,20 @@ IN_SCOPE = "= ANY (ARRAY(SELECT {schema}.djauth_keys()))"
 
 # Hosts agree on who gets a name only if each of them knows everyone who wants it.
 NAMES = """
+WITH wanted (pk, name, bucket) AS (
+    SELECT {key}, {username}::text, {bucket} FROM {users} WHERE {key} {in_scope}
+)
+SELECT pk, name, true FROM wanted
+UNION ALL
 SELECT u.{key}, u.{username}::text, u.is_superuser
     OR (SELECT 1 FROM {groups.table} WHERE {groups.user} = u.{key} LIMIT 1) IS NOT NULL
     OR (SELECT 1 FROM {permissions.table} WHERE {permissions.user} = u.{key} LIMIT 1) IS NOT NULL
     OR (SELECT 1 FROM {schema}.djauth_hostgrant WHERE user_id = u.{key} LIMIT 1) IS NOT NULL
 FROM (
-    SELECT array_agg({bucket}) buckets, array_agg(lower({username}::text)) names
-    FROM {users} WHERE {key} {in_scope}
-) wanted, LATERAL (
-    SELECT * FROM {users} WHERE {bucket} = ANY (wanted.buckets) OFFSET 0
+    SELECT * FROM {users} WHERE {bucket} = ANY (ARRAY(SELECT bucket FROM wanted))
+    AND {key} NOT IN (SELECT pk FROM wanted) OFFSET 0
 ) u
-WHERE lower(u.{username}::text) = ANY (wanted.names)
+WHERE lower(u.{username}::text) IN (SELECT lower(name) FROM wanted)
 """
 
 SET_PASSWORD = """

@@ -52,10 +52,6 @@ trait Driver: Send {
     fn batch(&mut self, sql: &str) -> Result<(), Error>;
     fn query(&mut self, sql: &str, params: &[Value], each: Rows) -> Result<(), Error>;
     fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64, Error>;
-    fn wait_for_notification(&mut self, timeout: Duration) -> Result<bool, Error> {
-        std::thread::sleep(timeout);
-        Ok(false)
-    }
 }
 
 /// After an [`Error::Query`], drop the connection and open another.
@@ -122,15 +118,9 @@ impl Connection {
         self.driver.execute(sql, params)
     }
 
-    /// Runs a statement that has no parameters and no result, such as `LISTEN` or `SET`.
+    /// Runs a statement that has no parameters and no result, such as `SET`.
     pub fn batch(&mut self, sql: &str) -> Result<(), Error> {
         self.driver.batch(sql)
-    }
-
-    /// Waits for a PostgreSQL `NOTIFY` after `LISTEN`, and tells whether any came since the last
-    /// call. On other engines it sleeps for `timeout`.
-    pub fn wait_for_notification(&mut self, timeout: Duration) -> Result<bool, Error> {
-        self.driver.wait_for_notification(timeout)
     }
 }
 

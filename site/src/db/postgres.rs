@@ -1,16 +1,16 @@
 //! The async driver on a private runtime, because the blocking one cannot give up on a server that
 //! accepts a connection and then falls silent.
 
-use std::{future::poll_fn, path::Path, pin::pin, time::Duration};
+use std::{path::Path, pin::pin, time::Duration};
 
 use bytes::BytesMut;
 use futures_util::TryStreamExt;
 use jiff::Timestamp;
 use native_tls::{Certificate, Identity, TlsConnector};
 use postgres_native_tls::MakeTlsConnector;
-use tokio::{runtime::Runtime, sync::mpsc, time::timeout};
+use tokio::{runtime::Runtime, time::timeout};
 use tokio_postgres::types::{Format, FromSql, IsNull, ToSql, Type, to_sql_checked};
-use tokio_postgres::{AsyncMessage, Client, Config, config};
+use tokio_postgres::{Client, Config, config};
 
 use super::url::{Host, SslMode};
 use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value};
@@ -20,7 +20,6 @@ type AnyError = Box<dyn std::error::Error + Sync + Send>;
 
 struct Postgres {
     client: Client,
-    notifications: mpsc::Receiver<()>,
     clock: Clock,
 }
 
@@ -93,21 +92,13 @@ pub(super) fn open(
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().enable_time().build();
     let runtime = Some(runtime.map_err(|error| error.to_string())?);
     let mut clock = Clock { runtime, limit: timeouts.connect, silent: false };
-    let (notify, notifications) = mpsc::channel(1);
     let client = clock.run(async {
-        let (client, mut connection) = config.connect(tls).await?;
-        tokio::spawn(async move {
-            while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
-                if matches!(message, AsyncMessage::Notification(_)) {
-                    // A full channel already says that something came.
-                    let _ = notify.try_send(());
-                }
-            }
-        });
+        let (client, connection) = config.connect(tls).await?;
+        tokio::spawn(connection);
         Ok(client)
     })?;
     clock.limit = timeouts.read;
-    Ok(Box::new(Postgres { client, notifications, clock }))
+    Ok(Box::new(Postgres { client, clock }))
 }
 
 fn connector(url: &DatabaseUrl, mode: SslMode) -> Result<MakeTlsConnector, AnyError> {
@@ -158,15 +149,6 @@ impl Driver for Postgres {
     fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64, Error> {
         let sql = number_parameters(sql);
         self.clock.run(self.client.execute_raw(sql.as_str(), params)).map_err(Error::Query)
-    }
-
-    fn wait_for_notification(&mut self, wait: Duration) -> Result<bool, Error> {
-        let next = async { timeout(wait, self.notifications.recv()).await };
-        match self.clock.runtime.as_ref().map(|runtime| runtime.block_on(next)) {
-            Some(Ok(Some(()))) => Ok(true),
-            Some(Err(_elapsed)) => Ok(false),
-            _ => Err(Error::Query("the server closed the connection".into())),
-        }
     }
 }
 

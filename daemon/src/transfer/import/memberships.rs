@@ -1,29 +1,41 @@
-//! New users' memberships. Stored many to a statement, they cost SQLite a third as much.
+//! New users' memberships, stored many to a statement. To be able to undo a statement, SQLite
+//! copies each page that it touches, which is one for each group.
 
-use rusqlite::{Connection, params_from_iter};
+use rusqlite::{Connection, Statement, params_from_iter};
 
 use crate::error::Result;
-use crate::store::{Sql, groups};
+use crate::store::groups;
 
-const ROWS: usize = 400;
+/// A statement takes at most 32,766 parameters.
+const ROWS: usize = 16_000;
 
-/// Pairs of a user's and a group's ID that wait to be stored.
 #[derive(Default)]
-pub struct Memberships(Vec<[i64; 2]>);
+pub struct Memberships<'a> {
+    /// Pairs of a user's and a group's ID.
+    waiting: Vec<[i64; 2]>,
+    /// Too large to stay in the connection's cache.
+    insert: Option<Statement<'a>>,
+}
 
-impl Memberships {
-    pub fn add(&mut self, db: &Connection, user: i64, group: i64) -> Result<()> {
-        self.0.push([user, group]);
-        if self.0.len() == ROWS {
-            let rows = ["(?, ?)"; ROWS].join(",");
-            let sql = format!("INSERT INTO user_groups (user_id, group_id) VALUES {rows}");
-            db.run(&sql, params_from_iter(self.0.drain(..).flatten()))?;
+impl<'a> Memberships<'a> {
+    pub fn add(&mut self, db: &'a Connection, user: i64, group: i64) -> Result<()> {
+        self.waiting.push([user, group]);
+        if self.waiting.len() == ROWS {
+            let insert = match &mut self.insert {
+                Some(insert) => insert,
+                unprepared => {
+                    let rows = vec!["(?, ?)"; ROWS].join(",");
+                    let sql = format!("INSERT INTO user_groups (user_id, group_id) VALUES {rows}");
+                    unprepared.insert(db.prepare(&sql)?)
+                }
+            };
+            insert.execute(params_from_iter(self.waiting.drain(..).flatten()))?;
         }
         Ok(())
     }
 
     pub fn finish(self, db: &Connection) -> Result<()> {
-        self.0
+        self.waiting
             .into_iter()
             .try_for_each(|[user, group]| groups::set_membership(db, user, group, true))
     }

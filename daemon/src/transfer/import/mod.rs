@@ -85,7 +85,7 @@ struct Import<'a> {
     groups: Ids,
     claims: Claims,
     former_names: FormerNames,
-    memberships: Memberships,
+    memberships: Memberships<'a>,
     report: Report,
 }
 
