@@ -71,10 +71,11 @@ def test_destdir_and_prefix_keep_everything_in_one_place(host):
 def test_the_rpm_builds_installs_and_erases(host):
     host.run("BIN_DIR=/mnt/built OUT_DIR=/root /mnt/djauth/packaging/rpm/build.sh")
     assert "libpam.so.0" in host.out("rpm --query --requires --package /root/djauth-*.rpm")
+    rpm = "rpm --force-debian" if host.succeeds("rpm --force-debian --version") else "rpm"
     # Debian's packages are not in rpm's database.
-    host.run("rpm --install --nodeps --force-debian /root/djauth-*.rpm")
+    host.run(f"{rpm} --install --nodeps /root/djauth-*.rpm")
     host.run("systemctl enable --now djauthd.service")
     assert add_user(host) in host.ctl("user", "list").stdout
-    host.run("rpm --erase --force-debian djauth")
+    host.run(f"{rpm} --erase djauth")
     assert host.out(FILES) == ""
     assert not host.succeeds("pgrep djauthd")

@@ -1,5 +1,7 @@
 """Signals, as the real rsyslog writes them."""
 
+import re
+
 from .accounts import PASSWORD, WRONG_PASSWORD, add_key, add_user
 from .programs import converse, pamtester
 
@@ -70,8 +72,8 @@ def test_no_name_can_forge_a_line(host, ada, journal):
 
 def test_the_module_leaves_the_programs_own_log_lines_their_name(host, ada):
     assert host.ssh(ada, password=PASSWORD).returncode == 0
-    assert " sshd[" in host.wait_for_syslog(f"Accepted password for {ada} ")
-    assert " sshd[" in host.wait_for_syslog(f"(sshd:session): session closed for user {ada}")
+    for text in (f"Accepted password for {ada} ", f"(sshd:session): session closed for user {ada}"):
+        assert re.search(r" sshd(-session)?\[", host.wait_for_syslog(text))
 
 
 def test_a_stalled_syslog_stalls_no_login(host, ada, journal, change_file):

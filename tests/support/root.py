@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import platform
+import shlex
 import shutil
 import sys
 from collections.abc import Iterable
@@ -31,6 +32,10 @@ TIDY = r"""
 find /etc/systemd/system/multi-user.target.wants /etc/systemd/system/timers.target.wants -type l \
     ! -name ssh.service ! -name cron.service ! -name rsyslog.service -delete
 if [ -e /usr/share/pam-configs/pwquality ]; then pam-auth-update --disable pwquality; fi
+# A newer sshd would shut out the tests' address after their wrong passwords.
+if grep -qi PerSourcePenalties /usr/sbin/sshd; then
+    echo 'PerSourcePenalties no' >/etc/ssh/sshd_config.d/penalties.conf
+fi
 apt-get clean
 """
 
@@ -69,7 +74,7 @@ def base() -> list[Path]:
 
 
 def _with_packages(wanted: set[str]) -> list[Path]:
-    suite = platform.freedesktop_os_release()["VERSION_CODENAME"]
+    suite = os.environ.get("DJAUTH_TEST_RELEASE") or _own_suite()
     home = paths.cache() / f"{suite}-{_digest([*BASE_PACKAGES, TIDY, INSTALL])}"
     home.mkdir(mode=0o700, exist_ok=True)
     wanted = wanted - set(BASE_PACKAGES)
@@ -81,6 +86,10 @@ def _with_packages(wanted: set[str]) -> list[Path]:
             _build(suite, home, set())
             _build(suite, home, wanted)
     return [home / layer for layer in json.loads(manifest.read_text())["layers"]]
+
+
+def _own_suite() -> str:
+    return platform.freedesktop_os_release()["VERSION_CODENAME"]
 
 
 def _build(suite: str, home: Path, wanted: set[str]) -> None:
@@ -119,7 +128,7 @@ def _bootstrap(suite: str, target: Path) -> None:
         "--dpkgopt=force-unsafe-io",
         "--skip=cleanup/apt/lists",
         '--customize-hook=mkdir -p "$1/etc/systemd/system/timers.target.wants"',
-        f"--customize-hook=chroot \"$1\" sh -ec '{TIDY}'",
+        f'--customize-hook=chroot "$1" sh -ec {shlex.quote(TIDY)}',
         *(suite, str(target), "-"),
     ]
     run(command, input=_sources(suite), timeout=BUILD_TIMEOUT)
@@ -134,6 +143,7 @@ def _sources(suite: str) -> str:
         origin, uri, release = target.split("|")
         if origin not in ("Debian", "Ubuntu"):
             continue
+        release = release.replace(_own_suite(), suite)
         if release not in (suite, f"{suite}-updates", f"{suite}-security"):
             continue
         if uri.startswith("mirror+file:"):
