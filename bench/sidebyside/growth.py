@@ -25,7 +25,7 @@ def kinds_of_work(stage: Stage) -> dict[str, tuple[Contestant, float | None]]:
             FLAT,
         ),
         "Password check, Argon2id": (work.calls(stage, questions.argon2, 4), FLAT),
-        "`HasPerm`": (work.calls(stage, questions.has_perm, 5000), FLAT),
+        "`HasPerm`": (work.has_perm(stage), FLAT),
         "`id USER`": (work.new_questions(stage, usual, "command", questions.id_command, 50), None),
         "Adding a user": (work.additions(stage, stage.view(usual), questions.user_add, 1), None),
     }

@@ -151,13 +151,9 @@ def refusals(stage: Stage, rounds: int) -> Iterator[Result]:
 
 
 def has_perm(stage: Stage, rounds: int) -> Iterator[Result]:
-    ours = work.calls(stage, questions.has_perm, 5000)
-    yield from compare(
-        "`HasPerm`",
-        rounds,
-        ours,
-        {"Django": (work.django_calls(stage, questions.has_perm, 300), 20)},
-    )
+    ours, django = work.has_perm(stage), work.django_calls(stage, questions.has_perm, 300)
+    django = work.from_page_cache(stage, stage.django_database, django)
+    yield from compare("`HasPerm`", rounds, ours, {"Django": (django, 20)})
     clients = {
         "without a break": ours,
         "every 2 ms": work.calls(stage, questions.has_perm, 300, "paced-varlink"),

@@ -18,6 +18,7 @@ from .stage import ADMIN_SOCKET, Stage
 WARM_USERS = 100
 PASSES = 200
 IDLE_SECONDS = 15
+DATABASE = "/var/lib/djauth/djauth.sqlite3"
 
 
 def every_user(
@@ -66,6 +67,20 @@ def calls(stage: Stage, asked: Questions, count: int, kind: str = "varlink") -> 
 def django_calls(stage: Stage, asked: Questions, count: int, hasher: str = "argon2") -> Contestant:
     words = stage.django_argv(stage.django_database, hasher, "ask", stage.file(asked))
     return lambda n: stage.figures([*words, str(n * count), str(count)])
+
+
+def from_page_cache(stage: Stage, path: str, contestant: Contestant) -> Contestant:
+    """Reads `path` before each turn, since a virtual machine may drop pages that lie unused."""
+
+    def turn(number: int) -> Sequence[float]:
+        stage.host.run(f"cat {path} >/dev/null")
+        return contestant(number)
+
+    return turn
+
+
+def has_perm(stage: Stage) -> Contestant:
+    return from_page_cache(stage, DATABASE, calls(stage, questions.has_perm, 5000))
 
 
 def additions(stage: Stage, view: Sequence[str], asked: Questions, count: int) -> Contestant:

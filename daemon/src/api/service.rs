@@ -107,13 +107,13 @@ mod tests {
         let names = [interfaces(Socket::Admin), interfaces(Socket::Pam)].concat();
         for name in names.into_iter().filter(|name| name.starts_with("io.djauth.")) {
             let path = format!("{}/tests/interfaces/{name}.varlink", env!("CARGO_MANIFEST_DIR"));
-            if std::env::var_os("UPDATE_GOLDEN").is_some() {
+            if std::env::var_os("DJAUTH_UPDATE_GOLDEN").is_some() {
                 std::fs::write(&path, describe(name)).unwrap();
             }
             let recorded = std::fs::read_to_string(&path).unwrap();
             assert!(
                 recorded == describe(name),
-                "{name} has changed: run with UPDATE_GOLDEN=1, and check that the diff only adds"
+                "{name} has changed: run with DJAUTH_UPDATE_GOLDEN=1, and check that the diff only adds"
             );
         }
     }
