@@ -26,6 +26,7 @@ def arguments() -> argparse.Namespace:
     for name, default, meaning in [
         ("--users", 100_000, "the population"),
         ("--large-users", 1_000_000, "the population of the part `large`"),
+        ("--hosts", 100, "the daemons of the part `fleet`"),
         ("--rounds", 10, "how often the contestants take turns"),
     ]:
         parser.add_argument(name, type=int, default=default, help=f"{meaning}; default: {default}")
@@ -78,7 +79,8 @@ def main() -> int:
         missed = sum(result.is_missed for result in measure(options))
         print(f"\nTargets missed: {missed}\n", flush=True)
     if "fleet" in options.parts:
-        return subprocess.call([sys.executable, Path(__file__).with_name("fleet.py")])
+        fleet = Path(__file__).with_name("fleet.py")
+        return subprocess.call([sys.executable, fleet, "--hosts", str(options.hosts)])
     return 0
 
 
