@@ -16,10 +16,15 @@ from .transcript import environment
 KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIIHXSWzbA/y3LqbGRzt+18ittMRGXUGiQKwS3UoYTcv1 zoë@laptop"
 
 
+def heed_ctrl_c():
+    """Tests that a script runs in the background inherit an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def terminal(daemon, *words):
     program = str(binary("djauthctl"))
     options = {"env": environment(daemon), "encoding": "utf-8", "timeout": TIMEOUT}
-    return pexpect.spawn(program, list(words), **options)
+    return pexpect.spawn(program, list(words), preexec_fn=heed_ctrl_c, **options)
 
 
 def finish(process, *replies):
