@@ -1,5 +1,7 @@
 use std::io;
 
+use crate::Key;
+
 /// Why a source could not be read. No message holds a password or a password hash.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -49,6 +51,17 @@ impl Error {
     pub(crate) fn at_line(self, line: usize) -> Self {
         match self {
             Self::Data(reason) => Self::Data(format!("line {line}: {reason}")),
+            other => other,
+        }
+    }
+
+    /// Says whose row a bad value is in. Any other error is not about one user, and stays as it is.
+    #[must_use]
+    pub fn of_user(self, key: &Key) -> Self {
+        match self {
+            Self::Data(why) => {
+                Self::Data(format!("the user with the key {}: {why}", shown(&key.to_string())))
+            }
             other => other,
         }
     }

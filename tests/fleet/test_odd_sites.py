@@ -23,6 +23,19 @@ def test_one_unreadable_user_stops_nobody_elses_changes(damage, make_site, follo
     assert 'left out the user with the key "1"' in host.warnings()
 
 
+def test_a_user_whose_unix_account_is_unreadable_is_left_out_alone(make_site, follow):
+    site = make_site()
+    site("[add(name, is_superuser=True) for name in ('ada', 'bob')]")
+    site("UnixAccount.objects.create(user=user('ada'), shell='/bin/sh').pk")
+    host = follow(site.url)
+    settle(site, host)
+    assert host.admits("ada")
+    site.sql("UPDATE djauth_unixaccount SET shell = CAST(x'ff' AS text)")
+    settle(site, host)
+    assert not host.admits("ada") and host.admits("bob")
+    assert 'left out the user with the key "1"' in host.warnings()
+
+
 def test_a_missing_table_of_memberships_lifts_no_ban(make_site, follow):
     site = make_site()
     site("add('boss', is_superuser=True); add('eve', is_superuser=True, groups=['banned'])")

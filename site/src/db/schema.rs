@@ -132,11 +132,9 @@ impl Schema {
 
     /// Reads a row that starts with [`Self::user_columns`]. Groups and permissions stay empty.
     pub fn user(&self, row: &[Value]) -> Result<User, Error> {
-        self.read_user(row).map_err(|error| match (error, row.first().map(|key| self.key(key))) {
-            (Error::Data(why), Some(Ok(key))) => {
-                Error::Data(format!("the user with the key {}: {why}", shown(&key.to_string())))
-            }
-            (other, _) => other,
+        self.read_user(row).map_err(|error| match row.first().map(|key| self.key(key)) {
+            Some(Ok(key)) => error.of_user(&key),
+            _ => error,
         })
     }
 

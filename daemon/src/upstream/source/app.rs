@@ -43,8 +43,7 @@ pub fn accounts(reading: &mut Reading) -> Result<()> {
             (Ok(name), Ok(shell)) => (name, shell),
             (Err(why), _) | (_, Err(why)) => {
                 if view.users.remove(&key).is_some() {
-                    let key = key.to_string();
-                    view.warnings.push(format!("left out the user with the key {key:?}: {why}"));
+                    view.warnings.push(format!("left out {}", why.of_user(&key)));
                 }
                 return Ok(());
             }
