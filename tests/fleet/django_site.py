@@ -38,8 +38,7 @@ class Site:
         fresh = fresh or isinstance(server, MariaDB)
         template = None if fresh else TEMPLATES.get(kind)
         if server:
-            server.sql(f"CREATE DATABASE {self.name} {f'TEMPLATE {template}' if template else ''}")
-            self.url = server.url(self.name)
+            self.url = server.create_database(self.name, template)
             database = server.django_settings(self.name)
         else:
             self.file = self.dir / "db.sqlite3"
@@ -57,7 +56,7 @@ class Site:
     def _as_template(self):
         if not self.server:
             return self.file.read_bytes()
-        self.server.sql(f"CREATE DATABASE {self.name}_template TEMPLATE {self.name}")
+        self.server.create_database(f"{self.name}_template", self.name)
         return f"{self.name}_template"
 
     def _start(self):

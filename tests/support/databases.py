@@ -74,9 +74,9 @@ class Server(ABC):
         """Runs SQL as the administrator. Rows come back as lines, with tabs between columns."""
         return self.jail.run(self._client(database), input=statements).stdout.rstrip("\n")
 
-    def create_database(self, name: str) -> str:
-        """Returns the new database's URL."""
-        self.sql(f"CREATE DATABASE {name}")
+    def create_database(self, name: str, template: str | None = None) -> str:
+        """Returns the new database's URL. Only PostgreSQL can copy a `template`."""
+        self.sql(f"CREATE DATABASE {name}" + (f" TEMPLATE {template}" if template else ""))
         return self.url(name)
 
     def url(self, database: str, user: str = "", password: str | None = None) -> str:
