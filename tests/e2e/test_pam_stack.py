@@ -127,7 +127,13 @@ def test_the_module_is_never_unloaded():
 def test_the_module_is_clean_under_valgrind(host, ada, stack, case):
     phases = ("auth", "account", "session", "password")
     service = stack(*(f"{phase} required pam_djauth.so" for phase in phases))
+    # glibc keeps its connection to syslog, which the module uses when the daemon is away. A newer
+    # valgrind counts that as an error.
+    kept = int(case == "stopped")
+    errors = kept if host.out("valgrind --version") >= "valgrind-3.23" else 0
     valgrind = ["valgrind", "--leak-check=full", "--track-fds=yes"]
+    if not errors:
+        valgrind.append("--error-exitcode=99")
     code = Authenticator(host, ada).recovery[0]
     password = WRONG_PASSWORD if case == "wrong" else PASSWORD
     with daemon_state(host, "stopped" if case == "stopped" else "running"):
@@ -137,9 +143,5 @@ def test_the_module_is_clean_under_valgrind(host, ada, stack, case):
             check=False,
         )
     assert result.returncode == (0 if case == "right" else 1), result.stderr
-    # glibc keeps its connection to syslog, which the module uses when the daemon is away. A newer
-    # valgrind counts that as an error.
-    kept = int(case == "stopped")
+    assert f"ERROR SUMMARY: {errors} errors" in result.stderr, result.stderr
     assert f"FILE DESCRIPTORS: {3 + kept} open" in result.stderr, result.stderr
-    counts_it = host.out("valgrind --version") >= "valgrind-3.23"
-    assert f"ERROR SUMMARY: {kept * counts_it} errors" in result.stderr, result.stderr
