@@ -57,6 +57,8 @@ records! {
         latencies: BTreeMap<String, Latency>,
         storage_error: Option<String>,
         upstream: Option<UpstreamStatus>,
+        /// What an administrator should put right on this host. Each says what to do.
+        warnings: Vec<String>,
     }
 
     /// Part of a file, in Base64.
@@ -73,7 +75,8 @@ calls! { "io.djauth.Admin";
     Diagnose() -> Findings;
 
     /// Reads the config again. If it is bad, the old one stays and the error says why.
-    Reload() -> Changed;
+    /// Each name in `accept` stands from now on only for whoever has it now.
+    Reload(; accept: Vec<String>) -> Changed;
 
     /// With `more`: the recent signals, then each new one; the signal "listening" marks the
     /// switch. `recent` false skips the recent ones. `follow` false ends at "listening".

@@ -44,6 +44,7 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
             latencies: daemon.metrics.latencies(),
             storage_error: daemon.store.trouble(),
             upstream: daemon.upstream.status(&call.host, now),
+            warnings: Vec::new(),
         })
     })
 }

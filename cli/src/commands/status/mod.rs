@@ -52,6 +52,9 @@ fn render(status: &Status) -> String {
     if let Some(upstream) = &status.upstream {
         add_upstream(&mut table, upstream, status.followed_users);
     }
+    if !status.warnings.is_empty() {
+        table.list("Warnings", &status.warnings);
+    }
     let mut calls = Table::new(["METHOD", "CALLS", "MEAN", "99%-WITHIN"]);
     for (method, latency) in status.latencies.iter().filter(|(_, latency)| latency.count > 0) {
         let mean = duration(latency.total_seconds / latency.count as f64);
