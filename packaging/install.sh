@@ -37,7 +37,7 @@ files() {
     for profile in packaging/pam-configs/*; do
         copy 644 "$profile" "$PREFIX/share/pam-configs/${profile##*/}"
     done
-    setting 440 packaging/sudoers /etc/sudoers.d/djauth
+    setting 440 packaging/sudoers /etc/sudoers.d/0-djauth
     setting 644 packaging/fail2ban/djauth.conf /etc/fail2ban/filter.d/djauth.conf
     for page in man/*.[1-8]; do
         copy 644 "$page" "$PREFIX/share/man/man${page##*.}/${page##*/}"

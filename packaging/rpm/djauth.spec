@@ -50,7 +50,7 @@ ldconfig
 %files
 %dir /etc/djauth
 %config(noreplace) /etc/fail2ban/filter.d/djauth.conf
-%config(noreplace) /etc/sudoers.d/djauth
+%config(noreplace) /etc/sudoers.d/0-djauth
 /usr/bin/djauthctl
 /usr/sbin/djauthd
 %{_libdir}/libnss_djauth.so.2

@@ -15,7 +15,7 @@ use super::system::{ask, program};
 use policy::Line;
 
 const SUDOERS: &str = "/etc/sudoers";
-const OURS: &str = "/etc/sudoers.d/djauth";
+const OURS: &str = "/etc/sudoers.d/0-djauth";
 const RULE: &str = "%djauth-sudo ALL=(ALL:ALL) ALL";
 
 /// Stock rules have these on hosts without such an account. djauthd gives them to nobody.
