@@ -12,26 +12,36 @@ use crate::log;
 use crate::model::User;
 use crate::store::Sql;
 
-/// The hasher for a followed user's new password: one that the site has shown it can read.
-pub fn hasher_for(user: &User) -> Hasher {
-    match djauth_hashers::inspect(user.password.expose()) {
-        Ok("argon2") => Hasher::Argon2,
-        Ok("scrypt") => Hasher::Scrypt,
-        Ok("bcrypt_sha256") => Hasher::BcryptSha256,
-        _ => Hasher::Pbkdf2Sha256,
+/// The hasher for a followed user's new password: that of their old one, since the site may read
+/// no other. An error says why this host cannot change the password, for the person at the prompt.
+pub fn hasher_for(config: &UpstreamConfig, user: &User) -> Result<Hasher> {
+    let refuse = |why: &str| {
+        Err(Error::ReadOnly(match config.password_change_url.as_str() {
+            "" => format!("{why}: change it there"),
+            url => format!("{why}: change it at {url}"),
+        }))
+    };
+    if !config.change_passwords || !config.is_on() {
+        return refuse("this password belongs to the Django site");
+    }
+    match djauth_hashers::inspect(user.password.expose()).unwrap_or("an unknown form") {
+        "argon2" => Ok(Hasher::Argon2),
+        "scrypt" => Ok(Hasher::Scrypt),
+        "bcrypt" => Ok(Hasher::Bcrypt),
+        "bcrypt_sha256" => Ok(Hasher::BcryptSha256),
+        "pbkdf2_sha1" => Ok(Hasher::Pbkdf2Sha1),
+        "pbkdf2_sha256" => Ok(Hasher::Pbkdf2Sha256),
+        other => refuse(&format!(
+            "djauth does not write {other}, in which the Django site keeps this password"
+        )),
     }
 }
 
 /// Replaces the user's hash on the site, and then here. Without `new_hash` it only says whether
-/// the config allows that. An error's text is for the person at the prompt.
+/// this host can do that. An error's text is for the person at the prompt.
 pub async fn change_password(daemon: &Daemon, user: &User, new_hash: Option<&str>) -> Result<()> {
     let config = daemon.config();
-    if !config.upstream.change_passwords || !config.upstream.is_on() {
-        return Err(Error::ReadOnly(match config.upstream.password_change_url.as_str() {
-            "" => "this password belongs to the Django site: change it there".into(),
-            url => format!("this password belongs to the Django site: change it at {url}"),
-        }));
-    }
+    hasher_for(&config.upstream, user)?;
     let Some(new_hash) = new_hash else { return Ok(()) };
 
     let (record, hash) = (user.clone(), new_hash.to_owned());

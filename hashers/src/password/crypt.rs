@@ -89,10 +89,21 @@ impl Stored for Crypt<'_> {
 }
 
 pub fn encode_bcrypt_sha256(password: &[u8]) -> Result<String, Error> {
+    Ok(format!("bcrypt_sha256${}", bcrypt(sha256_hex(password).as_bytes())?))
+}
+
+pub fn encode_bcrypt(password: &[u8]) -> Result<String, Error> {
+    if password.len() > 72 {
+        return Err(Error::System("bcrypt reads only 72 bytes, so choose a shorter one"));
+    }
+    Ok(format!("bcrypt${}", bcrypt(password)?))
+}
+
+fn bcrypt(input: &[u8]) -> Result<String, Error> {
     let salt = BCRYPT_BASE64.encode(random::bytes::<16>());
-    let hash = crypt(sha256_hex(password).as_bytes(), &format!("$2b${BCRYPT_COST}${salt}"))?
-        .ok_or(Error::System("libcrypt refused the password's digest"))?;
-    Ok(format!("bcrypt_sha256${}", String::from_utf8_lossy(&hash)))
+    let hash = crypt(input, &format!("$2b${BCRYPT_COST}${salt}"))?
+        .ok_or(Error::System("libcrypt refused it"))?;
+    Ok(String::from_utf8_lossy(&hash).into())
 }
 
 fn sha256_hex(password: &[u8]) -> Zeroizing<String> {

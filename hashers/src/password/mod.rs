@@ -28,6 +28,12 @@ pub enum Hasher {
     Pbkdf2Sha256,
     Scrypt,
     BcryptSha256,
+    /// Only for a followed site that uses it; the config cannot choose it.
+    #[serde(skip)]
+    Pbkdf2Sha1,
+    /// The same. It takes no password that bcrypt would read only a part of.
+    #[serde(skip)]
+    Bcrypt,
 }
 
 /// A well-formed hash.
@@ -106,6 +112,8 @@ pub fn make_password(password: &[u8], hasher: Hasher) -> Result<String, Error> {
         Hasher::Pbkdf2Sha256 => threads::run(1, || Ok(pbkdf2::encode(password, &salt))),
         Hasher::Scrypt => threads::run(1, || scrypt::encode(password, &salt)),
         Hasher::BcryptSha256 => threads::run(1, || crypt::encode_bcrypt_sha256(password)),
+        Hasher::Pbkdf2Sha1 => threads::run(1, || Ok(pbkdf2::encode_sha1(password, &salt))),
+        Hasher::Bcrypt => threads::run(1, || crypt::encode_bcrypt(password)),
     }
 }
 

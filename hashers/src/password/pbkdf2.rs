@@ -74,6 +74,11 @@ pub fn encode(password: &[u8], salt: &str) -> String {
     format!("pbkdf2_sha256${ITERATIONS}${salt}${hash}")
 }
 
+pub fn encode_sha1(password: &[u8], salt: &str) -> String {
+    let hash = pbkdf2_hmac_array::<Sha1, 20>(password, salt.as_bytes(), ITERATIONS);
+    format!("pbkdf2_sha1${ITERATIONS}${salt}${}", STANDARD.encode(hash))
+}
+
 fn sha256(password: &[u8], salt: &[u8], iterations: u32) -> [u8; 32] {
     pbkdf2_hmac_array::<Sha256, 32>(password, salt, iterations)
 }

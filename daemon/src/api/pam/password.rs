@@ -79,7 +79,7 @@ async fn store(
     password: &Secret,
 ) -> Result<()> {
     let hasher = if user.is_followed() {
-        upstream::hasher_for(user)
+        upstream::hasher_for(&call.host.config.upstream, user)?
     } else {
         call.host.config.passwords.hasher
     };
