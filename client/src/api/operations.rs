@@ -34,6 +34,8 @@ records! {
         error: Option<String>,
         stale: bool,
         warnings: Vec<String>,
+        /// The daemon has synced from `url` since it started, and nothing has failed since.
+        following: Option<bool>,
     }
 
     /// `signals` counts each signal, and `latencies` each method, since the daemon started.

@@ -5,6 +5,7 @@ pub mod access;
 pub mod backends;
 pub mod fields;
 pub mod fix;
+pub mod following;
 pub mod host_rights;
 pub mod lockout;
 pub mod staff;

@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 
 const QUEUE: usize = 4096;
 const AUTHPRIV: u8 = 10 << 3;
+const ERR: u8 = 3;
 const NOTICE: u8 = 5;
 const INFO: u8 = 6;
 
@@ -74,9 +75,12 @@ impl Syslog {
 }
 
 fn deliver(socket: &Path, signal: &Signal) {
-    let routine =
-        matches!(signal.name, "user_logged_in" | "user_logged_out" | "user_authenticated");
-    let priority = AUTHPRIV | if routine { INFO } else { NOTICE };
+    let level = match signal.name {
+        "user_logged_in" | "user_logged_out" | "user_authenticated" => INFO,
+        "upstream_failed" => ERR,
+        _ => NOTICE,
+    };
+    let priority = AUTHPRIV | level;
     let message = format!("<{priority}>djauthd[{}]: {signal}", std::process::id());
     if transmit(socket, &message).is_err() {
         crate::log!("{signal}");

@@ -38,16 +38,18 @@ pub fn follow(daemon: &Daemon, config: &Arc<Config>, runtime: Handle) {
     let mut intervals = 1;
     while Arc::ptr_eq(config, &daemon.config()) {
         let started = Instant::now();
+        daemon.upstream.0.lock().polling_since = Some(started);
         intervals = match follower.poll() {
             Ok(Poll::Useful) => 1,
             // Without the app's feed every poll of a busy site is a read. This halves their cost.
             Ok(Poll::ReadInVain) => 2,
             Err(error) => {
-                daemon.upstream.note_error(error.to_string());
+                daemon.upstream.note_error(&config.upstream, &error.to_string(), &daemon.signals);
                 (intervals * 2).min(LONGEST_BACKOFF)
             }
         };
         follower.scrub();
+        daemon.upstream.0.lock().polling_since = None;
         // However slow a read is, the database gets a rest after it.
         let interval = config.upstream.poll_interval() * intervals;
         let next = (started + interval).max(Instant::now() + interval / 2);
@@ -106,6 +108,7 @@ impl Follower<'_> {
             let followed = self.daemon.store.read(apply::followed_keys)?;
             let (view, log_position) = source.read(&followed, floor)?;
             let landmarks = view.landmarks.clone();
+            let url = url.clone();
             let new =
                 State { changed_at: started, synced_at: started, landmarks, url, log_position };
             let before = self.digest();
@@ -118,7 +121,7 @@ impl Follower<'_> {
             }
         }
         self.source = Some((source, mark));
-        self.daemon.upstream.note_sync(started);
+        self.daemon.upstream.note_sync(url, started, &self.daemon.signals);
         Ok(outcome)
     }
 

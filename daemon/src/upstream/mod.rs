@@ -9,6 +9,7 @@ mod follower;
 mod identity;
 mod names;
 mod password;
+mod progress;
 mod source;
 mod state;
 mod view;
@@ -17,91 +18,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use config::UpstreamConfig;
-use djauth_client::api::operations::UpstreamStatus;
-use parking_lot::Mutex;
 pub use password::{change_password, hasher_for};
+use progress::Progress;
+pub use progress::Upstream;
 
+use crate::config::Config;
 use crate::daemon::Daemon;
-use crate::error::Result;
-use crate::log;
-use crate::store::{Host, Store};
-use crate::time::Time;
 
-/// How the following goes.
-pub struct Upstream(Mutex<Progress>);
-
-#[derive(Default)]
-struct Progress {
-    /// The last moment at which the copy is known to have matched the site.
-    last_sync: Option<Time>,
-    error: Option<String>,
-    warnings: Vec<String>,
-}
-
-impl Upstream {
-    pub fn new(store: &Store) -> Result<Self> {
-        let last_sync = store.read(state::load)?.map(|state| state.synced_at);
-        Ok(Self(Mutex::new(Progress { last_sync, ..Progress::default() })))
-    }
-
-    /// None on a host that follows no site.
-    pub fn status(&self, host: &Host, now: Time) -> Option<UpstreamStatus> {
-        let url = host.config.upstream.url().ok()??.to_string();
-        let stale = self.is_too_stale(host, now);
-        let progress = self.0.lock();
-        Some(UpstreamStatus {
-            url,
-            last_sync: progress.last_sync.map(|at| at.to_string()),
-            sync_age_seconds: progress.last_sync.map(|at| (now.0 - at.0).max(0) as f64 / 1e6),
-            error: progress.error.clone(),
-            stale,
-            warnings: progress.warnings.clone(),
-        })
-    }
-
-    /// Whether followed users are to be refused. With no site to follow they are: nobody could
-    /// take their access away.
-    pub fn is_too_stale(&self, host: &Host, now: Time) -> bool {
-        let config = &host.config.upstream;
-        let bound = u64::from(config.max_staleness_seconds) * 1_000_000;
-        // A clock that was set back must not make an old copy young.
-        let is_old = || self.0.lock().last_sync.is_none_or(|at| at.0.abs_diff(now.0) > bound);
-        !config.is_on() || (bound > 0 && is_old())
-    }
-
-    fn note_sync(&self, at: Time) {
-        let mut progress = self.0.lock();
-        progress.last_sync = Some(at);
-        if progress.error.take().is_some() {
-            drop(progress);
-            log!("following the site again");
-        }
-    }
-
-    /// Logs an error once, however long it lasts.
-    fn note_error(&self, error: String) {
-        let before = self.0.lock().error.replace(error.clone());
-        if before.as_ref() != Some(&error) {
-            log!("cannot follow the site, so the last copy stays: {error}");
-        }
-    }
-
-    fn note_warnings(&self, warnings: &[String]) {
-        let before = std::mem::replace(&mut self.0.lock().warnings, warnings.to_vec());
-        for warning in warnings.iter().filter(|warning| !before.contains(warning)) {
-            log!("{warning}");
-        }
-    }
-}
+const TICK: Duration = Duration::from_secs(1);
 
 /// Follows whichever site the config names, for as long as the daemon runs.
 pub async fn run(daemon: Arc<Daemon>) {
     loop {
         let config = daemon.config();
         let outcome = if config.upstream.is_on() {
-            let (daemon, runtime) = (daemon.clone(), tokio::runtime::Handle::current());
-            let follow = move || follower::follow(&daemon, &config, runtime);
-            match tokio::task::spawn_blocking(follow).await {
+            match follow(&daemon, config.clone()).await {
                 Ok(()) => continue,
                 Err(error) => Err(format!("the follower ended unexpectedly: {error}")),
             }
@@ -111,8 +42,21 @@ pub async fn run(daemon: Arc<Daemon>) {
             Ok(())
         };
         if let Err(error) = outcome {
-            daemon.upstream.note_error(error);
+            daemon.upstream.note_error(&config.upstream, &error, &daemon.signals);
         }
-        tokio::time::sleep(Duration::from_secs(1)).await;
+        tokio::time::sleep(TICK).await;
+    }
+}
+
+/// Runs the follower until the config changes, and watches it meanwhile.
+async fn follow(daemon: &Arc<Daemon>, config: Arc<Config>) -> Result<(), tokio::task::JoinError> {
+    let runtime = tokio::runtime::Handle::current();
+    let shared = daemon.clone();
+    let mut task = tokio::task::spawn_blocking(move || follower::follow(&shared, &config, runtime));
+    loop {
+        match tokio::time::timeout(TICK, &mut task).await {
+            Ok(ended) => return ended,
+            Err(_) => daemon.upstream.watch(&daemon.config().upstream, &daemon.signals),
+        }
     }
 }

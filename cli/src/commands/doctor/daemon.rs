@@ -1,9 +1,9 @@
-//! The daemon, its config, what it finds wrong itself, and the site that it follows.
+//! The daemon, its config, and what it finds wrong itself.
 
 use std::path::Path;
 use std::time::Duration;
 
-use djauth_client::api::operations::{Diagnose, GetStatus, Status, UpstreamStatus};
+use djauth_client::api::operations::{Diagnose, GetStatus, Status};
 use djauth_shared::paths;
 use djauth_shared::snapshot::Snapshot;
 
@@ -31,7 +31,7 @@ pub fn check(context: &Context) -> (Option<Status>, Vec<Finding>) {
     match &status {
         Ok(status) => {
             findings.extend(diagnosis(context));
-            findings.extend(upstream(status.upstream.as_ref()));
+            findings.extend(super::upstream::check(status));
         }
         Err(_) if context.is_host_daemon() => findings.extend(snapshot()),
         Err(_) => {}
@@ -151,28 +151,4 @@ fn snapshot() -> Vec<Finding> {
         check.error(detail, RESTART);
     }
     check.or_ok("it is whole, so names still resolve")
-}
-
-fn upstream(upstream: Option<&UpstreamStatus>) -> Vec<Finding> {
-    let mut check = Check::new("upstream");
-    let Some(upstream) = upstream else { return check.or_ok("this host follows no Django site") };
-    let (url, last_sync) = (&upstream.url, time::shown_or_never(upstream.last_sync.as_deref()));
-    let reach = format!(
-        "check the site's database, and [upstream] in {}; djauthd keeps trying by itself",
-        paths::CONFIG
-    );
-    match (&upstream.error, &upstream.last_sync) {
-        (Some(error), _) => {
-            check.error(format!("cannot follow {url}: {error}\nlast sync: {last_sync}"), &reach);
-        }
-        (None, None) => check.warning(format!("{url} has not been read yet"), "djauthctl status"),
-        (None, Some(_)) => {}
-    }
-    if upstream.stale {
-        check.error("the copy is too old, so followed users are refused", &reach);
-    }
-    for warning in &upstream.warnings {
-        check.warning(warning, "change that on the Django site, or in [upstream]");
-    }
-    check.or_ok(format!("in step with {url} at {last_sync}"))
 }

@@ -9,6 +9,7 @@ mod pam;
 mod sshd;
 mod sudoers;
 mod system;
+mod upstream;
 
 use djauth_client::api::operations::Severity;
 use serde::Serialize;

@@ -1,6 +1,9 @@
 //! `djauthctl status`.
 
+pub mod following;
 mod prometheus;
+
+use std::time::{Duration, Instant};
 
 use djauth_client::api::operations::{GetStatus, Latency, Status, UpstreamStatus};
 
@@ -14,13 +17,34 @@ pub struct Args {
     /// Print metrics in Prometheus text format
     #[arg(long)]
     prometheus: bool,
+    /// Exit with 1 if the host is not following its site, or cannot store changes
+    #[arg(long)]
+    check: bool,
 }
+
+/// How long `--check` waits for the first read, so that a script can run it right after a restart.
+const FIRST_READ_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub fn run(context: &Context, args: &Args) -> Outcome {
     if args.prometheus && context.out.is_json {
         return Err(Failure::new(Kind::Usage, "choose one of --prometheus and --json"));
     }
-    context.show(&GetStatus::new(), if args.prometheus { prometheus::render } else { render })
+    let deadline = Instant::now() + FIRST_READ_TIMEOUT;
+    let status = loop {
+        let status = context.call(&GetStatus::new())?;
+        let is_connecting = status.upstream.as_ref().is_some_and(following::is_connecting);
+        if !(args.check && is_connecting && Instant::now() < deadline) {
+            break status;
+        }
+        std::thread::sleep(Duration::from_millis(100));
+    };
+    context.out.show(&status, if args.prometheus { prometheus::render } else { render })?;
+    let fault = following::fault(&status);
+    // A collector that cron runs would mail its standard error every minute.
+    if !args.prometheus && !context.out.is_json {
+        context.out.warn(fault.as_slice());
+    }
+    Ok((!args.check || (fault.is_none() && status.storage_error.is_none())).into())
 }
 
 const LOGINS: &str = "user_logged_in";
@@ -72,6 +96,12 @@ fn add_upstream(table: &mut Table<2>, upstream: &UpstreamStatus, followed_users:
         last_sync += "; too old, so followed users are refused";
     }
     table.row(["Upstream", &upstream.url]);
+    let state = match (following::is_following(upstream), &upstream.error) {
+        (true, _) => "yes",
+        (false, None) => "not yet",
+        (false, Some(_)) => "STOPPED",
+    };
+    table.row(["Following", state]);
     table.row(["Followed users", &followed_users.to_string()]);
     table.row(["Last sync", &last_sync]);
     table.row(["Sync error", upstream.error.as_deref().unwrap_or("none")]);

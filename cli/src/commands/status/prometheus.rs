@@ -5,6 +5,7 @@ use std::fmt::Display;
 use djauth_client::api::operations::{Status, UpstreamStatus};
 use jiff::Timestamp;
 
+use super::following::is_following;
 use super::{FAILURES, LOGINS, signal_count};
 
 #[derive(Default)]
@@ -79,7 +80,7 @@ fn add_latencies(metrics: &mut Metrics, status: &Status) {
 }
 
 fn add_upstream(metrics: &mut Metrics, upstream: &UpstreamStatus) {
-    let ok = upstream.error.is_none() && upstream.last_sync.is_some();
+    let ok = is_following(upstream);
     metrics.single("upstream_ok", "1 if the last sync with the Django site worked.", u8::from(ok));
     let stale = u8::from(upstream.stale);
     metrics.single(
@@ -90,4 +91,6 @@ fn add_upstream(metrics: &mut Metrics, upstream: &UpstreamStatus) {
     // Infinite rather than absent, so that an alert on the age also covers a host that never synced.
     let age = upstream.sync_age_seconds.map_or("+Inf".into(), |age| age.to_string());
     metrics.single("upstream_sync_age_seconds", "Time since the last good sync.", age);
+    let warnings = upstream.warnings.len();
+    metrics.single("upstream_warnings", "Warnings of the last sync.", warnings);
 }
