@@ -1,22 +1,11 @@
-import shutil
-from pathlib import Path
-
 import pytest
 
-from support import binary, run
-
-from .sandbox import Sandbox
+from .sandbox import Sandbox, build_programs
 
 
 @pytest.fixture(scope="session")
 def programs(tmp_path_factory):
-    """A directory with the module under its installed name, and the C programs that call it."""
-    directory = tmp_path_factory.mktemp("nss")
-    module = shutil.copy(binary("libnss_djauth.so"), directory / "libnss_djauth.so.2")
-    for name, extra in {"probe": "-rdynamic", "awkward": module}.items():
-        source = Path(__file__).with_name(f"{name}.c")
-        run(["cc", "-Wall", "-Wextra", "-pthread", "-o", directory / name, source, extra])
-    return directory
+    return build_programs(tmp_path_factory.mktemp("nss"))
 
 
 @pytest.fixture

@@ -1,11 +1,12 @@
 """Runs programs in a private mount namespace, where glibc uses the module under test."""
 
 import os
+import shutil
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from support import TIMEOUT, run
+from support import TIMEOUT, binary, run
 from support.process import Result, Word
 
 from .format_one import MARK_AT, User, encode
@@ -23,6 +24,15 @@ mount -n --bind lib /var/lib
 if [ -d /run/nscd ]; then mount -n -t tmpfs none /run/nscd; fi
 exec "$@"
 """
+
+
+def build_programs(directory: Path) -> Path:
+    """Fills `directory` with the module under its installed name, and C programs that call it."""
+    module = shutil.copy(binary("libnss_djauth.so"), directory / "libnss_djauth.so.2")
+    for name, extra in {"probe": "-rdynamic", "awkward": module}.items():
+        source = Path(__file__).with_name(f"{name}.c")
+        run(["cc", "-Wall", "-Wextra", "-pthread", "-o", directory / name, source, extra])
+    return directory
 
 
 class Probe:

@@ -1,0 +1,1 @@
+"""Holds today's build to what each release stored and answered. `record.py` adds a release."""
