@@ -44,7 +44,7 @@ class Result:
         return self.at_least is not None and not self.at_least <= self.ratio <= self.at_most
 
     def row(self) -> str:
-        target = "" if self.at_least is None else f"≥ {self.at_least:g}"
+        target = "" if self.at_least is None else f"≥ {self.at_least:.3g}"
         if self.at_most != float("inf"):
             target = f"{self.at_least:g} to {self.at_most:g}"
         if target:

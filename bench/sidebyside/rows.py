@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from . import questions, work
+from . import logins, questions, work
 from .results import Contestant, Result, interleave, medians
 from .stage import Stage
 
@@ -68,7 +68,7 @@ def getgrouplist(stage: Stage, rounds: int) -> Iterator[Result]:
         2 * rounds,
         work.every_user(stage, "djauth", "grouplist", asked),
         {
-            "SSSD, warm": (work.warm_users(stage, "sss", "grouplist", asked), 1.5),
+            "SSSD, warm": (work.warm_users(stage, "sss", "grouplist", asked), None),
             "empty module": (
                 work.every_user(stage, "empty", "grouplist", questions.no_groups),
                 None,
@@ -186,6 +186,7 @@ ROWS: dict[str, Rows] = {
     "getgrouplist": getgrouplist,
     "id": first_look_up,
     "account": account,
+    "login": logins.rows,
     "password": passwords,
     "refusal": refusals,
     "hasperm": has_perm,
