@@ -43,6 +43,9 @@ pub enum Command {
     /// Groups and their members
     #[command(subcommand)]
     Group(group::Command),
+    /// Unix names that the host's own files have
+    #[command(subcommand)]
+    UnixName(unix_name::Command),
     /// Permissions, and who holds them
     #[command(subcommand)]
     Perm(perm::Command),

@@ -43,6 +43,7 @@ fn run(context: &Context, command: Command) -> Outcome {
     match command {
         Command::User(command) => user::run(context, command),
         Command::Group(command) => group::run(context, command),
+        Command::UnixName(command) => unix_name::run(context, command),
         Command::Perm(command) => perm::run(context, command),
         Command::Key(command) => key::run(context, command),
         Command::Totp(command) => totp::run(context, command),

@@ -7,6 +7,7 @@ use parking_lot::RwLock;
 
 use crate::config::{Config, ConfigFile};
 use crate::error::Result;
+use crate::host_files::HostFiles;
 use crate::local::LocalFiles;
 use crate::login::{Bookkeeping, HashQueue, Lockouts, UsedCodes};
 use crate::metrics::Metrics;
@@ -29,6 +30,7 @@ pub struct Daemon {
     pub started_at: Time,
     config: RwLock<Arc<Config>>,
     local: LocalFiles,
+    files: Arc<HostFiles>,
     pub store: Store,
     pub hashes: HashQueue,
     pub lockouts: Lockouts,
@@ -45,6 +47,7 @@ impl Daemon {
         Ok(Arc::new(Self {
             started_at: Time::now(),
             local: LocalFiles::open(&paths.etc_dir)?,
+            files: Arc::new(HostFiles::new(&paths.etc_dir)),
             hashes: HashQueue::new(config.passwords.max_concurrent_hashes),
             lockouts: Lockouts::new(store.read(store::failures::load)?),
             codes: UsedCodes::default(),
@@ -64,11 +67,11 @@ impl Daemon {
 
     /// The config, and the local accounts as of at most a second ago.
     pub fn host(&self) -> Host {
-        Host { config: self.config(), local: self.local.get() }
+        Host { config: self.config(), local: self.local.get(), files: self.files.clone() }
     }
 
     pub fn fresh_host(&self) -> Result<Host> {
-        Ok(Host { config: self.config(), local: self.local.refresh()? })
+        Ok(Host { config: self.config(), local: self.local.refresh()?, files: self.files.clone() })
     }
 
     /// Whether the user follows a site whose copy is too old to trust.

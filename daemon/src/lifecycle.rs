@@ -81,6 +81,7 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
     let server = Server::start(&daemon)?;
     tokio::spawn(upkeep(daemon.clone()));
     tokio::spawn(crate::login::keep_books(daemon.clone()));
+    tokio::spawn(crate::withheld::run(daemon.clone()));
     tokio::spawn(upstream::run(daemon.clone()));
     let _ = sd_notify::notify(false, &[NotifyState::Ready]);
 

@@ -36,6 +36,9 @@ struct Arguments {
     /// Check the config and exit
     #[arg(long)]
     check_config: bool,
+    /// Print the names in the host's own files, for djauth-names.socket, and exit
+    #[arg(long, conflicts_with = "check_config")]
+    list_names: bool,
 }
 
 fn main() -> ExitCode {
@@ -43,6 +46,10 @@ fn main() -> ExitCode {
     let config = ConfigFile::new(arguments.config);
     let result = if arguments.check_config {
         config.load().map(|_| println!("{}", config.describe_valid()))
+    } else if arguments.list_names {
+        let mentions = djauthd::host_files::scan(&arguments.etc_dir);
+        serde_json::to_writer(std::io::stdout().lock(), &mentions)
+            .map_err(djauthd::error::Error::while_trying("print the names"))
     } else {
         djauthd::lifecycle::run(Paths {
             config,

@@ -73,6 +73,8 @@ perm clear-grants --group "$N"
 perm delete blog.post
 group delete "$N"
 user delete ada
+unix-name show ada
+unix-name release ada
 """.strip().splitlines()
 
 

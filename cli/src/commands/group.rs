@@ -7,6 +7,7 @@ use djauth_client::api::groups::{
 };
 
 use super::perm::describe_grant;
+use super::unix_name::{deleted, unless_unreachable};
 use crate::context::Context;
 use crate::failure::{Answer, Outcome};
 use crate::table::Table;
@@ -84,8 +85,10 @@ pub fn run(context: &Context, command: Command) -> Outcome {
             report("Changed", context.call(&call)?)
         }
         Command::Delete { name } => {
+            let shown = context.call(&ShowGroup::new(&name));
+            let unix_name = unless_unreachable(shown)?.and_then(|shown| shown.group.unix_name);
             let reply = context.call(&DeleteGroup::new(&name))?;
-            context.out.done(&reply, &format!("Deleted group {name}."), &[])
+            deleted(context, &reply, &format!("Deleted group {name}."), unix_name)
         }
         Command::AddMember(members) => change_members(context, Action::Add, members),
         Command::RemoveMember(members) => change_members(context, Action::Remove, members),

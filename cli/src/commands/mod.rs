@@ -14,4 +14,5 @@ pub mod perm;
 pub mod session;
 pub mod status;
 pub mod totp;
+pub mod unix_name;
 pub mod user;

@@ -41,6 +41,9 @@ records! {
     /// Pass `next` as `after` for the following page.
     UserPage { users: Vec<User>, next: Option<String> }
 
+    /// `files` are the host's own, such as sudoers, that have the name.
+    UnixNameDetails { files: Vec<String>, warnings: Vec<String> }
+
     PasswordCheck { correct: bool }
 }
 
@@ -82,6 +85,12 @@ calls! { "io.djauth.Admin";
     CheckPassword(username: String, password: Secret) -> PasswordCheck;
 
     ChangeUserGroups(username: String, action: Action; groups: Vec<String>) -> Changed;
+
+    /// For the Unix name of a user or a group, present or past.
+    ShowUnixName(unix_name: String) -> UnixNameDetails;
+
+    /// Lets the name's next owner have what the host's files gave its last one.
+    ReleaseUnixName(unix_name: String) -> Changed;
 
     EmailUser(username: String, subject: String, message: String; from_email: String, html_message: String) -> Done;
 }

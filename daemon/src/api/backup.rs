@@ -53,11 +53,12 @@ pub async fn restore(call: &mut Call<'_>, given: Restore) -> Result<Changed> {
         Error::Invalid("the backup is empty, or none was uploaded; nothing was changed".into())
     })?;
     let backup = block_in_place(|| Verified::new(file))?;
-    if given.dry_run != Some(true) {
-        // Named first: the backup may not know the caller.
-        let change = call.change("restore", "");
-        call.daemon.store.restore(backup, || call.daemon.fresh_host()).await?;
+    let dry_run = given.dry_run == Some(true);
+    // Named first: the backup may not know the caller.
+    let change = call.change("restore", "");
+    let warnings = call.daemon.store.restore(backup, dry_run, || call.daemon.fresh_host()).await?;
+    if !dry_run {
         call.send(change);
     }
-    Ok(Changed::default())
+    Ok(Changed { warnings })
 }

@@ -65,6 +65,12 @@ pub async fn diagnose(call: &Call<'_>, _: Diagnose) -> Result<Findings> {
         "no name or ID clashes with a local account",
     ));
     findings.extend(report(
+        "unix_names",
+        Severity::Warning,
+        store.scan(|db| super::unix_names::problems(db, &host))?,
+        "no file of this host has a Unix name that has changed hands",
+    ));
+    findings.extend(report(
         "config_names",
         Severity::Warning,
         unknown,

@@ -9,14 +9,14 @@ use djauth_client::api::{Changed, Done};
 use rusqlite::Connection;
 
 use super::authority::{Authority, Need};
-use super::{Call, grants, relation};
+use super::{Call, grants, relation, unix_names};
 use crate::error::Result;
 use crate::model::Group;
 use crate::rules::fields::{NAME_LIMIT, check_required};
 use crate::rules::{fix, unix_name};
 use crate::store::naming::{self, Retired};
 use crate::store::permissions::Grantee;
-use crate::store::{Host, groups};
+use crate::store::{Host, Tx, groups};
 
 const VIEW: Need = Need::Perm("auth.view_group");
 /// In Django's admin, membership is a field of the user.
@@ -64,6 +64,13 @@ fn details(db: &Connection, host: &Host, group: &Group) -> Result<GroupDetails> 
     })
 }
 
+fn changed(tx: &Tx, group: &Group, old_unix_name: Option<&str>) -> Result<GroupDetails> {
+    let mut details = details(tx, tx.host, group)?;
+    let new_unix_name = group.unix_name.as_deref();
+    details.warnings.extend(unix_names::warnings(tx, group.gid, old_unix_name, new_unix_name)?);
+    Ok(details)
+}
+
 fn check_new_name(db: &Connection, authority: &Authority, name: &str) -> Result<()> {
     check_required("name", name, NAME_LIMIT)?;
     authority.within(|staff| staff.may_use_group_name(name))?;
@@ -86,7 +93,7 @@ pub async fn create(call: &Call<'_>, given: CreateGroup) -> Result<GroupDetails>
         }
         groups::insert(tx, &mut group)?;
         grants::add(tx, authority, Grantee::Group(group.id), &perms)?;
-        details(tx, tx.host, &group)
+        changed(tx, &group, None)
     });
     let details = created.await?;
     let change = call.change("create_group", &given.name).with("gid", details.group.gid);
@@ -114,6 +121,7 @@ pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails>
     let updated = call.write(Need::Perm("auth.change_group"), |tx, authority| {
         authority.reserve(&[("unix_name", given.unix_name.is_some())])?;
         let mut group = managed(tx, authority, &given.name)?;
+        let old_unix_name = group.unix_name.clone();
         if let Some(name) = given.new_name.as_ref().filter(|name| **name != group.name) {
             check_new_name(tx, authority, name)?;
             group.name.clone_from(name);
@@ -122,7 +130,7 @@ pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails>
             group.unix_name = tx.chosen_name(name, group.gid)?;
         }
         groups::save(tx, &group)?;
-        details(tx, tx.host, &group)
+        changed(tx, &group, old_unix_name.as_deref())
     });
     let mut details = updated.await?;
     if details.group.name != given.name && call.host.config.names_group(&given.name) {

@@ -19,6 +19,7 @@ mod routes;
 mod service;
 mod sessions;
 mod totp;
+mod unix_names;
 mod users;
 
 pub use call::{Call, Uploads, parameters};

@@ -8,7 +8,7 @@ use djauth_shared::varlink::{Method, Request};
 
 use super::{
     Call, advice, auth, backup, diagnose, explain, grants, groups, keys, lockouts, operations, pam,
-    parameters, permissions, service, sessions, totp, users,
+    parameters, permissions, service, sessions, totp, unix_names, users,
 };
 use crate::error::Result;
 use crate::server::Socket;
@@ -83,6 +83,8 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::users::SetPassword => users::password::set,
         api::users::CheckPassword => users::password::check,
         api::users::EmailUser => users::email,
+        api::users::ShowUnixName => unix_names::show,
+        api::users::ReleaseUnixName => unix_names::release,
         api::users::ChangeUserGroups => groups::change_groups_of_user,
 
         api::groups::CreateGroup => groups::create,

@@ -6,8 +6,11 @@ pub mod backends;
 pub mod fields;
 pub mod fix;
 pub mod following;
+pub mod handover;
 pub mod host_rights;
 pub mod lockout;
+pub mod name_syntax;
+pub mod reserved_names;
 pub mod staff;
 pub mod unix_name;
 

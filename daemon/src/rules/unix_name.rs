@@ -47,6 +47,10 @@ pub fn flaw(name: &str) -> Option<&'static str> {
     })
 }
 
+pub fn is_trusted(name: &str) -> bool {
+    TRUSTED.iter().chain(CLAIMED_BY_PACKAGES).any(|trusted| *trusted == key(name))
+}
+
 fn reads_as_number(key: &str) -> bool {
     let plain = key.replace('_', "");
     let digits_after = |prefix, radix| {

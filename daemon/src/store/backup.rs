@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 use tokio::task::block_in_place;
 
-use super::{Host, Sql, Store, Writer, connect, migrate};
+use super::{Host, Sql, Store, Writer, connect, migrate, restore};
 use crate::error::{Error, Result};
 
 const TRAILER_START: &str = "\ndjauth-backup sha256 ";
@@ -67,51 +67,25 @@ impl Store {
         Ok(file)
     }
 
-    /// Replaces every account with the backup's, in one step.
+    /// Replaces every account with the backup's, in one step, and returns warnings. A dry run
+    /// refuses and warns alike.
     pub async fn restore(
         &self,
         backup: Verified,
+        dry_run: bool,
         host: impl FnOnce() -> Result<Host>,
-    ) -> Result<()> {
+    ) -> Result<Vec<String>> {
         let Writer { db, publisher } = &mut *self.writer.lock().await;
         block_in_place(|| {
             let host = host()?;
-            self.carry_over(&backup.db)?;
-            let prepared = publisher.prepare_from(&backup.db, &host)?;
-            copy_database(&backup.db, db)?;
-            publisher.publish(Some(prepared), host)
+            let warnings = restore::prepare(&backup.db, &self.dir.join(super::DATABASE), &host)?;
+            if !dry_run {
+                let prepared = publisher.prepare_from(&backup.db, &host)?;
+                copy_database(&backup.db, db)?;
+                publisher.publish(Some(prepared), host)?;
+            }
+            Ok(warnings)
         })
-    }
-
-    /// What must not go back in time: IDs and homes that were handed out since, codes that were
-    /// used, lockouts, and sessions that were ended.
-    fn carry_over(&self, backup: &Connection) -> Result<()> {
-        backup.execute("ATTACH ? AS live", [self.dir.join(super::DATABASE).to_string_lossy()])?;
-        backup.execute_batch(
-            "BEGIN;
-            INSERT OR IGNORE INTO main.used_uids SELECT * FROM live.used_uids;
-            INSERT OR IGNORE INTO main.used_gids SELECT * FROM live.used_gids;
-            INSERT OR IGNORE INTO main.used_homes SELECT * FROM live.used_homes;
-            INSERT OR IGNORE INTO main.retired_names
-                SELECT unix_key FROM live.retired_names
-                UNION SELECT unix_key FROM live.users WHERE unix_key IS NOT NULL
-                UNION SELECT unix_key FROM live.groups WHERE unix_key IS NOT NULL;
-            UPDATE main.sqlite_sequence AS old SET seq = max(old.seq, new.seq)
-                FROM live.sqlite_sequence new WHERE new.name = old.name;
-            UPDATE main.totp AS old SET last_step = max(old.last_step, new.last_step)
-                FROM live.totp new WHERE new.user_id = old.user_id AND new.secret = old.secret;
-            DELETE FROM main.recovery_codes
-                WHERE user_id IN (SELECT user_id FROM main.totp JOIN live.totp USING (user_id, secret))
-                AND (user_id, digest) NOT IN (SELECT user_id, digest FROM live.recovery_codes);
-            INSERT OR REPLACE INTO main.upstream_users SELECT * FROM live.upstream_users;
-            INSERT OR REPLACE INTO main.upstream_deleted_groups SELECT * FROM live.upstream_deleted_groups;
-            DELETE FROM main.failures;
-            INSERT INTO main.failures SELECT * FROM live.failures;
-            DELETE FROM main.sessions;
-            COMMIT;
-            DETACH live;",
-        )?;
-        Ok(())
     }
 }
 

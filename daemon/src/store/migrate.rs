@@ -9,8 +9,11 @@ use crate::error::{Error, Result};
 const APPLICATION_ID: i32 = 0x646a_6175;
 
 /// The format version is the number of these that have run.
-const MIGRATIONS: &[&str] =
-    &[include_str!("migrations/0001_accounts.sql"), include_str!("migrations/0002_upstream.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("migrations/0001_accounts.sql"),
+    include_str!("migrations/0002_upstream.sql"),
+    include_str!("migrations/0003_name_owners.sql"),
+];
 
 pub fn run(db: &mut Connection) -> Result<()> {
     // No write lock is taken when there is nothing to do, so a locked database still opens.

@@ -9,13 +9,16 @@ pub mod failures;
 pub mod groups;
 mod migrate;
 pub mod naming;
+pub mod owners;
 pub mod permissions;
 mod publish;
+mod restore;
 pub mod sessions;
 mod sql;
 pub mod subjects;
 pub mod users;
 
+use std::cell::OnceCell;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -29,7 +32,9 @@ use tokio::task::block_in_place;
 
 use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::host_files::HostFiles;
 use crate::local::LocalAccounts;
+use crate::rules::handover::Mentions;
 use crate::time::Time;
 use publish::Publisher;
 pub use sql::Sql;
@@ -45,6 +50,7 @@ const IDLE_READERS: usize = 8;
 pub struct Host {
     pub config: Arc<Config>,
     pub local: Arc<LocalAccounts>,
+    pub files: Arc<HostFiles>,
 }
 
 impl Host {
@@ -58,6 +64,14 @@ pub struct Tx<'a> {
     db: &'a Connection,
     pub host: &'a Host,
     pub now: Time,
+    mentions: OnceCell<Arc<Mentions>>,
+}
+
+impl Tx<'_> {
+    /// The names in the host's own files. They are read when a transaction first asks.
+    pub fn mentions(&self) -> &Mentions {
+        self.mentions.get_or_init(|| self.host.files.read())
+    }
 }
 
 impl Deref for Tx<'_> {
@@ -141,7 +155,8 @@ impl Store {
         block_in_place(|| {
             let host = host()?;
             let tx = self.watch(db.transaction_with_behavior(TransactionBehavior::Immediate))?;
-            let value = work(&Tx { db: &tx, host: &host, now: Time::now() })?;
+            let value =
+                work(&Tx { db: &tx, host: &host, now: Time::now(), mentions: OnceCell::new() })?;
             // The snapshot is written before the commit, so that a full disk undoes the change
             // instead of hiding it from NSS.
             let prepared = self.watch(publisher.prepare(&tx, &host))?;

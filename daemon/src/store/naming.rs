@@ -4,22 +4,38 @@ use std::os::unix::fs::MetadataExt;
 
 use rusqlite::{Connection, params};
 
-use super::{Sql, Tx};
+use super::owners::{self, Account, Withheld};
+use super::{Sql, Tx, groups, users};
 use crate::error::{Error, Result};
 use crate::local::LocalAccounts;
 use crate::model::{Group, User};
-use crate::rules::{fields, unix_name};
+use crate::rules::handover::{self, Owner};
+use crate::rules::{fields, reserved_names, unix_name};
 
-/// Whether a name may be taken that once was another account's, or is one in another directory.
-/// There may be rules for that name, in sudoers for one, so only an administrator's say allows it.
+/// Whether a name may be taken that once was another account's, is one in another directory, or is
+/// a service's. Others may have a use for that name, so only an administrator's say allows it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Retired {
     Allow,
     Refuse,
 }
 
-/// Why `name` cannot be the Unix name of the user or group whose gid is `own_gid`.
+/// Why `name` cannot be the Unix name of the user or group whose gid is `own_gid`. Of the host's
+/// files it knows only what they had when the name was withheld.
 pub fn obstacle(
+    db: &Connection,
+    local: &LocalAccounts,
+    name: &str,
+    own_gid: u32,
+    retired: Retired,
+) -> Result<Option<String>> {
+    match owners::withheld_from(db, own_gid)?.filter(|withheld| withheld.unix_name == name) {
+        Some(withheld) => Ok(Some(withheld.why)),
+        None => Ok(lasting_obstacle(db, local, name, own_gid, retired)?.map(String::from)),
+    }
+}
+
+fn lasting_obstacle(
     db: &Connection,
     local: &LocalAccounts,
     name: &str,
@@ -36,13 +52,34 @@ pub fn obstacle(
         Some("clashes with a local user or group")
     } else if db.exists(taken, params![key, own_gid])? {
         Some("clashes with the Unix name of another user or group")
-    } else if retired == Retired::Refuse && is_retired(db, name)? {
+    } else if owners::last_owner(db, name)? == Some(Owner::Account(own_gid)) {
+        None
+    } else if reads_as_owner_and_group(db, local, name)? {
+        Some(reserved_names::OWNER_AND_GROUP)
+    } else if retired == Retired::Allow {
+        None
+    } else if is_retired(db, name)? {
         Some("once belonged to another account")
-    } else if retired == Retired::Refuse && is_known_to_nss(name) {
+    } else if is_known_to_nss(name) {
         Some("belongs to another directory")
     } else {
-        None
+        reserved_names::is_service(name).then_some(reserved_names::SERVICE)
     })
+}
+
+pub fn reads_as_owner_and_group(
+    db: &Connection,
+    local: &LocalAccounts,
+    name: &str,
+) -> Result<bool> {
+    let is_in = |sql, part: &str| db.exists(sql, [unix_name::key(part)]);
+    reserved_names::reads_as_owner_and_group(
+        name,
+        |owner| Ok(local.has_name(owner) || is_in("SELECT 1 FROM users WHERE unix_key = ?", owner)?),
+        |group| {
+            Ok(local.has_name(group) || is_in("SELECT 1 FROM groups WHERE unix_key = ?", group)?)
+        },
+    )
 }
 
 fn is_known_to_nss(name: &str) -> bool {
@@ -103,30 +140,92 @@ impl Tx<'_> {
         }
     }
 
+    /// Why the host's files keep `name` from passing to the account whose gid is `gid`.
+    pub fn handover_obstacle(&self, name: &str, gid: u32) -> Result<Option<String>> {
+        let changes_hands = handover::changes_hands(owners::last_owner(self, name)?, gid);
+        Ok(changes_hands.then(|| self.mentions().obstacle(name)).flatten())
+    }
+
+    /// `name` if the account may have it now. If only the host's files are in the way, the account
+    /// gets it once they no longer are.
+    pub fn safe_name(&self, name: &str, gid: u32, retired: Retired) -> Result<Option<String>> {
+        owners::stop_waiting(self, gid)?;
+        if lasting_obstacle(self, &self.host.local, name, gid, retired)?.is_some() {
+            return Ok(None);
+        }
+        match self.handover_obstacle(name, gid)? {
+            Some(why) => owners::withhold(self, gid, name, &why).map(|()| None),
+            None => Ok(Some(name.into())),
+        }
+    }
+
+    /// For an account that comes back, and had `name` before it went.
+    pub fn returning_name(&self, name: Option<String>, gid: u32) -> Result<Option<String>> {
+        name.map_or(Ok(None), |name| self.safe_name(&name, gid, Retired::Allow))
+    }
+
     /// Gives the user their username as Unix name if that is safe, and otherwise none.
     pub fn name_user(&self, user: &mut User, retired: Retired) -> Result<()> {
-        let is_safe =
-            obstacle(self, &self.host.local, &user.username, user.gid, retired)?.is_none();
-        user.unix_name = is_safe.then(|| user.username.clone());
+        user.unix_name = self.safe_name(&user.username, user.gid, retired)?;
         self.house(user)
     }
 
     /// Gives the group the name derived from its own if that is safe, and otherwise none.
     pub fn name_group(&self, group: &mut Group) -> Result<()> {
         let name = unix_name::derive_for_group(&group.name);
-        group.unix_name = obstacle(self, &self.host.local, &name, group.gid, Retired::Allow)?
-            .is_none()
-            .then_some(name);
+        group.unix_name = self.safe_name(&name, group.gid, Retired::Allow)?;
         Ok(())
     }
 
     /// An administrator's own choice of Unix name. The empty one is none.
     pub fn chosen_name(&self, name: &str, own_gid: u32) -> Result<Option<String>> {
-        match obstacle(self, &self.host.local, name, own_gid, Retired::Allow)? {
-            _ if name.is_empty() => Ok(None),
-            Some(why) => Err(Error::Invalid(format!("unix_name: {name:?} {why}"))),
+        owners::stop_waiting(self, own_gid)?;
+        if name.is_empty() {
+            return Ok(None);
+        }
+        let refuse = |why: &str| Err(Error::Invalid(format!("unix_name: {name:?} {why}")));
+        if let Some(why) = lasting_obstacle(self, &self.host.local, name, own_gid, Retired::Allow)?
+        {
+            return refuse(why);
+        }
+        match self.handover_obstacle(name, own_gid)? {
+            Some(why) => refuse(&format!("{why}; {}", handover::way_out(name))),
             None => Ok(Some(name.into())),
         }
+    }
+
+    /// For a stored user whose account has just passed to another person.
+    pub fn note_new_person(&self, user: &mut User) -> Result<()> {
+        let Some(name) = user.unix_name.clone() else { return Ok(()) };
+        let Some(why) = self.mentions().obstacle(&name) else { return Ok(()) };
+        user.unix_name = None;
+        users::save(self, user)?;
+        owners::forget_who_had(self, &name)?;
+        owners::withhold(self, user.gid, &name, &why)
+    }
+
+    /// Looks again at each withheld name, and returns the accounts that got theirs. A followed
+    /// account only stops waiting, which makes the follower name it.
+    pub fn give_withheld_names(&self) -> Result<Vec<Account>> {
+        let mut named = Vec::new();
+        for Withheld { gid, unix_name: name, .. } in owners::all_withheld(self)? {
+            let unix_name = self.safe_name(&name, gid, Retired::Allow)?;
+            let Some(account) = owners::account(self, gid)? else { continue };
+            if account.followed || unix_name.is_none() {
+                continue;
+            }
+            if account.kind == "user" {
+                let mut user = users::get(self, &account.name)?;
+                user.unix_name.clone_from(&unix_name);
+                self.house(&mut user)?;
+                users::save(self, &user)?;
+            } else {
+                let group = groups::get(self, &account.name)?;
+                groups::save(self, &Group { unix_name: unix_name.clone(), ..group })?;
+            }
+            named.push(Account { unix_name, ..account });
+        }
+        Ok(named)
     }
 
     /// Gives a user who has a Unix name and no home one that was never anybody else's.

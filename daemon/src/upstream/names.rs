@@ -1,8 +1,8 @@
-//! Who gets a Unix name that several want. It depends on the site's data alone, and not on whom a
-//! host copies or when it joined, so that all hosts agree.
+//! Who gets a Unix name that several want.
 //!
 //! A chosen name beats a derived one. A group beats a user, whose private group would otherwise
-//! step into the group's sudoers rules. Among equals the oldest record wins.
+//! step into the group's sudoers rules. Among equals the oldest record wins. But a record with no
+//! way into this host takes no name from one that has a way in and has the name.
 
 use std::collections::{HashMap, HashSet};
 use std::fmt;
@@ -27,6 +27,21 @@ impl fmt::Display for Claimant<'_> {
     }
 }
 
+/// A followed user or group as the host has it.
+pub struct Holder {
+    pub is_group: bool,
+    pub site_key: String,
+}
+
+impl Holder {
+    fn is(&self, claimant: Claimant) -> bool {
+        match claimant {
+            Claimant::User(key) => !self.is_group && self.site_key == key.to_string(),
+            Claimant::Group(id) => self.is_group && self.site_key == id.to_string(),
+        }
+    }
+}
+
 pub fn user_wish(user: &SiteUser) -> &str {
     if user.chosen_name.is_empty() { &user.username } else { &user.chosen_name }
 }
@@ -43,31 +58,52 @@ pub fn group_wish(group: &SiteGroup) -> String {
 pub struct Names<'a>(HashMap<String, Claimant<'a>>);
 
 impl<'a> Names<'a> {
-    pub fn settle(view: &'a View) -> Self {
-        let mut owners = HashMap::new();
-        let mut claim = |name: &str, claimant| {
-            owners.entry(unix_name::key(name)).or_insert(claimant);
-        };
-        for (&id, group) in view.groups.iter().filter(|(_, group)| !group.chosen_name.is_empty()) {
-            claim(&group.chosen_name, Claimant::Group(id));
-        }
-        for (key, name) in &view.chosen_names {
-            claim(name, Claimant::User(key));
-        }
-        for (&id, group) in &view.groups {
-            claim(&group_wish(group), Claimant::Group(id));
-        }
-        let have_chosen: HashSet<_> = view.chosen_names.iter().map(|(key, _)| key).collect();
-        let users = view.users.iter().map(|(key, user)| (user.number, key, &user.username));
-        let rivals = view.rivals.iter().map(|(key, rival)| (rival.number, key, &rival.username));
-        let mut by_age: Vec<_> = (users.chain(rivals))
-            .filter(|(number, key, _)| number.is_some() && !have_chosen.contains(key))
+    /// Settles the chosen names and the groups'. `held` has the host's followed records by their
+    /// folded Unix names.
+    pub fn settle(view: &'a View, held: &HashMap<String, Holder>) -> Self {
+        let with_members: HashSet<_> = view.users.values().flat_map(|user| &user.groups).collect();
+        let groups = || view.groups.iter().map(|(id, group)| (group, Claimant::Group(*id)));
+        let chosen_groups = groups().filter(|(group, _)| !group.chosen_name.is_empty());
+        let group_claim = |(group, claimant)| (unix_name::key(&group_wish(group)), claimant);
+        let chosen_users =
+            view.chosen_names.iter().map(|(key, name)| (unix_name::key(name), Claimant::User(key)));
+        let claims: Vec<_> = (chosen_groups.map(group_claim))
+            .chain(chosen_users)
+            .chain(groups().map(group_claim))
             .collect();
-        by_age.sort_unstable();
-        for (_, key, username) in by_age {
-            claim(username, Claimant::User(key));
+
+        let has_way_in = |claimant: Claimant| match claimant {
+            Claimant::User(key) => view.users.contains_key(key),
+            Claimant::Group(id) => with_members.contains(&id),
+        };
+        let users = view.users.iter();
+        let user_claims =
+            users.map(|(key, user)| (unix_name::key(user_wish(user)), Claimant::User(key)));
+        let defended: HashSet<String> = (user_claims.chain(groups().map(group_claim)))
+            .filter(|(name, claimant)| {
+                has_way_in(*claimant) && held.get(name).is_some_and(|holder| holder.is(*claimant))
+            })
+            .map(|(name, _)| name)
+            .collect();
+
+        let mut owners = HashMap::new();
+        for (name, claimant) in claims {
+            if has_way_in(claimant) || !defended.contains(&name) {
+                owners.entry(name).or_insert(claimant);
+            }
         }
         Self(owners)
+    }
+
+    /// Settles the rest among the users whom the host lets in.
+    pub fn settle_usernames(&mut self, admitted: &[(&'a Key, &'a SiteUser)]) {
+        let mut by_age: Vec<_> = (admitted.iter())
+            .filter(|(_, user)| user.number.is_some() && user.chosen_name.is_empty())
+            .collect();
+        by_age.sort_unstable_by_key(|(key, user)| (user.number, key));
+        for (key, user) in by_age {
+            self.0.entry(unix_name::key(&user.username)).or_insert(Claimant::User(key));
+        }
     }
 
     /// Why `claimant` cannot have `name` on any host.
@@ -81,20 +117,28 @@ impl<'a> Names<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::view::Rival;
     use super::*;
+
+    fn site_user(number: i64, username: &str) -> (Key, SiteUser) {
+        let user =
+            SiteUser { number: Some(number), username: username.into(), ..SiteUser::default() };
+        (Key::Int(number), user)
+    }
+
+    fn owner_of_ops(view: &View, held: &HashMap<String, Holder>) -> String {
+        let mut names = Names::settle(view, held);
+        names.settle_usernames(&view.users.iter().collect::<Vec<_>>());
+        names.0["ops"].to_string()
+    }
 
     #[test]
     fn chosen_then_groups_then_the_oldest_user() {
-        let user = SiteUser { number: Some(5), username: "ops".into(), ..SiteUser::default() };
-        let mut view = View { users: [(Key::Int(5), user)].into(), ..View::default() };
-        let owner = |view: &View| Names::settle(view).0["ops"].to_string();
-        view.rivals.insert(Key::Int(9), Rival { number: Some(9), username: "Ops".into() });
+        let owner = |view: &View| owner_of_ops(view, &HashMap::new());
+        let users = [site_user(5, "ops"), site_user(9, "Ops")];
+        let mut view = View { users: users.into(), ..View::default() };
         assert_eq!(owner(&view), "the site's user 5");
-        view.rivals.insert(Key::Int(2), Rival { number: Some(2), username: "OPS".into() });
+        view.users.extend([site_user(2, "OPS")]);
         assert_eq!(owner(&view), "the site's user 2");
-        view.chosen_names.push((Key::Int(2), "other".into()));
-        assert_eq!(owner(&view), "the site's user 5");
         view.groups.insert(7, SiteGroup { name: "Ops!".into(), ..SiteGroup::default() });
         assert_eq!(owner(&view), "the site's group 7");
         view.chosen_names.push((Key::Int(30), "ops".into()));
@@ -102,9 +146,19 @@ mod tests {
     }
 
     #[test]
+    fn a_record_with_no_way_in_takes_no_name_from_one_with_a_way_in() {
+        let held = [("ops".into(), Holder { is_group: false, site_key: "5".into() })].into();
+        let mut view = View { users: [site_user(5, "ops")].into(), ..View::default() };
+        view.groups.insert(7, SiteGroup { name: "Ops!".into(), ..SiteGroup::default() });
+        view.chosen_names.push((Key::Int(2), "ops".into()));
+        assert_eq!(owner_of_ops(&view, &held), "the site's user 5");
+    }
+
+    #[test]
     fn choosing_a_trusted_name_does_not_give_it() {
         let key = Key::Int(1);
         let view = View { chosen_names: vec![(key.clone(), "wheel".into())], ..View::default() };
-        assert!(Names::settle(&view).obstacle("wheel", Claimant::User(&key)).is_some());
+        let names = Names::settle(&view, &HashMap::new());
+        assert!(names.obstacle("wheel", Claimant::User(&key)).is_some());
     }
 }

@@ -122,12 +122,13 @@ fn check_text(field: &str, text: &str) -> Result<(), String> {
     }
 }
 
-/// A full name is its owner's to choose, so it is repaired and never refused.
+/// A full name is its owner's to choose, so it is repaired and never refused. Without `=` it cannot
+/// carry the settings that pam_umask reads there, such as `pri=-20`.
 fn clean_gecos(gecos: &str) -> Cow<'_, str> {
-    let breaks_line = |c: char| c == ':' || c.is_control();
+    let is_unsafe = |c: char| c == ':' || c == '=' || c.is_control();
     let fitting = (0..=MAX_FIELD).rev().find_map(|end| gecos.get(..end.min(gecos.len())));
     match fitting.unwrap_or_default() {
-        gecos if gecos.contains(breaks_line) => gecos.replace(breaks_line, " ").into(),
+        gecos if gecos.contains(is_unsafe) => gecos.replace(is_unsafe, " ").into(),
         gecos => gecos.into(),
     }
 }

@@ -7,8 +7,9 @@ mod view;
 use std::path::{Path, PathBuf};
 
 use djauth_client::api::Action;
-use djauth_client::api::users::{ChangeUserGroups, DeleteUser, EmailUser};
+use djauth_client::api::users::{ChangeUserGroups, DeleteUser, EmailUser, ShowUser};
 
+use super::unix_name::{deleted, unless_unreachable};
 use crate::context::Context;
 use crate::failure::Outcome;
 use crate::input;
@@ -76,8 +77,10 @@ pub fn run(context: &Context, command: Command) -> Outcome {
         Command::Show { name } => view::show(context, name),
         Command::Set(args) => edit::set(context, args),
         Command::Delete { name } => {
+            let shown = context.call(&ShowUser::new().username(&name));
+            let unix_name = unless_unreachable(shown)?.and_then(|shown| shown.user.unix_name);
             let reply = context.call(&DeleteUser::new(&name))?;
-            context.out.done(&reply, &format!("Deleted user {name}."), &[])
+            deleted(context, &reply, &format!("Deleted user {name}."), unix_name)
         }
         Command::Passwd(args) => password::passwd(context, &args),
         Command::CheckPassword(args) => password::check(context, &args),

@@ -6,7 +6,7 @@ use djauth_shared::Secret;
 use super::fields::Fields;
 use super::{password, view};
 use crate::api::authority::Need;
-use crate::api::{Call, grants, groups};
+use crate::api::{Call, grants, groups, unix_names};
 use crate::error::{Error, Result};
 use crate::model::User;
 use crate::rules::fields;
@@ -92,7 +92,10 @@ async fn create(call: &Call<'_>, new: NewUser, fields: Fields) -> Result<UserDet
         }
         grants::add(tx, authority, Grantee::User(user.id), &new.perms)?;
         authority.may_manage_user(tx, &user)?;
-        view::details(call.daemon, tx, tx.host, user)
+        let warnings = unix_names::warnings(tx, user.gid, None, user.unix_name.as_deref())?;
+        let mut details = view::details(call.daemon, tx, tx.host, user)?;
+        details.warnings.extend(warnings);
+        Ok(details)
     });
     let mut details = created.await?;
     details.warnings.extend(warnings);

@@ -5,8 +5,8 @@ use djauth_client::api::users::{DeleteUser, UpdateUser, UserDetails};
 
 use super::fields::Fields;
 use super::view;
-use crate::api::Call;
 use crate::api::authority::Need;
+use crate::api::{Call, unix_names};
 use crate::error::Result;
 use crate::rules::fields;
 use crate::store::naming::Retired;
@@ -18,6 +18,7 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
         fields.authorise(authority)?;
         let mut user = authority.managed_user(tx, &given.username)?;
         user.ensure_writable()?;
+        let old_unix_name = user.unix_name.clone();
         fields.apply(&mut user)?;
         let validator = tx.host.config.auth.username_validator;
         let new_name = given
@@ -38,13 +39,16 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
         fields.apply_unix_name(tx, &mut user)?;
         users::save(tx, &user)?;
         authority.may_manage_user(tx, &user)?;
-        view::details(call.daemon, tx, tx.host, user)
+        let (before, after) = (old_unix_name.as_deref(), user.unix_name.as_deref());
+        let warnings = unix_names::warnings(tx, user.gid, before, after)?;
+        Ok((view::details(call.daemon, tx, tx.host, user)?, warnings))
     });
-    let mut details = updated.await?;
+    let (mut details, name_warnings) = updated.await?;
     // Whoever has just shut an account needs no advice on opening it.
     if given.is_active == Some(false) {
         details.warnings.clear();
     }
+    details.warnings.extend(name_warnings);
     let new_username = given.new_username.as_ref().map(|_| &details.user.username);
     call.send(fields.describe(
         call.change("update_user", &given.username).with_some("new_username", new_username),

@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use djauth_client::api::transfer::{BatchGroup, ImportFindingKind as Kind};
 
-use super::Import;
 use super::history::{SeenGroup, follow};
 use super::report::shortened;
 use super::selection::Selection;
+use super::{Import, undone};
 use crate::error::{Error, Result};
 use crate::model::Group;
 use crate::rules::{fields, fix, unix_name};
@@ -85,14 +85,23 @@ impl Import<'_> {
 
     fn add_group(&mut self, source: &BatchGroup) -> Result<i64> {
         let (tx, name) = (self.tx, &source.name);
-        let gid = self.kept_id(name, "gid", source.gid, |gid| tx.gid_is_free(gid))?;
-        let gid = tx.new_gid(gid)?;
         // On another host it was a Unix name already, which files and scripts may use.
         let is_unix_name = source.gid.is_some() && unix_name::flaw(name).is_none();
         let candidate = if is_unix_name { name.clone() } else { unix_name::derive_for_group(name) };
-        let obstacle =
-            naming::obstacle(tx, &tx.host.local, &candidate, gid, self.if_retired(&candidate))?;
-        if let Some(why) = obstacle {
+        let if_retired = self.if_retired(&candidate, is_unix_name);
+        let mut group = match undone::revive_group(tx, name)? {
+            Some(group) => group,
+            None => {
+                let gid = self.kept_id(name, "gid", source.gid, |gid| tx.gid_is_free(gid))?;
+                let gid = tx.new_gid(gid)?;
+                let unix_name = tx.safe_name(&candidate, gid, if_retired)?;
+                Group { name: name.clone(), unix_name, gid, ..Group::default() }
+            }
+        };
+        if group.unix_name.is_none()
+            && let Some(why) =
+                naming::obstacle(tx, &tx.host.local, &candidate, group.gid, if_retired)?
+        {
             let fix = fix::command("group set", name, "--unix-name NAME");
             self.report.explain(
                 Kind::NoUnixGroup,
@@ -100,8 +109,6 @@ impl Import<'_> {
                 format!("{candidate:?} {why}; to choose a name: {fix}"),
             );
         }
-        let unix_name = obstacle.is_none().then_some(candidate);
-        let mut group = Group { name: name.clone(), unix_name, gid, ..Group::default() };
         groups::insert(tx, &mut group)?;
         self.report.add(Kind::GroupAdded, name);
         Ok(group.id)

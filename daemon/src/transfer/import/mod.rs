@@ -12,6 +12,7 @@ mod memberships;
 mod permissions;
 mod report;
 mod selection;
+mod undone;
 mod users;
 
 use std::collections::{HashMap, HashSet};
@@ -22,6 +23,7 @@ pub use report::Report;
 
 use super::staged::Staged;
 use crate::error::{Error, Result};
+use crate::rules::reserved_names;
 use crate::store::Tx;
 use crate::store::naming::Retired;
 use claims::Claims;
@@ -90,13 +92,15 @@ struct Import<'a> {
 }
 
 impl Import<'_> {
-    /// Anyone may register a freed name on a site, and sudoers may still name it.
-    fn if_retired(&self, name: &str) -> Retired {
-        if self.overwrite || !self.claims.may_cover(name) {
-            Retired::Allow
+    /// Anyone may register a freed name on a site, or a service's. An account that `is_unix` comes
+    /// from passwd files, where an administrator named it.
+    fn if_retired(&self, name: &str, is_unix: bool) -> Retired {
+        let is_allowed = if reserved_names::is_service(name) {
+            is_unix
         } else {
-            Retired::Refuse
-        }
+            self.overwrite || !self.claims.may_cover(name)
+        };
+        if is_allowed { Retired::Allow } else { Retired::Refuse }
     }
 }
 

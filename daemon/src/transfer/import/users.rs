@@ -2,11 +2,11 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use djauth_client::api::transfer::{BatchUser, ImportFindingKind as Kind};
+use djauth_client::api::transfer::{BatchUnixAccount, BatchUser, ImportFindingKind as Kind};
 
-use super::Import;
 use super::history::{SeenUser, follow};
 use super::incoming::Incoming;
+use super::{Import, undone};
 use crate::error::Result;
 use crate::model::User;
 use crate::rules::{fields, fix};
@@ -44,7 +44,12 @@ impl Import<'_> {
             seen.as_ref().map(|seen| users::by_id(self.tx, seen.user_id)).transpose()?.flatten();
         let is_same_person = seen.as_ref().is_some_and(|seen| seen.is_same_person(&incoming.seen));
         match imported {
-            Some(here) if self.overwrite => self.update(self.plan(here, &incoming, None)?, incoming, seen),
+            Some(mut here) if self.overwrite => {
+                if !is_same_person {
+                    self.tx.note_new_person(&mut here)?;
+                }
+                self.update(self.plan(here, &incoming, None)?, incoming, seen)
+            }
             Some(here) if is_same_person => self.update(self.plan(here, &incoming, seen.as_ref())?, incoming, seen),
             Some(_) => self.skip(
                 name,
@@ -163,7 +168,8 @@ impl Import<'_> {
         Ok(())
     }
 
-    fn add(&mut self, Incoming { mut user, mut seen, unix, mut losses }: Incoming) -> Result<()> {
+    /// Gives a new user their IDs, Unix name and home. Returns what could not be kept.
+    fn place(&mut self, user: &mut User, unix: Option<BatchUnixAccount>) -> Result<Option<String>> {
         let tx = self.tx;
         let (uid, gid) = unix.as_ref().map_or((None, None), |unix| (Some(unix.uid), unix.gid));
         let uid = self.kept_id(&user.username, "uid", uid, |uid| tx.uid_is_free(uid))?;
@@ -172,14 +178,21 @@ impl Import<'_> {
             Some(both) => both,
             None => tx.new_uid(None).map(|new| (uid.unwrap_or(new), gid.unwrap_or(new)))?,
         };
+        let if_retired = self.if_retired(&user.username, unix.is_some());
+        let mut loss = None;
         if let Some(unix) = unix {
-            match self.home_obstacle(&unix.home, user.uid)? {
-                Some(why) => losses.push(why),
-                None => user.home = Some(unix.home),
-            }
+            loss = self.home_obstacle(&unix.home, user.uid)?;
+            user.home = loss.is_none().then_some(unix.home);
         }
-        let if_retired = self.if_retired(&user.username);
-        tx.name_user(&mut user, if_retired)?;
+        tx.name_user(user, if_retired)?;
+        Ok(loss)
+    }
+
+    fn add(&mut self, Incoming { mut user, mut seen, unix, mut losses }: Incoming) -> Result<()> {
+        let tx = self.tx;
+        if !undone::revive_user(tx, &mut user, &seen)? {
+            losses.extend(self.place(&mut user, unix)?);
+        }
         users::insert(tx, &mut user)?;
         for &group in &seen.groups {
             self.memberships.add(tx, user.id, group)?;
@@ -212,8 +225,9 @@ impl Import<'_> {
             Err(error) => self.report.explain(Kind::UnverifiableHash, name, error.to_string()),
         }
         if local.unix_name_of(user).is_none() && !user.unix_name_pinned {
-            let why = naming::obstacle(self.tx, local, name, user.gid, self.if_retired(name))?;
-            let why = why.unwrap_or("or its ID was taken");
+            let why =
+                naming::obstacle(self.tx, local, name, user.gid, self.if_retired(name, false))?;
+            let why = why.as_deref().unwrap_or("or its ID was taken");
             let fix = fix::command("user set", name, "--unix-name NAME");
             self.report.explain(
                 Kind::NoUnixAccount,

@@ -6,7 +6,7 @@ use rusqlite::params;
 
 use super::super::names::{Claimant, group_wish};
 use super::super::view::View;
-use super::naming::{Naming, OWN_GROUP};
+use super::naming::{Naming, OWN_GROUP, Wish};
 use super::{Report, id_in};
 use crate::error::Result;
 use crate::model::{FOLLOWED_GIDS, Group};
@@ -62,7 +62,9 @@ pub fn plan(
                     tx.run("DELETE FROM upstream_deleted_groups WHERE gid = ?", [gid])?;
                 }
                 let now = old.as_ref().and_then(|old| old.unix_name.as_deref());
-                naming.unix_name(&group_wish(group), Claimant::Group(id), now)?
+                let is_chosen = !group.chosen_name.is_empty();
+                let wish = Wish { name: &group_wish(group), is_chosen, gid };
+                naming.unix_name(wish, Claimant::Group(id), now)?
             }
         };
         match unix_name {

@@ -34,9 +34,10 @@ pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
     }
     view.warnings.iter().for_each(|warning| report.warn(warning.clone()));
     admission::check_config(tx, view, &mut report)?;
-    let mut naming = naming::Naming::new(tx, view);
+    let mut naming = naming::Naming::new(tx, view)?;
     let mut groups = groups::plan(tx, view, &mut naming, &mut report)?;
     let admitted = admission::admitted(tx.host, view, &groups, &mut report);
+    naming.admit(&admitted);
     let mut users = users::plan(tx, view, followed, admitted, &mut naming, &mut report)?;
     report.obstacles = naming.obstacles;
 
@@ -47,6 +48,7 @@ pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
     groups.values_mut().try_for_each(|group| group.store(tx, &mut report))?;
     users.iter_mut().try_for_each(|user| user.store(tx, &mut report))?;
     rights::store(tx, view, &users, &groups, &mut report)?;
+    naming::warn_of_former_names(tx, &mut report)?;
     Ok(report)
 }
 
@@ -78,7 +80,7 @@ pub async fn forget(daemon: &Daemon) -> Result<()> {
 
 fn delete_groups(tx: &Tx, report: &mut Report) -> Result<()> {
     let nothing = View::default();
-    groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing), report).map(drop)
+    groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing)?, report).map(drop)
 }
 
 /// The start of `range` plus the site's number, if that is inside it.

@@ -2,19 +2,24 @@
 
 use std::collections::HashSet;
 
+use djauth_site::Key;
 use rusqlite::Connection;
 
-use super::super::names::{Claimant, Names};
-use super::super::view::View;
+use super::super::names::{Claimant, Holder, Names};
+use super::super::view::{SiteUser, View};
+use super::Report;
 use crate::error::Result;
-use crate::rules::unix_name;
-use crate::store::{Sql, Tx};
+use crate::model::{FOLLOWED_GIDS, FOLLOWED_UIDS};
+use crate::rules::handover::{self, Owner};
+use crate::rules::{reserved_names, unix_name};
+use crate::store::{Sql, Tx, naming, owners};
 
 /// Queries for a record that was made on the host, by one of its names.
 pub const OWN_USER: &str = "SELECT 1 FROM users WHERE username = ? AND site_key IS NULL";
 pub const OWN_GROUP: &str = "SELECT 1 FROM groups WHERE name = ? AND site_key IS NULL";
 const OWN_UNIX_NAME: &str = "SELECT 1 FROM users WHERE unix_key = ?1 AND site_key IS NULL
     UNION ALL SELECT 1 FROM groups WHERE unix_key = ?1 AND site_key IS NULL";
+const WITHHELD: &str = "SELECT 1 FROM withheld_names WHERE unix_name = ?";
 
 /// A record of the host's own that holds a name which the site wants.
 pub struct Obstacle {
@@ -33,6 +38,14 @@ impl Obstacle {
     }
 }
 
+/// The Unix name that the record with `gid` wants.
+pub struct Wish<'a> {
+    pub name: &'a str,
+    /// Set in the companion app, and not derived.
+    pub is_chosen: bool,
+    pub gid: u32,
+}
+
 pub struct Naming<'a> {
     tx: &'a Tx<'a>,
     site: Names<'a>,
@@ -42,8 +55,26 @@ pub struct Naming<'a> {
 }
 
 impl<'a> Naming<'a> {
-    pub fn new(tx: &'a Tx<'a>, view: &'a View) -> Self {
-        Self { tx, site: Names::settle(view), given: HashSet::new(), obstacles: Vec::new() }
+    pub fn new(tx: &'a Tx<'a>, view: &'a View) -> Result<Self> {
+        // Whoever still has to wait is noted again.
+        for gids in [FOLLOWED_UIDS, FOLLOWED_GIDS] {
+            tx.run(
+                "DELETE FROM withheld_names WHERE gid >= ? AND gid < ?",
+                [gids.start, gids.end],
+            )?;
+        }
+        let sql = "SELECT unix_key, false, site_key FROM users WHERE unix_key IS NOT NULL AND site_key IS NOT NULL
+            UNION ALL SELECT unix_key, true, site_key FROM groups WHERE unix_key IS NOT NULL AND site_key IS NOT NULL";
+        let held = tx.all(sql, [], |row| {
+            Ok((row.get(0)?, Holder { is_group: row.get(1)?, site_key: row.get(2)? }))
+        })?;
+        let site = Names::settle(view, &held.into_iter().collect());
+        Ok(Self { tx, site, given: HashSet::new(), obstacles: Vec::new() })
+    }
+
+    /// Call it before any user is named.
+    pub fn admit(&mut self, admitted: &[(&'a Key, &'a SiteUser)]) {
+        self.site.settle_usernames(admitted);
     }
 
     /// Whether the host has `name` of its own. It cannot if the followed record has it `now`.
@@ -58,10 +89,11 @@ impl<'a> Naming<'a> {
     /// Gives `wish` to a record whose Unix name is `now`, or says why not.
     pub fn unix_name(
         &mut self,
-        wish: &str,
+        wish: Wish,
         claimant: Claimant,
         now: Option<&str>,
     ) -> Result<Result<String, String>> {
+        let Wish { name: wish, is_chosen, gid } = wish;
         let (key, now) = (unix_name::key(wish), now.map(unix_name::key));
         let why = if let Some(why) = self.site.obstacle(wish, claimant) {
             why
@@ -69,11 +101,38 @@ impl<'a> Naming<'a> {
             "clashes with a local user or group".into()
         } else if self.is_taken(OWN_UNIX_NAME, &key, now.as_deref())? {
             "clashes with a user or group that was made on this host".into()
+        } else if now.as_ref() != Some(&key)
+            && let Some(why) = self.newcomers_obstacle(wish, is_chosen, gid)?
+        {
+            why
         } else {
             self.given.insert(key);
             return Ok(Ok(wish.into()));
         };
         Ok(Err(format!("{wish:?} {why}")))
+    }
+
+    /// The rules for a record that does not have the name yet. One that has it keeps it.
+    fn newcomers_obstacle(
+        &mut self,
+        name: &str,
+        is_chosen: bool,
+        gid: u32,
+    ) -> Result<Option<String>> {
+        let tx = self.tx;
+        if owners::last_owner(tx, name)? == Some(Owner::Account(gid)) {
+            return Ok(None);
+        }
+        if naming::reads_as_owner_and_group(tx, &tx.host.local, name)? {
+            return Ok(Some(reserved_names::OWNER_AND_GROUP.into()));
+        }
+        if !is_chosen && reserved_names::is_service(name) {
+            return Ok(Some(reserved_names::SERVICE.into()));
+        }
+        let Some(why) = tx.handover_obstacle(name, gid)? else { return Ok(None) };
+        owners::withhold(tx, gid, name, &why)?;
+        self.obstacles.push(Obstacle { query: WITHHELD, name: name.into() });
+        Ok(Some(format!("{why}; {}", handover::way_out(name))))
     }
 
     pub fn was_given(&self, name: &str) -> bool {
@@ -94,4 +153,20 @@ impl<'a> Naming<'a> {
         }
         Ok(spare)
     }
+}
+
+/// Warns of each followed record whose earlier Unix name is in the host's files. A rule there, such
+/// as sshd's `DenyUsers`, has stopped applying to it.
+pub fn warn_of_former_names(tx: &Tx, report: &mut Report) -> Result<()> {
+    let sql = "SELECT former.unix_key, 'user', username FROM former_owners former
+            JOIN users ON uid = former.gid WHERE site_key IS NOT NULL AND is_active
+        UNION ALL SELECT former.unix_key, 'group', name FROM former_owners former
+            JOIN groups USING (gid) WHERE site_key IS NOT NULL";
+    let renamed: Vec<(String, String, String)> = tx.all(sql, [], |row| row.try_into())?;
+    for (key, kind, name) in renamed.iter().filter(|(key, ..)| !tx.host.local.has_name(key)) {
+        if let Some(files) = tx.host.files.recent().list(key) {
+            report.warn(handover::lapsed(key, &files, kind, name));
+        }
+    }
+    Ok(())
 }

@@ -9,7 +9,7 @@ use super::super::identity::{Followed, Person};
 use super::super::names::{Claimant, user_wish};
 use super::super::view::{SiteUser, View};
 use super::admission::Admitted;
-use super::naming::{Naming, OWN_USER};
+use super::naming::{Naming, OWN_USER, Wish};
 use super::{Report, id_in};
 use crate::error::Result;
 use crate::model::{FOLLOWED_UIDS, User};
@@ -146,8 +146,10 @@ fn copy(
     report: &mut Report,
 ) -> Result<User> {
     let username = &on_site.username;
+    let is_chosen = !on_site.chosen_name.is_empty();
+    let wish = Wish { name: user_wish(on_site), is_chosen, gid: base.gid };
     let unix_name = naming
-        .unix_name(user_wish(on_site), Claimant::User(key), base.unix_name.as_deref())?
+        .unix_name(wish, Claimant::User(key), base.unix_name.as_deref())?
         .map_err(|why| report.warn(format!("the user {username:?} has no Unix account: {why}")));
     let shell = Some(on_site.shell.clone()).filter(|shell| {
         let warn = |why| report.warn(format!("the user {username:?} gets the default {why}"));

@@ -1,0 +1,139 @@
+//! `io.djauth.Admin`: Unix names that the host's own files have, and what `doctor` says of them.
+
+use djauth_client::api::Changed;
+use djauth_client::api::users::{ReleaseUnixName, ShowUnixName, UnixNameDetails};
+use rusqlite::Connection;
+use tokio::task::block_in_place;
+
+use super::Call;
+use super::authority::Need;
+use crate::error::{Error, Result};
+use crate::rules::handover::{self, Owner};
+use crate::rules::{fix, reserved_names, unix_name};
+use crate::store::owners::{self, Account};
+use crate::store::{Host, Tx, naming};
+
+pub async fn show(call: &Call<'_>, given: ShowUnixName) -> Result<UnixNameDetails> {
+    let name = &given.unix_name;
+    let is_vacant = call.read(Need::Administrator, |db, _| {
+        Ok(owners::holder(db, name)?.is_none() && owners::last_owner(db, name)?.is_some())
+    })?;
+    let mentions = block_in_place(|| call.host.files.read());
+    let is_vacant = is_vacant && !call.host.local.has_name(name);
+    let left_behind = mentions.left_behind(name).filter(|_| is_vacant);
+    let unreadable = mentions.unreadable.iter().map(|file| format!("djauthd cannot read {file}"));
+    let mut files: Vec<_> = mentions.places(name).map(|place| place.file.clone()).collect();
+    files.dedup();
+    Ok(UnixNameDetails { files, warnings: left_behind.into_iter().chain(unreadable).collect() })
+}
+
+pub async fn release(call: &Call<'_>, given: ReleaseUnixName) -> Result<Changed> {
+    let name = &given.unix_name;
+    let released = call.write(Need::Administrator, |tx, _| {
+        if tx.host.local.has_name(name) {
+            return Err(Error::Invalid(format!("{name:?} is the name of a local user or group")));
+        }
+        if !owners::release(tx, name)? {
+            return Err(Error::NotFound(format!("no former owner holds back the name {name:?}")));
+        }
+        let files = tx.mentions().list(name);
+        tx.give_withheld_names()?;
+        let whose = match owners::holder(tx, name)? {
+            Some(Account { kind, name, .. }) => format!("the {kind} {name:?}"),
+            None => "the name's next owner".into(),
+        };
+        Ok(files.map(|files| format!("what {files} says of {name:?} now applies to {whose}")))
+    });
+    let warnings = released.await?.into_iter().collect();
+    call.send(call.change("release_unix_name", name));
+    Ok(Changed { warnings })
+}
+
+/// For an administrator whose change has taken an account's Unix name from `before` to `after`.
+pub fn warnings(
+    tx: &Tx,
+    gid: u32,
+    before: Option<&str>,
+    after: Option<&str>,
+) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    if let Some(withheld) = owners::withheld_from(tx, gid)? {
+        let name = &withheld.unix_name;
+        let way_out = handover::way_out(name);
+        warnings.push(format!("the Unix name {name:?} {}. To fix it, {way_out}", withheld.why));
+    }
+    if before != after {
+        if let Some(name) = before
+            && owners::holder(tx, name)?.is_none()
+        {
+            warnings.extend(tx.mentions().left_behind(name));
+        }
+        warnings.extend(after.filter(|name| reserved_names::is_service(name)).map(|name| {
+            let why = reserved_names::SERVICE;
+            format!("the Unix name {name:?} {why}. Its package would take this account for its own")
+        }));
+    }
+    Ok(warnings)
+}
+
+/// For `doctor`: what is wrong, and the fix.
+pub fn problems(db: &Connection, host: &Host) -> Result<Vec<(String, String)>> {
+    let mentions = host.files.read();
+    let mut problems = Vec::new();
+    if let Some(file) = mentions.unreadable.first() {
+        let detail = format!("djauthd cannot read {file}, so no Unix name can change hands");
+        problems.push((detail, "systemctl restart djauth-names.socket".into()));
+    }
+    let withheld = owners::all_withheld(db)?;
+    for it in &withheld {
+        let Some(Account { kind, name, .. }) = owners::account(db, it.gid)? else { continue };
+        let detail =
+            format!("the {kind} {name:?} has no Unix name, as {:?} {}", it.unix_name, it.why);
+        problems.push((detail, handover::way_out(&it.unix_name)));
+    }
+    for (key, owner) in owners::lost_names(db, &mentions)? {
+        let files = mentions.list(&key).unwrap_or_default();
+        let renamed = match owner {
+            Owner::Account(gid) => owners::account(db, gid)?,
+            _ => None,
+        };
+        if let Some(Account { kind, name, .. }) = owners::holder(db, &key)? {
+            let detail = format!(
+                "the {kind} {name:?} has a Unix name that may once have been another account's, and \
+                 that is in {files}"
+            );
+            problems.push((detail, handover::way_out(&key)));
+        } else if let Some(Account { kind, name, .. }) = renamed {
+            let detail = handover::lapsed(&key, &files, &kind, &name);
+            problems
+                .push((detail, "write their new Unix name there, or take the old one out".into()));
+        } else if !withheld.iter().any(|it| unix_name::key(&it.unix_name) == key) {
+            let detail = format!("{key:?} is in {files}, but its account is gone");
+            problems.push((detail, "take the name out of those files".into()));
+        }
+    }
+    for account in owners::holders(db)? {
+        problems.extend(reserved(db, host, &account)?);
+    }
+    Ok(problems)
+}
+
+/// An account keeps a name that an earlier version gave it, or that an administrator asked for.
+fn reserved(db: &Connection, host: &Host, account: &Account) -> Result<Option<(String, String)>> {
+    let Account { kind, name, unix_name: Some(unix_name), followed, .. } = account else {
+        return Ok(None);
+    };
+    let why = if naming::reads_as_owner_and_group(db, &host.local, unix_name)? {
+        reserved_names::OWNER_AND_GROUP
+    } else if reserved_names::is_service(unix_name) && !host.local.has_name(unix_name) {
+        reserved_names::SERVICE
+    } else {
+        return Ok(None);
+    };
+    let fix = if *followed {
+        "give it another name on the Django site".into()
+    } else {
+        fix::command(&format!("{kind} set"), name, "--unix-name NAME")
+    };
+    Ok(Some((format!("the Unix name {unix_name:?} of the {kind} {name:?} {why}"), fix)))
+}
