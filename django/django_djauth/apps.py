@@ -1,5 +1,6 @@
 from django.apps import AppConfig
 from django.conf import settings
+from django.contrib.auth import get_user_model
 from django.db.models.signals import post_migrate, post_save, pre_save
 
 
@@ -15,4 +16,6 @@ class DjauthConfig(AppConfig):
 
         post_migrate.connect(receivers.finish_migration, sender=self)
         post_save.connect(receivers.give_unix_id, sender=settings.AUTH_USER_MODEL)
+        for model in (get_user_model(), *get_user_model()._meta.get_parent_list()):
+            pre_save.connect(receivers.wait_for_fixture_ids, sender=model)
         pre_save.connect(receivers.keep_group_unix_name, sender="auth.Group")

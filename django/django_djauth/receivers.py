@@ -1,5 +1,6 @@
 """What the app does when the site migrates, adds a user or renames a group."""
 
+import sys
 from typing import Any
 
 from django.contrib.auth import get_user_model
@@ -7,22 +8,32 @@ from django.contrib.auth.models import Group
 from django.db import connections
 
 from .models import UnixGroup, UnixId, has_integer_keys
-from .postgres import install
+from .postgres import install, unix_ids
 
 
-def finish_migration(using: str, **_: Any) -> None:
+def finish_migration(using: str, verbosity: int = 1, **options: Any) -> None:
     """Runs after every migration of the site, since any of them may change the user model."""
     connection = connections[using]
     if UnixId._meta.db_table not in connection.introspection.table_names():
         return
     if connection.vendor == "postgresql":
-        install(connection)
+        for role in install(connection):
+            if verbosity:
+                options.get("stdout", sys.stdout).write(
+                    f"djauth: the role {role} reads the users, so it may now read the app's "
+                    "tables too. Hosts need them to keep following.\n"
+                )
     if not has_integer_keys():
         users = get_user_model()._base_manager.using(using)
         missing = users.filter(unix_id__isnull=True).values_list("pk", flat=True)
         UnixId.objects.using(using).bulk_create(
             (UnixId(user_id=key) for key in missing), batch_size=1000, ignore_conflicts=True
         )
+
+
+def wait_for_fixture_ids(raw: bool, using: str, **_: Any) -> None:
+    if raw and connections[using].vendor == "postgresql" and not has_integer_keys():
+        unix_ids.defer(connections[using])
 
 
 def give_unix_id(instance: Any, created: bool, raw: bool, using: str, **_: Any) -> None:

@@ -8,21 +8,28 @@ from typing import Any
 
 from django.db import transaction
 
-from . import feed, roles
+from . import access, feed, roles, unix_ids
 from .layout import Layout
 
 
-def install(connection: Any) -> None:
-    """Brings everything in line with the current user model. Safe to repeat."""
+def install(connection: Any) -> list[str]:
+    """Brings everything in line with the current user model. Safe to repeat.
+
+    Returns the plain roles that it has let read the app's tables.
+    """
     with transaction.atomic(connection.alias), connection.cursor() as cursor:
         layout = Layout.of(cursor, connection)
         # The site is migrated to some earlier state, and the next migration comes here again.
-        if layout.is_migrated(cursor):
-            feed.install(cursor, layout)
-            roles.install(cursor, layout)
+        if not layout.is_migrated(cursor):
+            return []
+        feed.install(cursor, layout)
+        unix_ids.install(cursor, layout)
+        roles.install(cursor, layout)
+        return access.keep_plain_roles_reading(cursor, layout)
 
 
 def uninstall(connection: Any) -> None:
     with connection.cursor() as cursor:
         roles.uninstall(cursor)
+        unix_ids.uninstall(cursor)
         feed.uninstall(cursor)

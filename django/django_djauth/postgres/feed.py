@@ -2,102 +2,120 @@
 
 Hosts poll that small table. A counter in one row would make the site's writers wait for each
 other, and NOTIFY reaches neither a standby nor a client of a transaction pooler.
+
+The triggers run inside the site's own transactions, its restores and its logical replication, so
+no error may leave them.
 """
 
 from typing import Any
 
 from .layout import DEFINER, OPEN_TABLES, Layout, literal, name_bucket, quote
 
+# The table's rows also arrive from elsewhere, by logical replication or from a dump, and its
+# sequence knows nothing of those. With the time in the key they cannot meet the ones made here.
+NEW_ID = "(extract(epoch FROM clock_timestamp()) * 1000000)::bigint * 1024"
+
 NOTE = """
-CREATE OR REPLACE FUNCTION djauth_note_change() RETURNS trigger LANGUAGE plpgsql {definer} AS $$
+CREATE OR REPLACE FUNCTION {schema}.djauth_note_change() RETURNS trigger
+LANGUAGE plpgsql {definer} AS $$
 DECLARE
+    feed text;
     newest bigint;
 BEGIN
     IF current_setting('djauth.noted', true) = txid_current()::text THEN
         RETURN NULL;
     END IF;
-    IF TG_LEVEL = 'ROW' AND TG_OP = 'UPDATE' THEN
-        -- save() writes every column, and each login writes last_login.
-        IF NOT EXISTS (
-            SELECT FROM to_jsonb(OLD) was, to_jsonb(NEW) is_now, unnest(ARRAY[{columns}]) name
-            WHERE was -> name IS DISTINCT FROM is_now -> name
-        ) THEN
-            RETURN NULL;
-        END IF;
-    ELSIF TG_LEVEL = 'ROW' THEN
-        -- Any other new user matters only once a row in another table gives them something.
-        IF to_jsonb(NEW) -> 'is_superuser' = 'false' THEN
-            RETURN NULL;
-        END IF;
+    IF TG_NAME = 'djauth_user_written' THEN
+        BEGIN
+            IF TG_OP = 'UPDATE' THEN
+                -- save() writes every column, and each login writes last_login.
+                IF NOT EXISTS (
+                    SELECT FROM to_jsonb(OLD) was, to_jsonb(NEW) is_now,
+                        unnest(ARRAY[{columns}]) name
+                    WHERE was -> name IS DISTINCT FROM is_now -> name
+                ) THEN
+                    RETURN NULL;
+                END IF;
+            -- Any other new user matters only once a row in another table gives them something.
+            ELSIF to_jsonb(NEW) -> 'is_superuser' = 'false' THEN
+                RETURN NULL;
+            END IF;
+        EXCEPTION WHEN OTHERS THEN
+            NULL;  -- The row holds a value that jsonb cannot, so take it for changed.
+        END;
     END IF;
     PERFORM set_config('djauth.noted', txid_current()::text, true);
-    INSERT INTO {schema}.djauth_change DEFAULT VALUES RETURNING id INTO newest;
+    BEGIN
+        -- The table is beside this function, whatever their schema has been renamed to.
+        SELECT p.pronamespace::regnamespace::text || '.djauth_change' INTO feed
+        FROM pg_trigger t JOIN pg_proc p ON p.oid = t.tgfoid
+        WHERE t.tgrelid = TG_RELID AND t.tgname = TG_NAME;
+        newest := {new_id} + mod(nextval(pg_get_serial_sequence(feed, 'id')), 1024);
+        EXECUTE format('INSERT INTO %s VALUES ($1)', feed) USING newest;
+    EXCEPTION WHEN OTHERS THEN
+        RAISE WARNING 'djauth could not tell hosts of this change (%): run migrate', SQLERRM;
+        RETURN NULL;
+    END;
     IF mod(newest, 32) = 0 THEN
         BEGIN
-            DELETE FROM {schema}.djauth_change WHERE id IN (
-                SELECT id FROM {schema}.djauth_change WHERE id < newest - 32 FOR UPDATE SKIP LOCKED
-            );
-        EXCEPTION WHEN serialization_failure THEN
-            NULL;  -- Tidying up must not fail the site's transaction.
+            EXECUTE format(
+                'DELETE FROM %1$s WHERE id IN '
+                '(SELECT id FROM %1$s WHERE id <> $1 FOR UPDATE SKIP LOCKED)', feed
+            ) USING newest;
+        EXCEPTION WHEN OTHERS THEN
+            NULL;  -- A later transaction tidies up.
         END;
     END IF;
     RETURN NULL;
 END $$
 """
 
-GIVE_ID = """
-CREATE OR REPLACE FUNCTION djauth_give_id() RETURNS trigger LANGUAGE plpgsql {definer} AS $$
-BEGIN
-    INSERT INTO {schema}.djauth_unixid (user_id)
-    SELECT u.{key} FROM {users} u WHERE u.{key} = NEW.{key}
-    AND NOT EXISTS (SELECT FROM {schema}.djauth_unixid WHERE user_id = NEW.{key})
-    ON CONFLICT DO NOTHING;
-    RETURN NULL;
-END $$
-"""
+# The values of pg_trigger.tgenabled.
+MODES = {"ALWAYS": "A", "REPLICA": "R"}
 
 
 def install(cursor: Any, layout: Layout) -> None:
-    cursor.execute("CREATE TABLE IF NOT EXISTS djauth_change (id bigserial PRIMARY KEY)")
+    schema = layout.schema
+    cursor.execute(f"CREATE TABLE IF NOT EXISTS {schema}.djauth_change (id bigserial PRIMARY KEY)")
     columns = ", ".join(map(literal, layout.columns))
-    cursor.execute(NOTE.format(definer=DEFINER, schema=layout.schema, columns=columns))
-    cursor.execute("REVOKE ALL ON FUNCTION djauth_note_change FROM PUBLIC")
+    cursor.execute(NOTE.format(definer=DEFINER, schema=schema, columns=columns, new_id=NEW_ID))
+    cursor.execute(f"REVOKE ALL ON FUNCTION {schema}.djauth_note_change FROM PUBLIC")
 
-    def trigger(name: str, table: str, definition: str) -> None:
-        # Making one locks the table, so leave alone those that exist.
+    def trigger(name: str, table: str, events: str, level: str, mode: str) -> None:
+        # Making or enabling one locks the table, so leave alone those that are right.
         cursor.execute(
-            "SELECT FROM pg_trigger WHERE tgname = %s AND tgrelid = %s::regclass", [name, table]
+            "SELECT tgenabled FROM pg_trigger WHERE tgname = %s AND tgrelid = %s::regclass",
+            [name, table],
         )
-        if not cursor.rowcount:
-            cursor.execute(definition.format(name=name, table=table))
-            if name != "djauth_give_id":
-                # Also on a logical replica, and under session_replication_role = replica.
-                cursor.execute(f"ALTER TABLE {table} ENABLE ALWAYS TRIGGER {name}")
+        found = cursor.fetchone()
+        if not found:
+            cursor.execute(
+                f"CREATE TRIGGER {name} AFTER {events} ON {table} "
+                f"FOR EACH {level} EXECUTE FUNCTION {schema}.djauth_note_change()"
+            )
+        if found != (MODES[mode],):
+            cursor.execute(f"ALTER TABLE {table} ENABLE {mode} TRIGGER {name}")
 
-    def noting(events: str, level: str) -> str:
-        return (
-            f"CREATE TRIGGER {{name}} AFTER {events} ON {{table}} "
-            f"FOR EACH {level} EXECUTE FUNCTION djauth_note_change()"
-        )
+    def watch(table: str, events: str) -> None:
+        trigger("djauth_changed", table, f"{events} OR TRUNCATE", "STATEMENT", "ALWAYS")
+        # Logical replication fires no statement trigger.
+        trigger("djauth_replicated", table, events, "ROW", "REPLICA")
 
-    trigger("djauth_user_written", layout.users, noting("INSERT OR UPDATE", "ROW"))
-    trigger("djauth_changed", layout.users, noting("DELETE OR TRUNCATE", "STATEMENT"))
-    links = (layout.groups.table, layout.permissions.table)
-    for table in (*OPEN_TABLES, *links, "djauth_sshkey", "djauth_hostrole"):
-        trigger(
-            "djauth_changed", table, noting("INSERT OR UPDATE OR DELETE OR TRUNCATE", "STATEMENT")
-        )
-    if not layout.integer_keys:
-        cursor.execute(GIVE_ID.format(definer=DEFINER, **vars(layout)))
-        cursor.execute("REVOKE ALL ON FUNCTION djauth_give_id FROM PUBLIC")
-        # At commit, so that the IDs in a fixture come first.
-        trigger(
-            "djauth_give_id",
-            layout.users,
-            "CREATE CONSTRAINT TRIGGER {name} AFTER INSERT ON {table} INITIALLY DEFERRED "
-            "FOR EACH ROW EXECUTE FUNCTION djauth_give_id()",
-        )
+    trigger("djauth_user_written", layout.users, "INSERT OR UPDATE", "ROW", "ALWAYS")
+    watch(layout.users, "DELETE")
+    for table in watched_tables(layout):
+        watch(table, "INSERT OR UPDATE OR DELETE")
     add_indexes(cursor, layout)
+    # Hosts read again after a migration. The rows go because their keys may be the sequence's
+    # alone, which a logical replica that still has older triggers would hand out again.
+    cursor.execute(f"DELETE FROM {schema}.djauth_change")
+    cursor.execute(f"INSERT INTO {schema}.djauth_change VALUES ({NEW_ID})")
+
+
+def watched_tables(layout: Layout) -> list[str]:
+    """Besides the users' own."""
+    links = (layout.groups.table, layout.permissions.table)
+    return [*OPEN_TABLES, *links, "djauth_sshkey", "djauth_hostrole"]
 
 
 def add_indexes(cursor: Any, layout: Layout) -> None:
@@ -114,6 +132,6 @@ def add_indexes(cursor: Any, layout: Layout) -> None:
 
 
 def uninstall(cursor: Any) -> None:
-    cursor.execute("DROP FUNCTION IF EXISTS djauth_note_change, djauth_give_id CASCADE")
+    cursor.execute("DROP FUNCTION IF EXISTS djauth_note_change CASCADE")
     cursor.execute("DROP INDEX IF EXISTS djauth_superusers, djauth_name_buckets")
     cursor.execute("DROP TABLE IF EXISTS djauth_change")

@@ -6,6 +6,7 @@ that keep to the role's lines in `djauth_hostrole`.
 
 from typing import Any
 
+from . import access
 from .layout import DEFINER, OPEN_TABLES, Layout, name_bucket, quote
 
 READERS = (
@@ -17,6 +18,8 @@ READERS = (
     "djauth_ssh_keys",
     "djauth_set_password",
 )
+
+KEPT_TYPES = ("bigint", "boolean", "bytea", "date", "integer", "smallint", "uuid")
 
 SCOPE = """
 SELECT l.kind::text, l.value::text FROM {schema}.djauth_hostrole l
@@ -99,24 +102,31 @@ def install(cursor: Any, layout: Layout) -> None:
             # A connection keeps PL/pgSQL's plans. Plain SQL would be planned again at each call.
             language = "plpgsql STABLE"
             sql = f"#variable_conflict use_column\nBEGIN RETURN QUERY {sql}; END"
-        cursor.execute(f"CREATE FUNCTION {signature} LANGUAGE {language} {DEFINER} AS $${sql}$$")
+        cursor.execute(
+            f"CREATE FUNCTION {layout.schema}.{signature} "
+            f"LANGUAGE {language} {DEFINER} AS $${sql}$$"
+        )
     cursor.execute(f"REVOKE ALL ON FUNCTION djauth_keys, {', '.join(READERS)} FROM PUBLIC")
     cursor.execute(
         "SELECT rolname FROM pg_roles WHERE rolname IN (SELECT role FROM djauth_hostrole)"
     )
     for (role,) in cursor.fetchall():
         grant(cursor, layout, role)
+        access.let_in(cursor, layout, role)
+
+
+def result_type(kind: str) -> str:
+    """A function that returned an extension's type would keep the site from dropping that."""
+    return kind if kind in KEPT_TYPES or kind.startswith("timestamp") else "text"
 
 
 def functions(layout: Layout) -> dict[str, str]:
     """Signatures and bodies. Results have the column names of the tables that they stand in for."""
     key = layout.key_type
-    declared = ", ".join(f"{quote(name)} {kind}" for name, kind in layout.columns.items())
+    kinds = {quote(name): result_type(kind) for name, kind in layout.columns.items()}
+    declared = ", ".join(f"{name} {kind}" for name, kind in kinds.items())
     # RETURN QUERY converts nothing, and a cast to varchar(N) would cut a column that was widened.
-    columns = ", ".join(
-        quote(name) + "::varchar" * kind.startswith("varchar")
-        for name, kind in layout.columns.items()
-    )
+    columns = ", ".join(f"{name}::{kind}" for name, kind in kinds.items())
     return {
         "djauth_scope() RETURNS TABLE (kind text, value text)": SCOPE,
         f"djauth_keys() RETURNS SETOF {key}": KEYS,

@@ -1,11 +1,12 @@
 from typing import Any
+from urllib.parse import quote as quote_url
 
 from django.contrib.auth.models import Group, Permission
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import DEFAULT_DB_ALIAS, connections, transaction
 
 from ...models import HostRole
-from ...postgres import roles
+from ...postgres import access, roles
 from ...postgres.layout import Layout, quote
 
 Kind = HostRole.Kind
@@ -48,12 +49,13 @@ class Command(BaseCommand):
             if found and found[0]:
                 raise CommandError(
                     f"{role} can already read every password hash. Use a new role, or first run: "
-                    f"REVOKE ALL ON ALL TABLES IN SCHEMA public FROM {quote(role)}"
+                    f"REVOKE ALL ON ALL TABLES IN SCHEMA {layout.schema} FROM {quote(role)}"
                 )
             HostRole.objects.using(database).filter(role=role).delete()
             if revoke:
                 if found:
                     roles.revoke(cursor, layout, role)
+                    access.shut_out(cursor, layout, role)
                 self.stdout.write(f"{role} can no longer read the site.")
                 return
             if not found:
@@ -65,7 +67,20 @@ class Command(BaseCommand):
                 for kind, value in scope(database, options)
             )
             roles.grant(cursor, layout, role)
+            if statements := access.let_in(cursor, layout, role):
+                raise CommandError(
+                    f"{role} could not read the site, so nothing was changed. Run this as the "
+                    "database's administrator, and then this command again:\n"
+                    + "\n".join(f"{statement};" for statement in statements)
+                )
+            schemas = access.schemas_in_use(cursor, layout)
+            is_on_path = schemas == ["public"] or access.set_search_path(cursor, role, schemas)
         self.stdout.write(f"{role} can now read what hosts need.")
+        if not is_on_path:
+            self.stdout.write(
+                "The site has a schema of its own, so add this option to each host's upstream.url: "
+                f"currentSchema={','.join(map(quote_url, schemas))}"
+            )
 
 
 def scope(database: str, options: dict[str, Any]) -> list[tuple[str, str]]:
