@@ -1,6 +1,7 @@
 # make            build the programs and modules
 # make demo       show ssh and sudo on a throwaway host (root)
 # make test       run every test (root); TESTS="tests/e2e -k sudo" runs a part
+# make test-vm    test AppArmor and a real reboot, on Debian 13 under QEMU (root)
 # make bench      measure against SSSD, plain files and Django (root); BENCH=getpwnam runs a part
 # make deb, rpm   build a package into target/debian or target/rpm; PROFILE=dev is quicker
 # make install    install the files (DESTDIR, PREFIX); make uninstall takes them away
@@ -35,7 +36,7 @@ APT_BUILD := packaging/debian/build-packages.txt
 APT_TESTS := $(wildcard tests/*/apt-packages.txt)
 PIP_TESTS := $(wildcard tests/*/requirements.txt bench/requirements.txt)
 
-.PHONY: build deb rpm install uninstall demo test bench lint fuzz clean
+.PHONY: build deb rpm install uninstall demo test test-vm bench lint fuzz clean
 .PHONY: unit-tests tools build-packages test-packages root base-root
 
 build: build-packages
@@ -66,6 +67,10 @@ test: tools
 	$(MAKE) -j4 deb root test-packages $(VENV)/tests.stamp
 	$(if $(TESTS),,$(MAKE) unit-tests)
 	$(IN_VENV) pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(TESTS)
+
+test-vm: tools
+	$(MAKE) -j2 deb $(VENV)/support.stamp
+	$(IN_VENV) pytest --verbose tests/vm/test_debian_13.py
 
 # This shares the build's compiled dependencies. Its own target directory keeps the programs that
 # it builds without optimisation from replacing the real ones.

@@ -73,8 +73,13 @@ def base() -> list[Path]:
     return _with_packages(set())
 
 
-def _with_packages(wanted: set[str]) -> list[Path]:
-    suite = os.environ.get("DJAUTH_TEST_RELEASE") or _own_suite()
+def of_release(suite: str, packages: Iterable[str]) -> list[Path]:
+    """A root of another release, with `packages` and none of the listed ones."""
+    return _with_packages(set(packages), suite)
+
+
+def _with_packages(wanted: set[str], suite: str = "") -> list[Path]:
+    suite = suite or os.environ.get("DJAUTH_TEST_RELEASE") or _own_suite()
     home = paths.cache() / f"{suite}-{_digest([*BASE_PACKAGES, TIDY, INSTALL])}"
     home.mkdir(mode=0o700, exist_ok=True)
     wanted = wanted - set(BASE_PACKAGES)
