@@ -55,6 +55,9 @@ class UnixAccountAdmin(BaseAdmin):
         # sudoers gives rights by name, so choosing a name is a superuser's business.
         return owner if request.user.is_superuser else (*owner, "unix_name")
 
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        return super().may_manage(actor, record) and not rights.is_confined(actor, record)
+
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         # Without the record its user goes by their username, which is to choose a name.
         renames = obj is not None and obj.unix_name and not request.user.is_superuser
@@ -98,12 +101,14 @@ class HostGrantAdmin(BaseAdmin):
     search_fields = ("host__name", USERNAME, "group__name")
 
     def may_manage(self, actor: Any, record: Any) -> bool:
-        return rights.holds_on_host(actor, record.permission_id, record.host_id)
+        return rights.may_manage_grant(actor, record)
 
 
 class UnixIdAdmin(BaseAdmin):
     """IDs can be given and seen, but never changed or freed: files on hosts carry them."""
 
+    # A user without an ID is on no host, so to give one is to let them in.
+    form = forms.OwnedForm
     list_display = ("uid", "user")
     search_fields = (USERNAME,)
 

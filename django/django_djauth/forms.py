@@ -21,7 +21,7 @@ class ActorForm(ModelForm):
 class OwnedForm(ActorForm):
     def clean_user(self) -> Any:
         user = self.cleaned_data["user"]
-        if not rights.holds_as_much_as(self.actor, user):
+        if user is not None and not rights.holds_as_much_as(self.actor, user):
             raise ValidationError("This user holds rights that you lack. Ask a superuser.")
         return user
 
@@ -51,7 +51,7 @@ class UnixGroupForm(ActorForm):
         return free_unix_name(self, group=self.cleaned_data.get("group", self.instance.group_id))
 
 
-class HostGrantForm(ActorForm):
+class HostGrantForm(OwnedForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if "permission" in self.fields:
@@ -59,6 +59,15 @@ class HostGrantForm(ActorForm):
             self.fields["permission"].queryset = Permission.objects.select_related(
                 "content_type"
             ).order_by(Case(usual, default=1), "content_type__app_label", "codename")
+
+    def clean_group(self) -> Any:
+        group = self.cleaned_data["group"]
+        if group is not None and not rights.holds_as_much_as_group(self.actor, group):
+            raise ValidationError(
+                "You are not in this group, or a member holds rights that you lack. "
+                "Ask a superuser."
+            )
+        return group
 
     def clean(self) -> None:
         super().clean()

@@ -1,11 +1,15 @@
 """Nobody grants a right that they lack, or takes over an account that holds more than theirs."""
 
+from pathlib import PurePosixPath
 from typing import Any
 
+from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Permission
 from django.db.models import Q
 
-from .models import HostGrant
+from .models import HostGrant, UnixAccount
+
+ORDINARY_SHELLS = ("bash", "csh", "dash", "fish", "ksh", "sh", "tcsh", "zsh")
 
 
 def permission_ids(user: Any) -> set[int]:
@@ -25,6 +29,35 @@ def holds_on_host(actor: Any, permission_id: int, host_id: int) -> bool:
         actor.is_superuser
         or permission_id in permission_ids(actor)
         or (permission_id, host_id) in host_grants(actor)
+    )
+
+
+def holds_as_much_as_group(actor: Any, group: Any) -> bool:
+    """A grant to a group reaches each member, so the actor must hold as much as all of them."""
+    if actor.is_superuser:
+        return True
+    # The actor's own groups hold nothing that the actor lacks.
+    if not actor.groups.filter(pk=group.pk).exists():
+        return False
+    # A grant gives a superuser nothing, and its removal takes nothing from them.
+    members = get_user_model()._base_manager.filter(groups=group)
+    return all(user.is_superuser or holds_as_much_as(actor, user) for user in members.iterator())
+
+
+def may_manage_grant(actor: Any, grant: HostGrant) -> bool:
+    return (
+        holds_on_host(actor, grant.permission_id, grant.host_id)
+        and (grant.user is None or holds_as_much_as(actor, grant.user))
+        and (grant.group is None or holds_as_much_as_group(actor, grant.group))
+    )
+
+
+def is_confined(actor: Any, account: UnixAccount) -> bool:
+    """Whether `account` is the actor's own, and has a shell that may be there to restrict them."""
+    return (
+        not actor.is_superuser
+        and account.user_id == actor.pk
+        and PurePosixPath(account.shell).name not in ("", *ORDINARY_SHELLS)
     )
 
 
