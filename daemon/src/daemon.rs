@@ -6,12 +6,14 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 
 use crate::config::{Config, ConfigFile};
+use crate::config_names;
 use crate::error::Result;
 use crate::host_files::HostFiles;
 use crate::local::LocalFiles;
 use crate::login::{Bookkeeping, HashQueue, Lockouts, UsedCodes};
 use crate::metrics::Metrics;
 use crate::model::{Subject, User};
+use crate::rules::bindings::Kind;
 use crate::signals::Signals;
 use crate::store::{self, Host, Store, Tx};
 use crate::time::Time;
@@ -100,7 +102,8 @@ impl Daemon {
     }
 
     /// Takes up the config file if it is good. Calls under way finish with the old one.
-    pub async fn reload(&self) -> Result<Vec<String>> {
+    /// Each name in `accept` stands from now on only for whoever has it now.
+    pub async fn reload(&self, accept: &[String]) -> Result<Vec<String>> {
         let config = tokio::task::block_in_place(|| self.paths.config.load())?;
         let mut warnings = Vec::new();
         if config.passwords.max_concurrent_hashes != self.hashes.capacity {
@@ -110,6 +113,37 @@ impl Daemon {
         if let Err(error) = self.publish().await {
             warnings.push(format!("the new config holds, but NSS does not show it yet: {error}"));
         }
+        for name in accept {
+            match self.accept_name(name).await {
+                Ok(true) => {}
+                Ok(false) => {
+                    warnings.push(format!("{name:?} stood for nobody, so nothing changed"))
+                }
+                Err(error) => warnings.push(format!("{name:?} was not accepted: {error}")),
+            }
+        }
+        warnings.extend(self.config_warnings());
         Ok(warnings)
+    }
+
+    async fn accept_name(&self, name: &str) -> Result<bool> {
+        let forget = |tx: &Tx| {
+            let mut kinds = Kind::ALL.into_iter();
+            kinds.try_fold(false, |any, kind| Ok(store::bindings::forget(tx, kind, name)? || any))
+        };
+        let was_bound = self.write(forget).await?;
+        // The follower takes this for a new config, and so judges the site's users again.
+        let mut config = self.config.write();
+        *config = Arc::new(Config::clone(&config));
+        Ok(was_bound)
+    }
+
+    /// The names in the config that match nothing, or not what they seem to.
+    pub fn config_warnings(&self) -> Vec<String> {
+        let Host { config, local, .. } = self.host();
+        let found = self
+            .store
+            .scan(|db| config_names::warnings(Some(db), &config, &local, &self.paths.etc_dir));
+        found.unwrap_or_else(|error| vec![format!("the config's names were not checked: {error}")])
     }
 }

@@ -5,6 +5,7 @@
 
 pub mod api;
 pub mod config;
+pub mod config_names;
 pub mod daemon;
 pub mod error;
 mod heap;

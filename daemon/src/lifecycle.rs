@@ -79,6 +79,7 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
     // With a full disk or a locked database logins go on, and upkeep tries again.
     let _ = daemon.publish().await;
     let server = Server::start(&daemon)?;
+    daemon.config_warnings().iter().for_each(|warning| log!("{warning}"));
     tokio::spawn(upkeep(daemon.clone()));
     tokio::spawn(crate::login::keep_books(daemon.clone()));
     tokio::spawn(crate::withheld::run(daemon.clone()));
@@ -104,7 +105,7 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
 }
 
 async fn reload(daemon: Arc<Daemon>) {
-    match daemon.reload().await {
+    match daemon.reload(&[]).await {
         Ok(warnings) => {
             warnings.iter().for_each(|warning| log!("{warning}"));
             daemon

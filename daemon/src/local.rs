@@ -53,6 +53,14 @@ impl LocalAccounts {
         self.keys.contains(&unix_name::key(name))
     }
 
+    pub fn uid_of(&self, user: &str) -> Option<u32> {
+        self.users.iter().filter(|(_, name)| *name == user).map(|(&uid, _)| uid).min()
+    }
+
+    pub fn group_names(&self) -> impl Iterator<Item = &str> {
+        self.groups.keys().map(String::as_str)
+    }
+
     pub fn gid_of(&self, group: &str) -> Option<u32> {
         self.groups.get(group).map(|group| group.gid)
     }

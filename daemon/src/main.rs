@@ -1,7 +1,7 @@
 #![forbid(unsafe_code)]
 
 use std::alloc::System;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -41,11 +41,18 @@ struct Arguments {
     list_names: bool,
 }
 
+fn check_config(file: &ConfigFile, state_dir: &Path, etc_dir: &Path) -> djauthd::error::Result<()> {
+    let warnings = djauthd::config_names::check(&file.load()?, state_dir, etc_dir)?;
+    println!("{}", file.describe_valid());
+    warnings.iter().for_each(|warning| djauthd::log!("warning: {warning}"));
+    Ok(())
+}
+
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let config = ConfigFile::new(arguments.config);
     let result = if arguments.check_config {
-        config.load().map(|_| println!("{}", config.describe_valid()))
+        check_config(&config, &arguments.state_dir, &arguments.etc_dir)
     } else if arguments.list_names {
         let mentions = djauthd::host_files::scan(&arguments.etc_dir);
         serde_json::to_writer(std::io::stdout().lock(), &mentions)

@@ -123,6 +123,17 @@ pub struct Grant {
     pub group: Option<String>,
 }
 
+/// What the config's names mean for one user, beyond the names that they and their groups have now.
+#[derive(Clone, Debug, Default)]
+pub struct BoundNames {
+    /// The names under `deny.users` that stand for the user.
+    pub users: Vec<String>,
+    /// The restricted names that stand for a group that the user is in, or was in when it was deleted.
+    pub groups: Vec<String>,
+    /// Their groups that took a name to which the config gave a right while it was another's.
+    pub withheld_groups: Vec<String>,
+}
+
 /// All that the rules need to know of one user. The default is Django's anonymous user: inactive,
 /// in no group and with no grant.
 #[derive(Clone, Debug, Default)]
@@ -130,11 +141,24 @@ pub struct Subject {
     pub user: User,
     pub groups: Vec<Group>,
     pub grants: Vec<Grant>,
+    pub bound: BoundNames,
 }
 
 impl Subject {
     /// The first of `names` that the user is a member of.
     pub fn group_among<'a>(&self, names: &'a [String]) -> Option<&'a String> {
         names.iter().find(|name| self.groups.iter().any(|group| group.name == **name))
+    }
+
+    /// Whether a restriction on the groups `names` holds for the user.
+    pub fn is_restricted_by(&self, names: &[String]) -> bool {
+        self.group_among(names).is_some()
+            || self.bound.groups.iter().any(|name| names.contains(name))
+    }
+
+    /// The first of the groups `names` through which the config gives the user a right.
+    pub fn granted_through<'a>(&self, names: &'a [String]) -> Option<&'a String> {
+        (names.iter().filter(|name| !self.bound.withheld_groups.contains(name)))
+            .find(|name| self.groups.iter().any(|group| group.name == **name))
     }
 }

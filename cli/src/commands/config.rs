@@ -10,6 +10,8 @@ use crate::context::Context;
 use crate::failure::{Failure, Outcome};
 use crate::output::indented;
 
+const WARNING: &str = "djauthd: warning: ";
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Check a config file without using it; exit 1 if it is bad. The daemon need not run
@@ -18,7 +20,11 @@ pub enum Command {
         file: Option<PathBuf>,
     },
     /// Make the daemon read its config again. If that is bad, the old one stays
-    Reload,
+    Reload {
+        /// Let this name in the config stand only for whoever has it now
+        #[arg(long, value_name = "NAME")]
+        accept: Vec<String>,
+    },
 }
 
 pub fn run(context: &Context, command: Command) -> Outcome {
@@ -26,9 +32,14 @@ pub fn run(context: &Context, command: Command) -> Outcome {
         Command::Check { file } => {
             let verdict = check(file.as_deref())?;
             context.out.show(&verdict, |verdict| indented(&verdict.message, "  ") + "\n")?;
+            context.out.warn(&verdict.warnings);
             Ok(verdict.valid.into())
         }
-        Command::Reload => context.change(&Reload::new(), "Reloaded the config."),
+        Command::Reload { accept } => {
+            let mut call = Reload::new();
+            call.accept = Some(accept).filter(|names| !names.is_empty());
+            context.change(&call, "Reloaded the config.")
+        }
     }
 }
 
@@ -36,6 +47,8 @@ pub fn run(context: &Context, command: Command) -> Outcome {
 pub struct Verdict {
     pub valid: bool,
     pub message: String,
+    /// About names that match nothing. The daemon starts in spite of them.
+    pub warnings: Vec<String>,
 }
 
 /// Asks djauthd itself, so that there is one reader of the config.
@@ -57,8 +70,14 @@ pub fn check(file: Option<&Path>) -> Result<Verdict, Failure> {
         return Err(cannot_run(&output.status));
     }
     let said = [output.stdout, output.stderr].concat();
-    let message = String::from_utf8_lossy(&said).trim().trim_start_matches("djauthd: ").into();
-    Ok(Verdict { valid: output.status.success(), message })
+    let said = String::from_utf8_lossy(&said);
+    let (warnings, rest): (Vec<_>, Vec<_>) =
+        said.lines().partition(|line| line.starts_with(WARNING));
+    Ok(Verdict {
+        valid: output.status.success(),
+        message: rest.join("\n").trim().trim_start_matches("djauthd: ").into(),
+        warnings: warnings.iter().map(|line| line.trim_start_matches(WARNING).into()).collect(),
+    })
 }
 
 /// The djauthd that was built or installed with this program.

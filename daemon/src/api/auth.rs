@@ -84,7 +84,8 @@ fn has_all(
     perms: &[String],
     obj: Option<&str>,
 ) -> Result<Allowed> {
-    let load = if call.host.config.deny.groups.is_empty() {
+    let deny = &call.host.config.deny;
+    let load = if deny.users.is_empty() && deny.groups.is_empty() {
         subjects::without_groups
     } else {
         subjects::load_for

@@ -5,10 +5,11 @@ use rusqlite::Connection;
 use crate::daemon::Daemon;
 use crate::error::{Error, Result};
 use crate::model::{Grant, Group, Subject, User};
+use crate::rules::bindings::Kind;
 use crate::rules::staff::Staff;
 use crate::server::Peer;
 use crate::store::permissions::{self, Grantee};
-use crate::store::{Host, subjects, users};
+use crate::store::{Host, bindings, subjects, users};
 
 /// What a method asks of its caller before it looks at anything.
 #[derive(Clone, Copy)]
@@ -47,7 +48,12 @@ impl<'a> Authority<'a> {
             return Ok(Self { host, role: Role::Administrator, subject: None });
         }
         if let Some(name) = host.local.users.get(&peer.uid) {
-            return Ok(Self { host, role: Role::Local(name.clone()), subject: None });
+            let role = if bindings::has_changed_hands(db, Kind::Caller, name, peer.uid)? {
+                Role::Stranger
+            } else {
+                Role::Local(name.clone())
+            };
+            return Ok(Self { host, role, subject: None });
         }
         let subject =
             users::by_uid(db, peer.uid)?.map(|user| subjects::load(db, user)).transpose()?;
@@ -128,11 +134,25 @@ impl<'a> Authority<'a> {
 
     pub fn may_manage_group(&self, db: &Connection, group: &Group) -> Result<()> {
         self.within(|staff| {
+            for kind in [Kind::RestrictedGroup, Kind::GrantedGroup] {
+                let names = bindings::names(db, kind, group.gid)?;
+                names.iter().try_for_each(|name| staff.may_use_group_name(name))?;
+            }
             let granted = permissions::granted_to(db, Grantee::Group(group.id))?.into_iter();
             let grants: Vec<_> = granted
                 .map(|(permission, obj)| Grant { perm: permission.perm(), obj, group: None })
                 .collect();
             staff.may_manage_group(group, &grants)
+        })
+    }
+
+    /// For a grant that lets a group's members in: one of them may hold sudo, and lack only that.
+    pub fn may_manage_members(&self, db: &Connection, group: &Group) -> Result<()> {
+        self.within(|staff| {
+            let members = users::page(db, Some(group.id), "", u32::MAX)?.into_iter();
+            // A grant gives a superuser nothing.
+            (members.filter(|user| !user.is_superuser))
+                .try_for_each(|user| staff.may_manage_user(&subjects::load(db, user)?))
         })
     }
 

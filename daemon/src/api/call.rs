@@ -119,6 +119,13 @@ impl Call<'_> {
         self.host.local.users.get(&uid).cloned().or_else(ours).unwrap_or_else(|| uid.to_string())
     }
 
+    /// After a rename: what is now amiss in the config about the old name or the new one.
+    pub(super) fn config_warnings_about(&self, names: &[&str]) -> Vec<String> {
+        let mut warnings = self.daemon.config_warnings();
+        warnings.retain(|warning| names.iter().any(|name| warning.contains(&format!("{name:?}"))));
+        warnings
+    }
+
     /// What this caller's hashes are queued by.
     pub(super) fn source(&self) -> String {
         format!("uid:{}", self.link.peer.uid)

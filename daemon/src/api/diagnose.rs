@@ -4,10 +4,11 @@ use djauth_client::api::operations::{Diagnose, Finding, Findings, Severity};
 use rusqlite::Connection;
 
 use super::Call;
+use crate::config_names;
 use crate::error::Result;
 use crate::model::{SUDO_GID, SUDO_GROUP};
 use crate::rules::fix;
-use crate::store::{Host, backup, clashes, groups, permissions};
+use crate::store::{Host, backup, clashes};
 
 /// What is wrong, and the fix.
 type Problem = (String, String);
@@ -56,8 +57,17 @@ pub async fn diagnose(call: &Call<'_>, _: Diagnose) -> Result<Findings> {
         wrong.into_iter().collect(),
         "the snapshot agrees with the database",
     ));
-    let (clashes, unknown) =
-        store.scan(|db| Ok((clashes(db, &host)?, unknown_names(db, &host)?)))?;
+    let (clashes, unknown) = store.scan(|db| {
+        Ok((
+            clashes(db, &host)?,
+            config_names::problems(
+                Some(db),
+                &host.config,
+                &host.local,
+                &call.daemon.paths.etc_dir,
+            )?,
+        ))
+    })?;
     findings.extend(report(
         "clashes",
         Severity::Error,
@@ -73,7 +83,7 @@ pub async fn diagnose(call: &Call<'_>, _: Diagnose) -> Result<Findings> {
     findings.extend(report(
         "config_names",
         Severity::Warning,
-        unknown,
+        unknown.into_iter().map(|problem| (problem.detail, problem.fix)).collect(),
         "every permission and group that the config names exists",
     ));
     Ok(Findings { findings })
@@ -112,33 +122,6 @@ fn clashes(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
                 renumber.into(),
             )
         });
-    }
-    Ok(problems)
-}
-
-fn unknown_names(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
-    let (config, access) = (&host.config, &host.config.access);
-    let mut problems = Vec::new();
-    let perms = [&access.login_permission, &access.sudo_permission].into_iter();
-    for perm in perms.chain(access.services.values()).chain(access.local_groups.values()) {
-        if permissions::find(db, perm, None)?.is_empty() {
-            problems.push((
-                format!("the config names the permission {perm:?}, which does not exist"),
-                fix::command("perm add", perm, ""),
-            ));
-        }
-    }
-    for name in config.named_groups() {
-        if groups::find(db, name)?.is_none() {
-            problems.push((
-                format!("the config names the group {name:?}, which does not exist"),
-                fix::command("group add", name, ""),
-            ));
-        }
-    }
-    for name in access.local_groups.keys().filter(|name| host.local.gid_of(name).is_none()) {
-        let detail = format!("access.local_groups names {name:?}, which is no local group");
-        problems.push((detail, format!("groupadd --system {}", fix::quote(name))));
     }
     Ok(problems)
 }

@@ -9,6 +9,7 @@ use super::{Call, groups, relation};
 use crate::error::{Error, Result};
 use crate::rules::backends::BackendName;
 use crate::rules::fields::{OBJECT_LIMIT, check_required};
+use crate::rules::host_object;
 use crate::store::permissions::{self, Grantee};
 use crate::store::{subjects, users};
 
@@ -64,7 +65,13 @@ pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
             let user = authority.managed_user(tx, name)?;
             user.ensure_writable().map(|()| Grantee::User(user.id))?
         } else {
-            Grantee::Group(groups::managed(tx, authority, name)?.id)
+            let group = groups::managed(tx, authority, name)?;
+            let is_host_perm =
+                |perm: &String| host_object::is_host_perm(&tx.host.config.access, perm);
+            if given.action != Action::Remove && perms.iter().any(is_host_perm) {
+                authority.may_manage_members(tx, &group)?;
+            }
+            Grantee::Group(group.id)
         };
         let current = || {
             let here = permissions::granted_to(tx, grantee)?
@@ -91,6 +98,10 @@ pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
             "a grant on an object has no effect until \"object\" is in auth.backends in the config"
                 .into(),
         );
+    }
+    if let Some(obj) = obj.filter(|_| grants_more) {
+        let access = &call.host.config.access;
+        warnings.extend(perms.iter().filter_map(|perm| host_object::warning(access, perm, obj)));
     }
     let change = call.change(&format!("{}_{kind}_perms", given.action.as_str()), name);
     call.send(change.with_some("obj", obj).with_list("perms", perms));

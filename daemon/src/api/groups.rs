@@ -11,12 +11,13 @@ use rusqlite::Connection;
 use super::authority::{Authority, Need};
 use super::{Call, grants, relation, unix_names};
 use crate::error::Result;
-use crate::model::Group;
+use crate::model::{Group, User};
+use crate::rules::bindings::Kind;
 use crate::rules::fields::{NAME_LIMIT, check_required};
 use crate::rules::{fix, unix_name};
 use crate::store::naming::{self, Retired};
 use crate::store::permissions::Grantee;
-use crate::store::{Host, Tx, groups};
+use crate::store::{Host, Tx, bindings, groups};
 
 const VIEW: Need = Need::Perm("auth.view_group");
 /// In Django's admin, membership is a field of the user.
@@ -93,7 +94,15 @@ pub async fn create(call: &Call<'_>, given: CreateGroup) -> Result<GroupDetails>
         }
         groups::insert(tx, &mut group)?;
         grants::add(tx, authority, Grantee::Group(group.id), &perms)?;
-        changed(tx, &group, None)
+        let mut details = changed(tx, &group, None)?;
+        // Only an administrator gets this far with such a name, and the group has no members yet.
+        if bindings::forget(tx, Kind::GrantedGroup, &group.name)? {
+            details.warnings.push(format!(
+                "the config gives rights to a group named {:?}, so this one's members will have them",
+                group.name
+            ));
+        }
+        Ok(details)
     });
     let details = created.await?;
     let change = call.change("create_group", &given.name).with("gid", details.group.gid);
@@ -133,11 +142,8 @@ pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails>
         changed(tx, &group, old_unix_name.as_deref())
     });
     let mut details = updated.await?;
-    if details.group.name != given.name && call.host.config.names_group(&given.name) {
-        details.warnings.push(format!(
-            "the config still names the group {:?}, and no longer applies to it",
-            given.name
-        ));
+    if details.group.name != given.name {
+        details.warnings.extend(call.config_warnings_about(&[&given.name, &details.group.name]));
     }
     let change = call.change("update_group", &given.name);
     call.send(change.with_some("new_name", given.new_name).with_some("unix_name", given.unix_name));
@@ -146,10 +152,28 @@ pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails>
 
 pub async fn delete(call: &Call<'_>, given: DeleteGroup) -> Result<Done> {
     let need = Need::Perm("auth.delete_group");
-    call.write(need, |tx, authority| groups::delete(tx, managed(tx, authority, &given.name)?.id))
-        .await?;
+    let deleted = call.write(need, |tx, authority| {
+        let group = managed(tx, authority, &given.name)?;
+        // Staff manage a Unix group only if they are in it.
+        authority.within(|staff| staff.may_take_out_of(&staff.subject.user, &group))?;
+        groups::delete(tx, group.id)
+    });
+    deleted.await?;
     call.send(call.change("delete_group", &given.name));
     Ok(Done {})
+}
+
+fn set_membership(
+    db: &Connection,
+    authority: &Authority,
+    user: &User,
+    group: &Group,
+    is_member: bool,
+) -> Result<()> {
+    if !is_member {
+        authority.within(|staff| staff.may_take_out_of(user, group))?;
+    }
+    groups::set_membership(db, user.id, group.id, is_member)
 }
 
 pub async fn change_members(call: &Call<'_>, given: ChangeGroupMembers) -> Result<Changed> {
@@ -161,7 +185,7 @@ pub async fn change_members(call: &Call<'_>, given: ChangeGroupMembers) -> Resul
         {
             let user = authority.managed_user(tx, &name)?;
             user.ensure_writable()?;
-            groups::set_membership(tx, user.id, group.id, is_member)?;
+            set_membership(tx, authority, &user, &group, is_member)?;
         }
         Ok(())
     });
@@ -181,7 +205,7 @@ pub async fn change_groups_of_user(call: &Call<'_>, given: ChangeUserGroups) -> 
         let current =
             || Ok(groups::of_user(tx, user.id)?.into_iter().map(|group| group.name).collect());
         for (name, is_member) in relation::changes(given.action, names.clone(), current)? {
-            groups::set_membership(tx, user.id, managed(tx, authority, &name)?.id, is_member)?;
+            set_membership(tx, authority, &user, &managed(tx, authority, &name)?, is_member)?;
         }
         Ok(())
     });

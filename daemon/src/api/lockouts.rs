@@ -5,13 +5,13 @@ use djauth_client::api::credentials::{ClearLockouts, Count, ListLockouts, Lockou
 use super::Call;
 use super::authority::Need;
 use crate::error::{Error, Result};
-use crate::rules::lockout::{Key, remote_source};
+use crate::rules::lockout::{Key, remote_source, shown_name};
 use crate::store::failures;
 
 fn matching(username: Option<&str>, source: Option<&str>) -> impl Fn(&Key) -> bool {
     let source = source.map(|source| [source.into(), remote_source(source)]);
     move |key| {
-        username.is_none_or(|name| name == key.username)
+        username.is_none_or(|name| name == shown_name(&key.username))
             && source.as_ref().is_none_or(|spellings| spellings.contains(&key.source))
     }
 }
@@ -31,7 +31,7 @@ pub async fn list(call: &Call<'_>, given: ListLockouts) -> Result<Lockouts> {
         .lockouts
         .list(config, matching(given.username.as_deref(), given.source.as_deref()));
     let lockouts = found.into_iter().map(|(Key { username, source }, failures)| Lockout {
-        username,
+        username: shown_name(&username).into(),
         source,
         failures: failures.count,
         last_failure: failures.last_at.to_string(),

@@ -11,6 +11,7 @@ mod grants;
 mod groups;
 mod keys;
 mod lockouts;
+mod lookup;
 mod operations;
 mod pam;
 mod permissions;

@@ -23,6 +23,7 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
     let failures = daemon.lockouts.list(&config.lockout, |_| true);
     let locked =
         failures.iter().filter(|(_, failures)| failures.locked_until(&config.lockout).is_some());
+    let config_warnings = daemon.config_warnings();
     call.scan(need, |db, _| {
         let count = |sql| db.count(sql, []).map(u64::from);
         Ok(Status {
@@ -44,17 +45,18 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
             latencies: daemon.metrics.latencies(),
             storage_error: daemon.store.trouble(),
             upstream: daemon.upstream.status(&call.host, now),
-            warnings: Vec::new(),
+            warnings: config_warnings,
         })
     })
 }
 
-pub async fn reload(call: &Call<'_>, _: Reload) -> Result<Changed> {
+pub async fn reload(call: &Call<'_>, given: Reload) -> Result<Changed> {
     call.administrator()?;
-    let reloaded = call.daemon.reload().await;
+    let accept = given.accept.unwrap_or_default();
+    let reloaded = call.daemon.reload(&accept).await;
     let warnings =
         reloaded.map_err(|error| Error::Invalid(format!("{error}; the old config stays")))?;
-    call.send(call.change("reload", ""));
+    call.send(call.change("reload", "").with_list("accept", &accept));
     Ok(Changed { warnings })
 }
 

@@ -7,21 +7,23 @@ use djauth_shared::pam as wire;
 use djauth_shared::varlink::{Method, Request};
 
 use super::{
-    Call, advice, auth, backup, diagnose, explain, grants, groups, keys, lockouts, operations, pam,
-    parameters, permissions, service, sessions, totp, unix_names, users,
+    Call, advice, auth, backup, diagnose, explain, grants, groups, keys, lockouts, lookup,
+    operations, pam, parameters, permissions, service, sessions, totp, unix_names, users,
 };
 use crate::error::Result;
 use crate::server::Socket;
 
 /// Returns from the function if the request is for one of these methods. A handler of a stream
-/// sends all replies but the last by itself.
+/// sends all replies but the last by itself. In brackets are the parameters that take a Unix name too.
 macro_rules! route {
-    ($call:ident, $request:ident; $($method:ty => $handler:path,)+) => {
+    ($call:ident, $request:ident; $($method:ty => $handler:path $([$($kind:ident $field:ident),+])?,)+) => {
         match $request.method.as_ref() {
             $(<$method>::NAME => {
                 let started = Instant::now();
-                let answer: Result<<$method as Method>::Reply> =
-                    $handler($call, parameters::<$method>($request)?).await;
+                #[allow(unused_mut, reason = "not every method has a name to look up")]
+                let mut given = parameters::<$method>($request)?;
+                $($(lookup::$kind($call, &mut given.$field)?;)+)?
+                let answer: Result<<$method as Method>::Reply> = $handler($call, given).await;
                 $call.daemon.metrics.record(<$method>::NAME, started.elapsed());
                 return $call.link.reply(&answer?, false).await;
             })+
@@ -74,25 +76,25 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::auth::GetUser => sessions::get_user,
         api::auth::Logout => sessions::logout,
 
-        api::users::CreateUser => users::create::user,
-        api::users::CreateSuperuser => users::create::superuser,
-        api::users::ShowUser => users::view::show,
-        api::users::ListUsers => users::view::list,
-        api::users::UpdateUser => users::edit::update,
-        api::users::DeleteUser => users::edit::delete,
-        api::users::SetPassword => users::password::set,
-        api::users::CheckPassword => users::password::check,
-        api::users::EmailUser => users::email,
+        api::users::CreateUser => users::create::user [group groups],
+        api::users::CreateSuperuser => users::create::superuser [group groups],
+        api::users::ShowUser => users::view::show [user username],
+        api::users::ListUsers => users::view::list [group group],
+        api::users::UpdateUser => users::edit::update [user username],
+        api::users::DeleteUser => users::edit::delete [user username],
+        api::users::SetPassword => users::password::set [user username],
+        api::users::CheckPassword => users::password::check [user username],
+        api::users::EmailUser => users::email [user username],
         api::users::ShowUnixName => unix_names::show,
         api::users::ReleaseUnixName => unix_names::release,
-        api::users::ChangeUserGroups => groups::change_groups_of_user,
+        api::users::ChangeUserGroups => groups::change_groups_of_user [user username, group groups],
 
         api::groups::CreateGroup => groups::create,
-        api::groups::ShowGroup => groups::show,
+        api::groups::ShowGroup => groups::show [group name],
         api::groups::ListGroups => groups::list,
-        api::groups::UpdateGroup => groups::update,
-        api::groups::DeleteGroup => groups::delete,
-        api::groups::ChangeGroupMembers => groups::change_members,
+        api::groups::UpdateGroup => groups::update [group name],
+        api::groups::DeleteGroup => groups::delete [group name],
+        api::groups::ChangeGroupMembers => groups::change_members [group name, user usernames],
 
         api::permissions::CreatePermission => permissions::create,
         api::permissions::ShowPermission => permissions::show,
@@ -100,19 +102,19 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::permissions::DeletePermission => permissions::delete,
         api::permissions::ListPermissions => permissions::list,
         api::permissions::ListContentTypes => permissions::list_content_types,
-        api::permissions::ChangeGrants => grants::change,
+        api::permissions::ChangeGrants => grants::change [user username, group group],
 
-        api::credentials::AddKeys => keys::add,
-        api::credentials::ListKeys => keys::list,
-        api::credentials::RemoveKey => keys::remove,
+        api::credentials::AddKeys => keys::add [user username],
+        api::credentials::ListKeys => keys::list [user username],
+        api::credentials::RemoveKey => keys::remove [user username],
         api::credentials::GetAuthorizedKeys => keys::authorized,
-        api::credentials::BeginTotp => totp::begin,
-        api::credentials::ConfirmTotp => totp::confirm,
-        api::credentials::RemoveTotp => totp::remove,
-        api::credentials::ListLockouts => lockouts::list,
-        api::credentials::ClearLockouts => lockouts::clear,
-        api::credentials::ListSessions => sessions::list,
-        api::credentials::RevokeSessions => sessions::revoke,
+        api::credentials::BeginTotp => totp::begin [user username],
+        api::credentials::ConfirmTotp => totp::confirm [user username],
+        api::credentials::RemoveTotp => totp::remove [user username],
+        api::credentials::ListLockouts => lockouts::list [user username],
+        api::credentials::ClearLockouts => lockouts::clear [user username],
+        api::credentials::ListSessions => sessions::list [user username],
+        api::credentials::RevokeSessions => sessions::revoke [user username],
         api::credentials::RotateSecretKey => sessions::rotate_secret_key,
         api::credentials::DropSecretKeyFallbacks => sessions::drop_fallbacks,
 

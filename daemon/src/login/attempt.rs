@@ -4,7 +4,7 @@ use djauth_shared::pam::Origin;
 
 use crate::daemon::Daemon;
 use crate::model::{Subject, User};
-use crate::rules::lockout::{Key, remote_source};
+use crate::rules::lockout::{Key, remote_source, shown_name};
 use crate::server::Link;
 use crate::signals::{MASK, Signal};
 use crate::store::Host;
@@ -50,7 +50,7 @@ pub struct Attempt<'a> {
     pub daemon: &'a Daemon,
     pub host: &'a Host,
     pub link: &'a Link,
-    /// The username, or for an unknown user the name that was given.
+    /// The username, or for an unknown user the name that was given, or its mask.
     pub name: String,
     /// As far as the caller is trusted to say.
     pub origin: Origin,
@@ -119,7 +119,7 @@ impl Attempt<'_> {
             _ => "djauth",
         };
         Signal::new(name)
-            .with("user", &self.name)
+            .with("user", shown_name(&self.name))
             .with("service", service)
             .with("rhost", rhost.as_deref().unwrap_or_default())
             .with("tty", tty.as_deref().unwrap_or_default())

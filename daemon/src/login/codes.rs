@@ -1,6 +1,7 @@
 //! Verification codes: each works once.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use djauth_hashers::totp;
 use djauth_shared::Secret;
@@ -24,8 +25,8 @@ pub struct UsedCodes {
     /// Each user's newest step, which the database may not have yet. The lock also makes checks
     /// take turns, so that guesses sent together cannot outnumber the limit.
     steps: Mutex<HashMap<i64, i64>>,
-    /// Until when sudo need not ask again.
-    remembered: Mutex<HashMap<Terminal, Time>>,
+    /// When sudo need not ask again. It has a start, as the clock may be set back.
+    remembered: Mutex<HashMap<Terminal, Range<Time>>>,
 }
 
 fn terminal(user_id: i64, origin: &Origin) -> Option<Terminal> {
@@ -35,16 +36,16 @@ fn terminal(user_id: i64, origin: &Origin) -> Option<Terminal> {
 impl UsedCodes {
     pub fn remember(&self, user_id: i64, origin: &Origin, seconds: u32) {
         let (mut remembered, now) = (self.remembered.lock(), Time::now());
-        remembered.retain(|_, until| now < *until);
+        remembered.retain(|_, period| period.contains(&now));
         remembered.extend(
-            terminal(user_id, origin).map(|terminal| (terminal, now.plus_seconds(seconds))),
+            terminal(user_id, origin).map(|terminal| (terminal, now..now.plus_seconds(seconds))),
         );
     }
 
     pub fn remembers(&self, user_id: i64, origin: &Origin) -> bool {
-        let until =
-            terminal(user_id, origin).and_then(|key| self.remembered.lock().get(&key).copied());
-        until.is_some_and(|until| Time::now() < until)
+        let period =
+            terminal(user_id, origin).and_then(|key| self.remembered.lock().get(&key).cloned());
+        period.is_some_and(|period| period.contains(&Time::now()))
     }
 }
 

@@ -1,11 +1,23 @@
 //! The ledger of failures. Memory decides, so lockout holds even while nothing can be written.
 
+use std::hash::{BuildHasher, RandomState};
+use std::sync::LazyLock;
+
 use parking_lot::Mutex;
 
+use super::ANY_SOURCE;
 use crate::config::Lockout;
 use crate::daemon::Daemon;
-use crate::rules::lockout::{Failures, Key, Ledger};
+use crate::rules::fix;
+use crate::rules::lockout::{Failures, Key, Ledger, MASKED_NAME};
 use crate::time::Time;
+
+/// A stand-in for a name that may be a password. It keeps the failures of two names apart, so that
+/// an unknown name is still locked out as a known one is.
+pub fn mask_name(name: &str) -> String {
+    static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+    format!("{MASKED_NAME}{:016x}", KEY.hash_one(name))
+}
 
 pub struct Lockouts(Mutex<Ledger>);
 
@@ -51,8 +63,41 @@ impl Daemon {
         cleared
     }
 
+    /// After somebody else has set the user's password, which the failures were guesses at. Says
+    /// which lockouts that has lifted, and which it has not.
+    pub async fn clear_password_failures(&self, username: &str) -> Vec<String> {
+        let config = &self.config().lockout;
+        let mut notes = Vec::new();
+        let found = self.lockouts.list(config, |key| key.username == username);
+        for (key, failures) in &found {
+            let is_for_codes = key.source == ANY_SOURCE;
+            if !is_for_codes {
+                self.clear_failures(key);
+            }
+            notes.extend(failures.locked_until(config).map(|until| {
+                if is_for_codes {
+                    let fix = fix::command("lockout clear", username, "");
+                    format!(
+                        "{username} is still locked out until {until} for wrong verification codes; \
+                         to lift that lockout: {fix}"
+                    )
+                } else {
+                    format!("{username} was locked out from {}; that lockout is lifted", key.source)
+                }
+            }));
+        }
+        if !found.is_empty() {
+            self.bookkeeping.record(|_| ()).await;
+        }
+        notes
+    }
+
     pub fn forget_old_failures(&self) {
-        let old = self.lockouts.0.lock().forget_old(&self.config().lockout, Time::now());
+        let old = {
+            let mut ledger = self.lockouts.0.lock();
+            let now = Time::now();
+            [ledger.correct_future(now), ledger.forget_old(&self.config().lockout, now)].concat()
+        };
         if !old.is_empty() {
             self.bookkeeping.note(|entries| entries.failures.extend(old));
         }

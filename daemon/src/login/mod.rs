@@ -13,4 +13,4 @@ pub use attempt::{Attempt, Refusal};
 pub use bookkeeping::{Bookkeeping, keep_books};
 pub use codes::{ANY_SOURCE, UsedCodes};
 pub use hash_queue::HashQueue;
-pub use lockouts::Lockouts;
+pub use lockouts::{Lockouts, mask_name};

@@ -10,10 +10,11 @@ use crate::error::Result;
 use crate::log;
 use crate::model::{Subject, User};
 use crate::rules::backends::{Backends, Credentials};
+use crate::rules::bindings::Kind;
 use crate::rules::fields;
 use crate::signals::Signal;
 use crate::store::naming::Retired;
-use crate::store::{Tx, groups, subjects, users};
+use crate::store::{Tx, bindings, groups, subjects, users};
 
 impl Attempt<'_> {
     /// Takes the attempt's name, which is already clean, on the caller's word. A refusal is
@@ -92,6 +93,9 @@ fn create(tx: &Tx, mut user: User) -> Result<bool> {
     for name in &tx.host.config.remote_user.default_groups {
         let group = groups::get(tx, name)?;
         group.ensure_writable()?;
+        if bindings::has_changed_hands(tx, Kind::GrantedGroup, name, group.gid)? {
+            continue;
+        }
         groups::set_membership(tx, user.id, group.id, true)?;
     }
     Ok(true)

@@ -76,7 +76,7 @@ impl<'a> HostRights<'a> {
             let backend = Backends(self.config).granting(subject, perm, obj)?;
             Some(Reason::Granted { grant, backend })
         });
-        granted.or_else(|| subject.group_among(groups).map(|name| Reason::MemberOf(name)))
+        granted.or_else(|| subject.granted_through(groups).map(|name| Reason::MemberOf(name)))
     }
 
     /// The permission that `service` asks for, and the groups that may stand in for it.
@@ -131,7 +131,7 @@ impl<'a> HostRights<'a> {
         let totp = &self.config.totp;
         let named =
             totp.services.iter().any(|name| name == service || name == service_family(service));
-        self.is_login(service) && (named || subject.group_among(&totp.groups).is_some())
+        self.is_login(service) && (named || subject.is_restricted_by(&totp.groups))
     }
 
     /// False for services such as cron, which act for a user who is not there.

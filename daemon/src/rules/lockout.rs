@@ -2,7 +2,7 @@
 //! themselves.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use crate::config::Lockout;
 use crate::time::Time;
@@ -10,6 +10,8 @@ use crate::time::Time;
 /// Bounds the memory that a flood of made-up names can take.
 pub const CAPACITY: usize = 20_000;
 const TEXT_LIMIT: usize = 255;
+/// Starts a name that stands in for one that may be a password. A digest follows it.
+pub const MASKED_NAME: &str = "********************";
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Key {
@@ -24,16 +26,61 @@ impl Key {
     }
 }
 
-/// A remote host as a source. One IPv6 subscriber has a whole /64.
+/// `name` as it may be shown. Even the digest of a masked name stays in memory.
+pub fn shown_name(name: &str) -> &str {
+    if is_masked(name) { MASKED_NAME } else { name }
+}
+
+pub fn is_masked(name: &str) -> bool {
+    name.starts_with(MASKED_NAME)
+}
+
+/// A remote host as a source. One IPv6 subscriber has a whole /64, and any local user has all of
+/// 127.0.0.0/8.
 pub fn remote_source(rhost: &str) -> String {
-    let address = rhost.split('%').next().unwrap_or(rhost);
-    match address.parse::<IpAddr>().map(|address| address.to_canonical()) {
-        Ok(IpAddr::V6(address)) if !address.is_loopback() => {
-            format!("{}/64", Ipv6Addr::from_bits(address.to_bits() >> 64 << 64))
+    let address = match parse_address(rhost) {
+        Some(IpAddr::V4(address)) => address,
+        Some(IpAddr::V6(address)) => match embedded_ipv4(address) {
+            Some(address) => address,
+            // The IPv4 address is somewhere in it, and a /64 would hold many.
+            None if address.segments()[..3] == LOCAL_NAT64 => return address.to_string(),
+            None => return format!("{}/64", Ipv6Addr::from_bits(address.to_bits() >> 64 << 64)),
+        },
+        None => match rhost.trim_end_matches('.').to_lowercase().as_str() {
+            "localhost" | "ip6-localhost" | "localhost.localdomain" => Ipv4Addr::LOCALHOST,
+            name => return format!("host:{name}"),
+        },
+    };
+    if address.is_loopback() { Ipv4Addr::LOCALHOST } else { address }.to_string()
+}
+
+/// Some programs add brackets, a zone or the client's port, which changes with each attempt.
+fn parse_address(rhost: &str) -> Option<IpAddr> {
+    let bare = rhost.trim_start_matches('[').split(['%', ']']).next()?;
+    bare.parse().or_else(|_| bare.parse().map(|address: SocketAddr| address.ip())).ok()
+}
+
+/// The prefix for a network's own translators (RFC 8215).
+const LOCAL_NAT64: [u16; 3] = [0x64, 0xff9b, 1];
+
+/// The IPv4 client behind an address that a translator or a tunnel has made for them.
+fn embedded_ipv4(address: Ipv6Addr) -> Option<Ipv4Addr> {
+    let join = |high: u16, low: u16| Ipv4Addr::from_bits(u32::from(high) << 16 | u32::from(low));
+    Some(match address.segments() {
+        [0, 0, 0, 0, 0, 0, 0, 1] => Ipv4Addr::LOCALHOST,
+        // IPv4-compatible, IPv4-mapped and IPv4-translated.
+        [0, 0, 0, 0, 0, 0 | 0xffff, high, low] | [0, 0, 0, 0, 0xffff, 0, high, low] => {
+            join(high, low)
         }
-        Ok(address) => address.to_string(),
-        Err(_) => format!("host:{}", rhost.to_lowercase()),
-    }
+        // NAT64 with a /96.
+        [0x64, 0xff9b, 0, 0, 0, 0, high, low] => join(high, low),
+        [0x64, 0xff9b, 1, _, 0, 0, high, low] if high != 0 => join(high, low),
+        // 6to4 gives each IPv4 address a /48.
+        [0x2002, high, low, ..] => join(high, low),
+        // Teredo gives all clients of a server one /64, and inverts their addresses.
+        [0x2001, 0, .., high, low] => join(!high, !low),
+        _ => return None,
+    })
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -81,6 +128,17 @@ impl Ledger {
         (failures, evicted)
     }
 
+    /// Dates to `now` the failures that a clock which ran ahead has put in the future, or their
+    /// lockouts would last until it caught up. Returns their keys.
+    pub fn correct_future(&mut self, now: Time) -> Vec<Key> {
+        let future = self.0.iter_mut().filter(|(_, failures)| failures.last_at > now);
+        let corrected = future.map(|(key, failures)| {
+            failures.last_at = now;
+            key.clone()
+        });
+        corrected.collect()
+    }
+
     pub fn forget_old(&mut self, config: &Lockout, now: Time) -> Vec<Key> {
         self.0
             .extract_if(|_, failures| failures.forgotten_at(config) <= now)
@@ -121,9 +179,32 @@ mod tests {
 
     #[test]
     fn spellings_of_one_source_agree() {
-        assert_eq!(remote_source("Any"), "host:any");
-        assert_eq!(remote_source("::ffff:192.0.2.7"), "192.0.2.7");
-        assert_eq!(remote_source("2001:db8::1%eth0"), "2001:db8::/64");
-        assert_eq!(remote_source("2001:DB8::ffff:2"), "2001:db8::/64");
+        for (source, spellings) in [
+            ("host:any", &["Any", "any."][..]),
+            ("2001:db8::/64", &["2001:db8::1%eth0", "2001:DB8::ffff:2", "[2001:db8::3]:22"]),
+            // Anyone in a /64 can make up an ISATAP address.
+            ("2001:db8::/64", &["2001:db8::5efe:192.0.2.7"]),
+            ("127.0.0.1", &["127.8.9.10", "::1", "[::1]", "::ffff:127.0.0.2", "LocalHost"]),
+            ("192.0.2.7", &["::ffff:192.0.2.7", "::ffff:0:192.0.2.7", "::192.0.2.7"]),
+            ("192.0.2.7", &["192.0.2.7:50022", "64:ff9b::c000:207", "64:ff9b:1:ab::c000:207"]),
+            ("192.0.2.7", &["2002:c000:207:1::2", "2001:0:c633:6401:0:1234:3fff:fdf8"]),
+            ("192.0.2.8", &["64:ff9b::192.0.2.8"]),
+            ("64:ff9b:1:0:c0:2:700:0", &["64:ff9b:1:0:c0:2:700::"]),
+        ] {
+            for spelling in spellings {
+                assert_eq!(remote_source(spelling), source, "{spelling}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_corrected_clock_does_not_lengthen_a_lockout() {
+        let (mut ledger, key) = (Ledger::default(), Key::new("ada", "a"));
+        let ahead = Time(0).plus_seconds(8 * 3600);
+        ledger.fail(&CONFIG, &key, ahead);
+        ledger.fail(&CONFIG, &key, ahead);
+        assert_eq!(ledger.correct_future(Time(5)), std::slice::from_ref(&key));
+        assert_eq!(ledger.correct_future(Time(6)), []);
+        assert_eq!(ledger.locked_until(&CONFIG, &key, Time(6)), Some(Time(1_000_005)));
     }
 }

@@ -3,13 +3,16 @@
 
 pub mod access;
 pub mod backends;
+pub mod bindings;
 pub mod fields;
 pub mod fix;
 pub mod following;
 pub mod handover;
+pub mod host_object;
 pub mod host_rights;
 pub mod lockout;
 pub mod name_syntax;
+pub mod near_match;
 pub mod reserved_names;
 pub mod staff;
 pub mod unix_name;
@@ -33,7 +36,7 @@ pub(crate) mod examples {
                 text.split_once('@').map_or((*text, None), |(perm, obj)| (perm, Some(obj)));
             Grant { perm: perm.into(), obj: obj.map(String::from), group: None }
         });
-        Subject { user, groups: Vec::new(), grants: grants.collect() }
+        Subject { user, grants: grants.collect(), ..Subject::default() }
     }
 
     pub fn group(name: &str, gid: u32) -> Group {

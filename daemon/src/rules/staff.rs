@@ -5,7 +5,7 @@ use super::backends::Backends;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::local::LocalAccounts;
-use crate::model::{Grant, Group, Subject};
+use crate::model::{Grant, Group, Subject, User};
 
 /// An active member of staff who is no superuser.
 pub struct Staff<'a> {
@@ -56,6 +56,18 @@ impl Staff<'_> {
         self.must_hold_all(grants, &format!("the group {:?}", group.name))
     }
 
+    /// sshd and sudoers can restrict a Unix group too, which djauth cannot see.
+    pub fn may_take_out_of(&self, user: &User, group: &Group) -> Result<()> {
+        if user.id == self.subject.user.id && group.unix_name.is_some() {
+            return refuse(format!(
+                "the group {:?} can carry restrictions on this host, so only someone else can take \
+                 you out of it",
+                group.name
+            ));
+        }
+        Ok(())
+    }
+
     /// Joining, leaving, making or renaming such a group would change what the config decides.
     pub fn may_use_group_name(&self, name: &str) -> Result<()> {
         if self.config.names_group(name) {
@@ -81,6 +93,11 @@ impl Staff<'_> {
         let (actor, user) = (&self.subject.user, &target.user);
         let name = &user.username;
         self.may_use_username(name)?;
+        if self.config.deny.lists(target) {
+            return refuse(format!(
+                "the config denies {name:?}, so only an administrator manages them"
+            ));
+        }
         if user.is_superuser {
             return refuse(format!(
                 "{name:?} holds more than you do: only an administrator manages a superuser"
@@ -91,8 +108,8 @@ impl Staff<'_> {
         }
         let totp_groups = &self.config.totp.groups;
         if user.unix_name.is_some()
-            && self.subject.group_among(totp_groups).is_some()
-            && target.group_among(totp_groups).is_none()
+            && self.subject.is_restricted_by(totp_groups)
+            && !target.is_restricted_by(totp_groups)
         {
             return refuse(format!("{name:?} needs no verification code, and you do"));
         }

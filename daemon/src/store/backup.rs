@@ -79,6 +79,7 @@ impl Store {
         block_in_place(|| {
             let host = host()?;
             let warnings = restore::prepare(&backup.db, &self.dir.join(super::DATABASE), &host)?;
+            super::bindings::carry_over(&backup.db, db, &host.config, &host.local)?;
             if !dry_run {
                 let prepared = publisher.prepare_from(&backup.db, &host)?;
                 copy_database(&backup.db, db)?;

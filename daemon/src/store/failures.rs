@@ -4,7 +4,7 @@ use rusqlite::{Connection, params};
 
 use super::Sql;
 use crate::error::Result;
-use crate::rules::lockout::{CAPACITY, Failures, Key, Ledger};
+use crate::rules::lockout::{CAPACITY, Failures, Key, Ledger, is_masked};
 
 pub fn load(db: &Connection) -> Result<Ledger> {
     let sql = "SELECT username, source, count, last_at FROM failures ORDER BY last_at DESC LIMIT ?";
@@ -19,7 +19,7 @@ pub fn load(db: &Connection) -> Result<Ledger> {
 
 pub fn set(db: &Connection, key: &Key, failures: Option<Failures>) -> Result<()> {
     let Key { username, source } = key;
-    match failures {
+    match failures.filter(|_| !is_masked(username)) {
         Some(Failures { count, last_at }) => db.run(
             "REPLACE INTO failures (username, source, count, last_at) VALUES (?, ?, ?, ?)",
             params![username, source, count, last_at],

@@ -13,6 +13,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/0001_accounts.sql"),
     include_str!("migrations/0002_upstream.sql"),
     include_str!("migrations/0003_name_owners.sql"),
+    include_str!("migrations/0004_bindings.sql"),
 ];
 
 pub fn run(db: &mut Connection) -> Result<()> {

@@ -3,6 +3,7 @@
 //! Reads never wait for a writer. A write returns once it is durable and visible through NSS.
 
 pub mod backup;
+pub mod bindings;
 pub mod clashes;
 pub mod credentials;
 pub mod failures;
@@ -27,7 +28,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, TransactionBehavior};
+use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use tokio::task::block_in_place;
 
 use crate::config::Config;
@@ -155,8 +156,11 @@ impl Store {
         block_in_place(|| {
             let host = host()?;
             let tx = self.watch(db.transaction_with_behavior(TransactionBehavior::Immediate))?;
+            // Before the work too, since the config may be new and the work may be a rename.
+            self.watch(bindings::refresh(&tx, &host.config, &host.local))?;
             let value =
                 work(&Tx { db: &tx, host: &host, now: Time::now(), mentions: OnceCell::new() })?;
+            self.watch(bindings::refresh(&tx, &host.config, &host.local))?;
             // The snapshot is written before the commit, so that a full disk undoes the change
             // instead of hiding it from NSS.
             let prepared = self.watch(publisher.prepare(&tx, &host))?;
@@ -228,6 +232,13 @@ impl Store {
             }
         })
     }
+}
+
+/// The database in `dir`, if there is one, for a process that runs beside the daemon.
+pub fn open_read_only(dir: &Path) -> Result<Option<Connection>> {
+    let path = dir.join(DATABASE);
+    let open = || Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY);
+    Ok(path.exists().then(open).transpose()?)
 }
 
 fn connect(path: &Path) -> Result<Connection> {

@@ -51,6 +51,17 @@ CREATE TEMP TRIGGER nss_group_grant_delete AFTER DELETE ON main.group_grants BEG
     INSERT INTO changed_groups VALUES (old.group_id) ON CONFLICT DO NOTHING;
 END;
 
+CREATE TEMP TRIGGER nss_binding_insert AFTER INSERT ON main.bindings BEGIN
+    INSERT INTO changed_users SELECT id FROM users
+    WHERE uid = new.id OR uid IN (SELECT uid FROM restricted_members WHERE gid = new.id) ON CONFLICT DO NOTHING;
+    INSERT INTO changed_groups SELECT id FROM groups WHERE gid = new.id OR name = new.name ON CONFLICT DO NOTHING;
+END;
+CREATE TEMP TRIGGER nss_binding_delete AFTER DELETE ON main.bindings BEGIN
+    INSERT INTO changed_users SELECT id FROM users
+    WHERE uid = old.id OR uid IN (SELECT uid FROM restricted_members WHERE gid = old.id) ON CONFLICT DO NOTHING;
+    INSERT INTO changed_groups SELECT id FROM groups WHERE gid = old.id OR name = old.name ON CONFLICT DO NOTHING;
+END;
+
 CREATE TEMP TRIGGER nss_permission_update AFTER UPDATE ON main.permissions
 WHEN (old.codename, old.content_type_id) IS NOT (new.codename, new.content_type_id) BEGIN
     INSERT INTO changed_users SELECT user_id FROM user_grants WHERE permission_id = new.id ON CONFLICT DO NOTHING;

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use rusqlite::{Connection, params};
 
-use super::{Sql, groups, permissions};
+use super::{Sql, bindings, groups, permissions};
 use crate::error::Result;
 use crate::model::{Grant, Group, Subject, User};
+use crate::rules::bindings::Bindings;
 
 /// With every grant.
 pub fn load(db: &Connection, user: User) -> Result<Subject> {
@@ -23,23 +24,33 @@ pub fn load(db: &Connection, user: User) -> Result<Subject> {
             group: group.cloned(),
         }));
     }
-    Ok(Subject { user, groups, grants })
+    assemble(db, user, groups, grants)
 }
 
 pub fn without_grants(db: &Connection, user: User) -> Result<Subject> {
-    Ok(Subject { groups: groups::of_user(db, user.id)?, user, grants: Vec::new() })
+    let groups = groups::of_user(db, user.id)?;
+    assemble(db, user, groups, Vec::new())
+}
+
+fn assemble(
+    db: &Connection,
+    user: User,
+    groups: Vec<Group>,
+    grants: Vec<Grant>,
+) -> Result<Subject> {
+    Ok(Subject { bound: bindings::of_user(db, user.uid, &groups)?, user, groups, grants })
 }
 
 /// With the grants of `perms` only, so that the cost of a question does not grow with the others.
 pub fn load_for(db: &Connection, user: User, perms: &[impl AsRef<str>]) -> Result<Subject> {
     let groups = groups::of_user(db, user.id)?;
     let grants = grants_of(db, &user, &groups, perms)?;
-    Ok(Subject { user, groups, grants })
+    assemble(db, user, groups, grants)
 }
 
-/// As [`load_for`], for a yes or no that no rule about a group bears on: all grants count as own.
+/// As [`load_for`], for a yes or no that no name in the config bears on: all grants count as own.
 pub fn without_groups(db: &Connection, user: User, perms: &[String]) -> Result<Subject> {
-    Ok(Subject { grants: grants_of(db, &user, &[], perms)?, user, groups: Vec::new() })
+    Ok(Subject { grants: grants_of(db, &user, &[], perms)?, user, ..Subject::default() })
 }
 
 fn grants_of(
@@ -76,6 +87,7 @@ fn grants_of(
 pub struct Loader {
     groups: HashMap<i64, (Group, Vec<Grant>)>,
     own_grants: HashMap<i64, Vec<Grant>>,
+    bindings: Bindings,
 }
 
 impl Loader {
@@ -110,7 +122,7 @@ impl Loader {
                 }
             }
         }
-        Ok(Self { groups, own_grants })
+        Ok(Self { groups, own_grants, bindings: bindings::load(db)? })
     }
 
     pub fn groups(&self) -> impl Iterator<Item = &Group> {
@@ -128,6 +140,6 @@ impl Loader {
             groups.push(group.clone());
             grants.extend_from_slice(shared);
         }
-        Ok(Subject { user, groups, grants })
+        Ok(Subject { bound: self.bindings.of_user(user.uid, &groups), user, groups, grants })
     }
 }

@@ -10,7 +10,7 @@ use djauth_client::api::permissions::{
 };
 
 pub use grants::describe_grant;
-pub use questions::user_or_anonymous;
+pub use questions::ask_about;
 
 use crate::context::Context;
 use crate::failure::Outcome;

@@ -1,15 +1,31 @@
 //! Django's `has_perm`, `has_perms`, `has_module_perms` and `with_perm`.
 
 use djauth_client::api::auth::{Activity, HasModulePerms, HasPerm, HasPerms, WithPerm};
+use djauth_client::api::users::ShowUser;
 
 use super::Which;
 use crate::context::Context;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Kind, Outcome};
 use crate::output::lines;
 
 /// Django's anonymous user has the empty name, which no other user can have.
-pub fn user_or_anonymous(name: String) -> Option<String> {
+fn user_or_anonymous(name: String) -> Option<String> {
     Some(name).filter(|name| !name.is_empty())
+}
+
+/// `io.djauth.Auth` knows only usernames, as Django does, but a command takes a Unix name too.
+pub fn ask_about<T>(
+    context: &Context,
+    name: String,
+    ask: impl Fn(Option<String>) -> Result<T, Failure>,
+) -> Result<T, Failure> {
+    match ask(user_or_anonymous(name.clone())) {
+        Err(failure) if failure.kind == Kind::NotFound => {
+            let found = context.call(&ShowUser::new().username(name)).map_err(|_| failure)?;
+            ask(Some(found.user.username))
+        }
+        answer => answer,
+    }
 }
 
 #[derive(clap::Args)]
@@ -25,16 +41,17 @@ pub struct CheckArgs {
 }
 
 pub fn check(context: &Context, args: CheckArgs) -> Outcome {
-    let subject = (user_or_anonymous(args.user), args.obj);
-    let reply = if let [perm] = args.perms.as_slice() {
-        let mut call = HasPerm::new(perm);
-        (call.username, call.obj) = subject;
-        context.call(&call)?
-    } else {
-        let mut call = HasPerms::new(args.perms);
-        (call.username, call.obj) = subject;
-        context.call(&call)?
-    };
+    let reply = ask_about(context, args.user, |username| {
+        if let [perm] = args.perms.as_slice() {
+            let mut call = HasPerm::new(perm);
+            (call.username, call.obj) = (username, args.obj.clone());
+            context.call(&call)
+        } else {
+            let mut call = HasPerms::new(args.perms.clone());
+            (call.username, call.obj) = (username, args.obj.clone());
+            context.call(&call)
+        }
+    })?;
     context.out.answer(&reply, reply.allowed)
 }
 
@@ -46,9 +63,11 @@ pub struct CheckModuleArgs {
 }
 
 pub fn check_module(context: &Context, args: CheckModuleArgs) -> Outcome {
-    let mut call = HasModulePerms::new(args.app_label);
-    call.username = user_or_anonymous(args.user);
-    let reply = context.call(&call)?;
+    let reply = ask_about(context, args.user, |username| {
+        let mut call = HasModulePerms::new(&args.app_label);
+        call.username = username;
+        context.call(&call)
+    })?;
     context.out.answer(&reply, reply.allowed)
 }
 

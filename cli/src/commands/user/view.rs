@@ -3,7 +3,7 @@
 use djauth_client::api::auth::{GetAllPermissions, GetGroupPermissions, GetUserPermissions};
 use djauth_client::api::users::{ListUsers, ShowUser, User, UserDetails};
 
-use crate::commands::perm::{describe_grant, user_or_anonymous};
+use crate::commands::perm::{ask_about, describe_grant};
 use crate::context::Context;
 use crate::failure::{Answer, Failure, Outcome};
 use crate::output::{lines, to_json, yes_no};
@@ -141,9 +141,11 @@ enum Source {
 pub fn perms(context: &Context, args: PermsArgs) -> Outcome {
     macro_rules! ask {
         ($method:ident) => {{
-            let mut call = $method::new();
-            (call.username, call.obj) = (user_or_anonymous(args.name), args.obj);
-            context.show(&call, |reply| lines(&reply.permissions))
+            ask_about(context, args.name, |username| {
+                let mut call = $method::new();
+                (call.username, call.obj) = (username, args.obj.clone());
+                context.show(&call, |reply| lines(&reply.permissions))
+            })
         }};
     }
     match args.from {

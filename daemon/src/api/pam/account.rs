@@ -11,7 +11,8 @@ use crate::login::{Attempt, Refusal};
 use crate::model::User;
 use crate::rules::access;
 use crate::rules::backends::remote;
-use crate::store::{Host, credentials, naming, subjects};
+use crate::rules::bindings::Kind;
+use crate::store::{Host, bindings, credentials, naming, subjects};
 use crate::time::Time;
 
 /// The facts that do not depend on the calling process.
@@ -74,7 +75,10 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
             ..facts(call.daemon, db, &call.host, &user, service)?
         };
         for &gid in carried_gids {
-            facts.carried_djauth_gids.extend(naming::gid_was_used(db, gid)?.then_some(gid));
+            let was_mapped = !bindings::names(db, Kind::MappedGroup, gid)?.is_empty();
+            if was_mapped || naming::gid_was_used(db, gid)? {
+                facts.carried_djauth_gids.push(gid);
+            }
         }
         let mut perms = if is_sudo(service) { rights.group_perms() } else { Vec::new() };
         perms.push(rights.login_rule(service).0);

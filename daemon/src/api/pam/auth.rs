@@ -50,7 +50,7 @@ impl Target<'_> {
 }
 
 pub async fn authenticate(call: &Call<'_>, given: Authenticate) -> Result<Verdict> {
-    let target = Target::find(call, &given.user, given.origin)?;
+    let target = Target::find_typed(call, &given.user, given.origin)?;
     let attempt = &target.attempt;
     let user = match target.check_password(&given.password, given.nullok == Some(true)).await? {
         Ok(user) => user,
@@ -74,7 +74,7 @@ pub async fn authenticate(call: &Call<'_>, given: Authenticate) -> Result<Verdic
 }
 
 pub async fn verify_code(call: &Call<'_>, given: VerifyCode) -> Result<Verdict> {
-    let target = Target::find(call, &given.user, given.origin)?;
+    let target = Target::find_typed(call, &given.user, given.origin)?;
     if let Some(verdict) = target.out_of_reach("code") {
         return Ok(verdict);
     }

@@ -12,9 +12,10 @@ use djauth_shared::varlink::idl::Done;
 
 use super::Call;
 use crate::error::{Error, Result};
-use crate::login::{Attempt, Refusal};
+use crate::login::{Attempt, Refusal, mask_name};
 use crate::model::User;
-use crate::store::users;
+use crate::rules::bindings::Kind;
+use crate::store::{bindings, users};
 
 pub async fn ping(_: &Call<'_>, _: Ping) -> Result<Done> {
     Ok(Done {})
@@ -75,6 +76,21 @@ impl<'a> Target<'a> {
         Ok(Self { user, attempt, trusted })
     }
 
+    /// As [`Self::find`], for a name that was typed at a prompt. People type their password there
+    /// by mistake, so a name that is nobody's is masked, unless it came over the network.
+    fn find_typed(call: &'a Call, name: &str, origin: Origin) -> Result<Self> {
+        let mut target = Self::find(call, name, origin)?;
+        let is_remote = target.attempt.origin.rhost.as_ref().is_some_and(|rhost| !rhost.is_empty());
+        if target.user.is_none()
+            && !is_remote
+            && !call.host.local.has_name(name)
+            && call.daemon.store.read(|db| users::find(db, name))?.is_none()
+        {
+            target.attempt.name = mask_name(name);
+        }
+        Ok(target)
+    }
+
     /// Whether the caller may ask about this user.
     fn is_in_reach(&self) -> bool {
         self.trusted
@@ -91,7 +107,13 @@ impl<'a> Target<'a> {
 }
 
 fn is_listed(call: &Call, accounts: &[String]) -> bool {
-    call.host.local.users.get(&call.link.peer.uid).is_some_and(|name| accounts.contains(name))
+    let uid = call.link.peer.uid;
+    let Some(name) = call.host.local.users.get(&uid).filter(|name| accounts.contains(name)) else {
+        return false;
+    };
+    let has_changed_hands =
+        call.daemon.store.read(|db| bindings::has_changed_hands(db, Kind::Caller, name, uid));
+    matches!(has_changed_hands, Ok(false))
 }
 
 fn untrusted(list: &str) -> Error {

@@ -13,7 +13,7 @@ use crate::store::users;
 use crate::upstream;
 
 pub async fn change(call: &Call<'_>, given: ChangePassword) -> Result<Verdict> {
-    let target = Target::find(call, &given.user, given.origin)?;
+    let target = Target::find_typed(call, &given.user, given.origin)?;
     // An empty password is refused at login, and is no proof here either.
     let user = match target.check_password(&given.old_password, false).await? {
         Ok(user) => user,
@@ -45,8 +45,12 @@ pub async fn reset(call: &Call<'_>, given: ResetPassword) -> Result<Verdict> {
     let (Some(new), Ok(())) = (&given.new_password, &writable) else {
         return Ok(told(writable, &[]));
     };
-    let warnings = block_in_place(|| user.objections_to(new, &call.host.config.passwords.rules));
+    let mut warnings =
+        block_in_place(|| user.objections_to(new, &call.host.config.passwords.rules));
     let stored = store(call, &attempt, &user, new).await;
+    if stored.is_ok() {
+        warnings.extend(call.daemon.clear_password_failures(&user.username).await);
+    }
     let announce = || {
         call.send(
             call.change("set_password", &user.username).with("service", &attempt.origin.service),

@@ -19,6 +19,9 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
         let mut user = authority.managed_user(tx, &given.username)?;
         user.ensure_writable()?;
         let old_unix_name = user.unix_name.clone();
+        if user.must_change_password && fields.must_change_password == Some(false) {
+            authority.not_for_oneself(&user)?;
+        }
         fields.apply(&mut user)?;
         let validator = tx.host.config.auth.username_validator;
         let new_name = given
@@ -49,6 +52,10 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
         details.warnings.clear();
     }
     details.warnings.extend(name_warnings);
+    if details.user.username != given.username {
+        let names = [given.username.as_str(), &details.user.username];
+        details.warnings.extend(call.config_warnings_about(&names));
+    }
     let new_username = given.new_username.as_ref().map(|_| &details.user.username);
     call.send(fields.describe(
         call.change("update_user", &given.username).with_some("new_username", new_username),

@@ -36,7 +36,7 @@ pub async fn set(call: &Call<'_>, given: SetPassword) -> Result<Changed> {
         user.ensure_writable().map(|()| user)
     };
     let password = given.password.as_ref();
-    let warnings = call
+    let mut warnings = call
         .read(CHANGE, |db, authority| judge(call, authority, &target(db, authority)?, password))?;
     let hash = call.daemon.hash_password(&call.source(), password).await?;
     let must_change_password = given.must_change_password.unwrap_or(false);
@@ -44,6 +44,9 @@ pub async fn set(call: &Call<'_>, given: SetPassword) -> Result<Changed> {
         users::save(tx, &User { password: hash, must_change_password, ..target(tx, authority)? })
     });
     set.await?;
+    if password.is_some() {
+        warnings.extend(call.daemon.clear_password_failures(&given.username).await);
+    }
     let action = if password.is_some() { "set_password" } else { "set_unusable_password" };
     call.send(
         call.change(action, &given.username)

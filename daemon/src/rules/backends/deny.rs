@@ -6,7 +6,8 @@ use crate::model::Subject;
 
 impl Deny {
     pub fn lists(&self, subject: &Subject) -> bool {
-        self.users.contains(&subject.user.username) || subject.group_among(&self.groups).is_some()
+        let mut names = subject.bound.users.iter().chain([&subject.user.username]);
+        names.any(|name| self.users.contains(name)) || subject.is_restricted_by(&self.groups)
     }
 
     fn answer(&self, subject: &Subject) -> Answer {

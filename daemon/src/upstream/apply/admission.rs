@@ -7,11 +7,13 @@ use djauth_site::Key;
 use super::super::source::ways_in;
 use super::super::view::{SiteGrant, SiteUser, View};
 use super::Report;
+use super::bindings::uid_of;
 use super::groups::PlannedGroups;
 use crate::config::Config;
 use crate::error::Result;
 use crate::model::{Grant, Subject, User};
-use crate::store::{Host, Tx, groups, users};
+use crate::rules::bindings::Bindings;
+use crate::store::{Host, Tx, groups};
 
 pub type Admitted<'a> = Vec<(&'a Key, &'a SiteUser)>;
 
@@ -19,6 +21,7 @@ pub fn admitted<'a>(
     host: &Host,
     view: &'a View,
     groups: &PlannedGroups,
+    bindings: &Bindings,
     report: &mut Report,
 ) -> Admitted<'a> {
     let (config, rights) = (&host.config, host.rights());
@@ -49,7 +52,7 @@ pub fn admitted<'a>(
             ..User::default()
         };
         let mut subject =
-            Subject { user, groups: Vec::new(), grants: grants(&site_user.grants, None) };
+            Subject { user, grants: grants(&site_user.grants, None), ..Subject::default() };
         for (id, on_site) in site_user.groups.iter().filter_map(|id| view.groups.get_key_value(id))
         {
             let here = groups.get(id).map(|planned| &planned.new);
@@ -67,6 +70,7 @@ pub fn admitted<'a>(
                 subject.groups.push(here.clone());
             }
         }
+        subject.bound = bindings.of_user(uid_of(site_user).unwrap_or_default(), &subject.groups);
         // No service has the empty name, so it stands for all that the config does not list.
         let mut services = config.access.services.keys().map(String::as_str).chain([""]);
         services.any(|service| rights.login(&subject, service).is_some())
@@ -87,20 +91,10 @@ pub fn check_config(tx: &Tx, view: &View, report: &mut Report) -> Result<()> {
     let lists = [&access.login_groups, &access.sudo_groups, &deny.groups, &totp.groups];
     for name in lists.into_iter().flatten() {
         if !view.groups.values().any(|group| group.name == *name)
-            && groups::find(tx, name)?.is_none()
+            && groups::find(tx, name)?.is_none_or(|group| group.site_key.is_some())
         {
             report
                 .warn(format!("the config names the group {name:?}, which the site does not have"));
-        }
-    }
-    for name in &deny.users {
-        if !view.users.values().any(|user| user.username == *name)
-            && users::find(tx, name)?.is_none_or(|user| user.is_followed())
-        {
-            report.warn(format!(
-                "deny.users names {name:?}, but nobody with a way into this host has that name: \
-                 someone who was renamed on the site is no longer denied"
-            ));
         }
     }
     Ok(())

@@ -2,6 +2,7 @@
 //! and records that were made on the host are never touched.
 
 mod admission;
+mod bindings;
 mod groups;
 mod naming;
 mod report;
@@ -36,7 +37,8 @@ pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
     admission::check_config(tx, view, &mut report)?;
     let mut naming = naming::Naming::new(tx, view)?;
     let mut groups = groups::plan(tx, view, &mut naming, &mut report)?;
-    let admitted = admission::admitted(tx.host, view, &groups, &mut report);
+    let bound = bindings::refresh(tx, view, &mut report)?;
+    let admitted = admission::admitted(tx.host, view, &groups, &bound, &mut report);
     naming.admit(&admitted);
     let mut users = users::plan(tx, view, followed, admitted, &mut naming, &mut report)?;
     report.obstacles = naming.obstacles;
@@ -80,7 +82,8 @@ pub async fn forget(daemon: &Daemon) -> Result<()> {
 
 fn delete_groups(tx: &Tx, report: &mut Report) -> Result<()> {
     let nothing = View::default();
-    groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing)?, report).map(drop)
+    groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing)?, report)?;
+    store::bindings::forget_followed_groups(tx)
 }
 
 /// The start of `range` plus the site's number, if that is inside it.

@@ -1,0 +1,176 @@
+//! Stores whom the names in the config stand for. [`crate::rules::bindings`] says what follows.
+
+use std::collections::{BTreeSet, HashSet};
+
+use rusqlite::{Connection, Params, params};
+
+use super::Sql;
+use crate::config::Config;
+use crate::error::Result;
+use crate::local::LocalAccounts;
+use crate::model::{BoundNames, FOLLOWED_GIDS, Group};
+use crate::rules::bindings::{Bindings, Kind};
+use crate::rules::unix_name;
+
+fn read(db: &Connection, sql: &str, params: impl Params) -> Result<Bindings> {
+    let mut bindings = Bindings::default();
+    db.all(sql, params, |row| {
+        let word = row.get_ref(0)?.as_str()?;
+        if let Some(kind) = Kind::ALL.into_iter().find(|kind| kind.as_str() == word) {
+            bindings.insert(kind, row.get_ref(1)?.as_str()?, row.get(2)?);
+        }
+        Ok(())
+    })?;
+    Ok(bindings)
+}
+
+pub fn load(db: &Connection) -> Result<Bindings> {
+    let mut bindings = read(db, "SELECT kind, name, id FROM bindings", [])?;
+    let sql = "SELECT uid, gid FROM bindings JOIN restricted_members ON gid = id
+        WHERE kind = 'restricted_group' AND id NOT IN (SELECT gid FROM groups)";
+    for (uid, gid) in db.all(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))? {
+        bindings.insert_deleted_group(uid, gid);
+    }
+    Ok(bindings)
+}
+
+/// As [`Bindings::of_user`], at a cost that does not grow with the list of denied users.
+pub fn of_user(db: &Connection, uid: u32, groups: &[Group]) -> Result<BoundNames> {
+    let sql = "SELECT kind, name, id FROM bindings WHERE kind = 'denied_user' AND id = ?
+        UNION ALL SELECT kind, name, id FROM bindings WHERE kind = 'restricted_group'
+        UNION ALL SELECT kind, name, id FROM bindings WHERE kind = 'granted_group'";
+    let mut bindings = read(db, sql, [uid])?;
+    if bindings.all_names(Kind::RestrictedGroup).next().is_some() {
+        let sql = "SELECT gid FROM restricted_members
+            WHERE uid = ? AND gid NOT IN (SELECT gid FROM groups)";
+        for gid in db.all(sql, [uid], |row| row.get(0))? {
+            bindings.insert_deleted_group(uid, gid);
+        }
+    }
+    Ok(bindings.of_user(uid, groups))
+}
+
+/// As [`Bindings::has_changed_hands`], for one name.
+pub fn has_changed_hands(db: &Connection, kind: Kind, name: &str, id: u32) -> Result<bool> {
+    let sql = "SELECT kind, name, id FROM bindings WHERE kind = ? AND name = ?";
+    Ok(read(db, sql, [kind.as_str(), name])?.has_changed_hands(kind, name, id))
+}
+
+/// The names in the config that are bound to `id`.
+pub fn names(db: &Connection, kind: Kind, id: u32) -> Result<Vec<String>> {
+    let sql = "SELECT name FROM bindings WHERE kind = ? AND id = ?";
+    db.all(sql, params![kind.as_str(), id], |row| row.get(0))
+}
+
+pub fn bind(db: &Connection, kind: Kind, name: &str, id: u32) -> Result<()> {
+    let sql = "INSERT INTO bindings (kind, name, id) VALUES (?, ?, ?) ON CONFLICT DO NOTHING";
+    db.run(sql, params![kind.as_str(), name, id]).map(drop)
+}
+
+/// Says whether `name` was bound to anyone.
+pub fn forget(db: &Connection, kind: Kind, name: &str) -> Result<bool> {
+    let count =
+        db.run("DELETE FROM bindings WHERE kind = ? AND name = ?", [kind.as_str(), name])?;
+    if kind == Kind::RestrictedGroup {
+        forget_unbound_members(db)?;
+    }
+    Ok(count > 0)
+}
+
+/// For a change of site: the next one hands out the same gids.
+pub fn forget_followed_groups(db: &Connection) -> Result<()> {
+    let sql = "DELETE FROM bindings
+        WHERE kind IN ('restricted_group', 'granted_group') AND id >= ? AND id < ?";
+    db.run(sql, [FOLLOWED_GIDS.start, FOLLOWED_GIDS.end])?;
+    forget_unbound_members(db)
+}
+
+fn forget_unbound_members(db: &Connection) -> Result<()> {
+    let sql = "DELETE FROM restricted_members
+        WHERE gid NOT IN (SELECT id FROM bindings WHERE kind = 'restricted_group')";
+    db.run(sql, []).map(drop)
+}
+
+/// Notes who is in a site's restricted group. The host has no record of those whom it denies.
+pub fn set_restricted_members(db: &Connection, gid: u32, uids: &BTreeSet<u32>) -> Result<()> {
+    let stored =
+        db.all("SELECT uid FROM restricted_members WHERE gid = ?", [gid], |row| row.get(0));
+    let stored = BTreeSet::from_iter(stored?);
+    for uid in stored.difference(uids) {
+        db.run("DELETE FROM restricted_members WHERE gid = ? AND uid = ?", [gid, *uid])?;
+    }
+    for uid in uids.difference(&stored) {
+        db.run("INSERT INTO restricted_members (gid, uid) VALUES (?, ?)", [gid, *uid])?;
+    }
+    Ok(())
+}
+
+/// The ID of whoever has `name` now. A restriction takes a Unix name too, if it is nobody's name.
+pub fn holder(
+    db: &Connection,
+    local: &LocalAccounts,
+    kind: Kind,
+    name: &str,
+) -> Result<Option<u32>> {
+    let sql = match kind {
+        Kind::Caller => return Ok(local.uid_of(name)),
+        Kind::MappedGroup => return Ok(local.gid_of(name).filter(|&gid| gid != 0)),
+        Kind::GrantedGroup => {
+            return db.one("SELECT gid FROM groups WHERE name = ?", [name], |row| row.get(0));
+        }
+        Kind::DeniedUser => {
+            "SELECT uid FROM users WHERE username = ?1 OR (unix_key = ?2 AND unix_name = ?1)
+            ORDER BY username != ?1"
+        }
+        Kind::RestrictedGroup => {
+            "SELECT gid FROM groups WHERE name = ?1 OR (unix_key = ?2 AND unix_name = ?1)
+            ORDER BY name != ?1"
+        }
+    };
+    db.one(sql, [name, &unix_name::key(name)], |row| row.get(0))
+}
+
+/// Binds the config's names to those who have them now, and forgets the names that have left it.
+pub fn refresh(db: &Connection, config: &Config, local: &LocalAccounts) -> Result<()> {
+    let bindings = read(db, "SELECT kind, name, id FROM bindings", [])?;
+    for kind in Kind::ALL {
+        let names: HashSet<&str> = kind.names(config).into_iter().map(|(_, name)| name).collect();
+        for name in bindings.all_names(kind) {
+            if !names.contains(name) && !kind.outlasts_config() {
+                forget(db, kind, name)?;
+            }
+        }
+        for name in names {
+            if let Some(id) = holder(db, local, kind, name)?
+                && bindings.should_bind(kind, name, id)
+            {
+                bind(db, kind, name, id)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Adds the `live` bindings to a backup's, which may know the same people under other names.
+pub fn carry_over(
+    backup: &Connection,
+    live: &Connection,
+    config: &Config,
+    local: &LocalAccounts,
+) -> Result<()> {
+    let tx = backup.unchecked_transaction()?;
+    // The backup may be from another machine, where local accounts had other IDs.
+    tx.run("DELETE FROM bindings WHERE kind IN ('caller', 'mapped_group')", [])?;
+    let bindings = load(live)?;
+    for kind in Kind::ALL {
+        for name in bindings.all_names(kind) {
+            bindings.ids(kind, name).iter().try_for_each(|&id| bind(&tx, kind, name, id))?;
+        }
+    }
+    let sql = "SELECT gid, uid FROM restricted_members";
+    for member in live.all(sql, [], |row| Ok([row.get::<_, u32>(0)?, row.get(1)?]))? {
+        tx.run("INSERT OR IGNORE INTO restricted_members (gid, uid) VALUES (?, ?)", member)?;
+    }
+    refresh(&tx, config, local)?;
+    Ok(tx.commit()?)
+}

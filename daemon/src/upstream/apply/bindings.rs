@@ -1,0 +1,87 @@
+//! Binds the config's restrictions to the site's users and groups. The store cannot do that by
+//! itself, since a user who is denied is never copied.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::super::names::user_wish;
+use super::super::view::{SiteUser, View};
+use super::{Report, id_in};
+use crate::error::Result;
+use crate::model::{FOLLOWED_GIDS, FOLLOWED_UIDS};
+use crate::rules::bindings::{Bindings, Kind};
+use crate::store::{Tx, bindings, users};
+
+pub fn uid_of(user: &SiteUser) -> Option<u32> {
+    id_in(FOLLOWED_UIDS, user.number?)
+}
+
+/// Call it once the groups that the site has deleted are gone here too.
+pub fn refresh(tx: &Tx, view: &View, report: &mut Report) -> Result<Bindings> {
+    bind_users(tx, view)?;
+    let groups = || {
+        (view.groups.iter()).filter_map(|(&id, group)| Some((id, id_in(FOLLOWED_GIDS, id)?, group)))
+    };
+    for (_, name) in Kind::RestrictedGroup.names(&tx.host.config) {
+        for (_, gid, _) in groups().filter(|(_, _, group)| group.name == name) {
+            bindings::bind(tx, Kind::RestrictedGroup, name, gid)?;
+        }
+    }
+    let bound = bindings::load(tx)?;
+    for (id, gid, _) in groups() {
+        if !bound.names(Kind::RestrictedGroup, gid).is_empty() {
+            let members = view.users.values().filter(|user| user.groups.contains(&id));
+            bindings::set_restricted_members(tx, gid, &members.filter_map(uid_of).collect())?;
+        }
+    }
+    report_users(tx, view, &bound, report)?;
+    Ok(bound)
+}
+
+fn bind_users(tx: &Tx, view: &View) -> Result<()> {
+    let denied = &tx.host.config.deny.users;
+    if denied.is_empty() {
+        return Ok(());
+    }
+    let by_name: HashMap<_, _> = view.users.values().map(|user| (&*user.username, user)).collect();
+    let by_unix_name: HashMap<_, _> =
+        view.users.values().map(|user| (user_wish(user), user)).collect();
+    for name in denied {
+        let user = match by_name.get(name.as_str()) {
+            None if users::find(tx, name)?.is_none() => by_unix_name.get(name.as_str()),
+            found => found,
+        };
+        if let Some(uid) = user.and_then(|user| uid_of(user)) {
+            bindings::bind(tx, Kind::DeniedUser, name, uid)?;
+        }
+    }
+    Ok(())
+}
+
+fn report_users(tx: &Tx, view: &View, bound: &Bindings, report: &mut Report) -> Result<()> {
+    let mut matched = BTreeSet::new();
+    for user in view.users.values() {
+        for name in uid_of(user).into_iter().flat_map(|uid| bound.names(Kind::DeniedUser, uid)) {
+            matched.insert(name);
+            if *name != user.username {
+                report.warn(format!(
+                    "deny.users names {name:?}, which stands for the user that the site calls \
+                     {:?}; they are denied, but write that name in deny.users, or a new host may \
+                     let them in",
+                    user.username
+                ));
+            }
+        }
+    }
+    for name in tx.host.config.deny.users.iter().filter(|name| !matched.contains(name)) {
+        let mut is_own = false;
+        for &uid in bound.ids(Kind::DeniedUser, name) {
+            is_own |= users::by_uid(tx, uid)?.is_some_and(|user| !user.is_followed());
+        }
+        if !is_own {
+            report.warn(format!(
+                "deny.users names {name:?}, but nobody with a way into this host has that name"
+            ));
+        }
+    }
+    Ok(())
+}
