@@ -35,10 +35,11 @@ impl fmt::Display for Reason<'_> {
     }
 }
 
-/// The name under which the config knows a service and its login-shell twin.
+/// The name under which the config knows a service and its login-shell twin. polkit gives the
+/// holders of sudo what sudo does, so it must ask no less of them.
 pub fn service_family(service: &str) -> &str {
     match service {
-        "sudo-i" => "sudo",
+        "sudo-i" | "polkit-1" => "sudo",
         "su-l" => "su",
         other => other,
     }
