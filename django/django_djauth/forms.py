@@ -90,13 +90,13 @@ def free_unix_name(form: ModelForm, user: Any = None, group: Any = None) -> str:
     )
     groups = Group.objects.exclude(pk=group_key).exclude(unix_group__unix_name__gt="")
     holders = [
-        *UnixAccount.objects.filter(unix_name=name).exclude(user=user_key),
-        *UnixGroup.objects.filter(unix_name=name).exclude(group=group_key),
+        *UnixAccount.objects.filter(unix_name__iexact=name).exclude(user=user_key),
+        *UnixGroup.objects.filter(unix_name__iexact=name).exclude(group=group_key),
         *(other for other in namesakes if holds_anything(other)),
         *(
             current
             for current, first in groups.values_list("name", "unix_group__derived_from")
-            if slugify(first or current) == name
+            if slugify(first or current) == name.lower()
         ),
     ]
     if holders:

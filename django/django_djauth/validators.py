@@ -3,10 +3,11 @@
 import base64
 import binascii
 import hashlib
-import re
 
 from django.core.exceptions import ValidationError
 from django.core.validators import RegexValidator
+
+from . import unix_names
 
 KEY_TYPES = (
     "ssh-ed25519",
@@ -17,7 +18,6 @@ KEY_TYPES = (
     "sk-ssh-ed25519@openssh.com",
     "sk-ecdsa-sha2-nistp256@openssh.com",
 )
-TRUSTED_NAMES = ("root", "sudo", "wheel", "admin", "djauth-sudo")
 
 validate_shell = RegexValidator(
     r"\A(/[A-Za-z0-9_.+-]+)+\Z", "Enter an absolute path, such as /bin/bash."
@@ -29,13 +29,8 @@ validate_host_name = RegexValidator(
 
 
 def validate_unix_name(name: str) -> None:
-    if not re.fullmatch(r"[a-z_][a-z0-9_.-]*", name):
-        raise ValidationError(
-            "Start with a lower-case letter or _, and go on with lower-case letters, digits, "
-            "_, . and -."
-        )
-    if name in TRUSTED_NAMES:
-        raise ValidationError("Hosts give special rights to this name. Choose another.")
+    if flaw := unix_names.flaw(name):
+        raise ValidationError(flaw)
 
 
 def validate_public_key(line: str) -> None:

@@ -10,7 +10,7 @@ from .follower import UID, config, settle
 
 
 @pytest.mark.parametrize("setup", ["postgresql", "postgresql+role", "sqlite"])
-def test_hosts_agree_on_names_whoever_they_copy(setup, postgresql, make_site, follow):
+def test_a_name_goes_to_the_oldest_with_a_way_in(setup, postgresql, make_site, follow):
     site = make_site(None if setup == "sqlite" else postgresql)
     site("""
         add("CAROL")
@@ -28,10 +28,14 @@ def test_hosts_agree_on_names_whoever_they_copy(setup, postgresql, make_site, fo
     east, west = host_for("east"), host_for("west")
     settle(site, east, west)
     assert east.unix_names() == {"Ada": "Ada", "ZOË": "ZOË", "carol": "carol", "west": None}
-    assert west.unix_names() == {"ada": None, "zoë": None, "carol": "carol"}
+    assert west.unix_names() == {"ada": "ada", "zoë": "zoë", "carol": "carol"}
     assert west.groups()["Night Shift"]["unix_name"] == "night-shift"
     assert west.groups()["night shift!"].get("unix_name") is None
-    assert "belongs to the site's user 2" in west.warnings()
+
+    site("user('zoë').groups.add(group('east'))")
+    settle(site, east)
+    assert east.unix_names()["zoë"] is None
+    assert "belongs to the site's user 4" in east.warnings()
 
     # One host remembers Ada and the other joins after she has left.
     site("user('Ada').groups.clear(); user('ada').groups.add(group('east'))")
