@@ -11,7 +11,8 @@ use super::{Host, Sql, owners};
 use crate::error::{Error, Result};
 use crate::rules::handover::{self, Holder};
 
-const MAX_CLASHES_SHOWN: usize = 10;
+/// Of clashes, and of warnings. A backup can hold a million users.
+const MAX_SHOWN: usize = 20;
 
 /// Who has each Unix name on the host, or else had it last.
 const LIVE_OWNERS: &str = "
@@ -30,7 +31,14 @@ pub fn prepare(backup: &Connection, live: &Path, host: &Host) -> Result<Vec<Stri
     warnings.extend(withhold_names(backup, host)?);
     backup.execute_batch(include_str!("restore.sql"))?;
     backup.execute_batch("COMMIT; DETACH live;")?;
-    Ok(warnings)
+    Ok(shortened(warnings))
+}
+
+fn shortened(mut lines: Vec<String>) -> Vec<String> {
+    let more = lines.len().saturating_sub(MAX_SHOWN);
+    lines.truncate(MAX_SHOWN);
+    lines.extend((more > 0).then(|| format!("and {more} more")));
+    lines
 }
 
 /// An account with its IDs. A group has no uid.
@@ -93,15 +101,12 @@ fn check_ids(db: &Connection) -> Result<Vec<String>> {
     if clashes.is_empty() {
         return Ok(warnings);
     }
-    let more = clashes.len().saturating_sub(MAX_CLASHES_SHOWN);
-    clashes.truncate(MAX_CLASHES_SHOWN);
-    clashes.extend((more > 0).then(|| format!("and {more} more")));
     Err(Error::Invalid(format!(
         "the backup gives IDs or homes to other accounts than this host has, so nothing was \
          changed:\n{}\nEnd the processes of this host's accounts with those IDs, give their files \
          to root, and delete them with `djauthctl user delete` or `djauthctl group delete`. Then \
          restore again, and add them anew",
-        clashes.join("\n")
+        shortened(clashes).join("\n")
     )))
 }
 

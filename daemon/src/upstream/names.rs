@@ -79,18 +79,22 @@ impl<'a> Names<'a> {
         let users = view.users.iter();
         let user_claims =
             users.map(|(key, user)| (unix_name::key(user_wish(user)), Claimant::User(key)));
-        let defended: HashSet<String> = (user_claims.chain(groups().map(group_claim)))
+        let defended: HashMap<String, Claimant> = (user_claims.chain(groups().map(group_claim)))
             .filter(|(name, claimant)| {
                 has_way_in(*claimant) && held.get(name).is_some_and(|holder| holder.is(*claimant))
             })
-            .map(|(name, _)| name)
             .collect();
 
         let mut owners = HashMap::new();
+        let mut kept = Vec::new();
         for (name, claimant) in claims {
-            if has_way_in(claimant) || !defended.contains(&name) {
-                owners.entry(name).or_insert(claimant);
+            match defended.get(&name).filter(|_| !has_way_in(claimant)) {
+                Some(&holder) => kept.push((name, holder)),
+                None => _ = owners.entry(name).or_insert(claimant),
             }
+        }
+        for (name, holder) in kept {
+            owners.entry(name).or_insert(holder);
         }
         Self(owners)
     }
@@ -152,6 +156,7 @@ mod tests {
         view.groups.insert(7, SiteGroup { name: "Ops!".into(), ..SiteGroup::default() });
         view.chosen_names.push((Key::Int(2), "ops".into()));
         assert_eq!(owner_of_ops(&view, &held), "the site's user 5");
+        assert!(Names::settle(&view, &held).obstacle("ops", Claimant::Group(7)).is_some());
     }
 
     #[test]
