@@ -1,11 +1,10 @@
-//! `djauthctl`: a client of the admin socket, and nothing more.
-
-#![forbid(unsafe_code)]
+//! `djauthctl`: a client of the admin socket. `explain` and `doctor` also look at the host.
 
 mod args;
 mod commands;
 mod context;
 mod failure;
+mod host;
 mod input;
 mod output;
 mod table;

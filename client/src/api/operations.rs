@@ -13,7 +13,28 @@ choices! {
 records! {
     /// One rule of an access decision. `fix` is what would change its result.
     Step { rule: String, passed: bool, detail: String, fix: Option<String> }
-    Explanation { allowed: bool, steps: Vec<Step> }
+    /// `access` is missing for a local account, and for a user without a Unix account.
+    Explanation { allowed: bool, steps: Vec<Step>, access: Option<Access> }
+
+    /// What a user with a Unix account may do through a service, and can prove themselves with.
+    Access {
+        username: String,
+        unix_name: String,
+        uid: u32,
+        followed: bool,
+        /// They are in good standing, and hold the service's permission.
+        may_log_in: bool,
+        holds_sudo: bool,
+        /// One that a configured backend can check.
+        has_password: bool,
+        key_count: u32,
+        has_totp: bool,
+        code_required: bool,
+        /// The Unix names of those of their groups whose members must all give a code.
+        code_groups: Vec<String>,
+    }
+    /// `next` is the `after` of the next page, if there is one.
+    AccessPage { users: Vec<Access>, next: Option<String>, sudo_permission: String }
 
     Finding { check: String, severity: Severity, detail: String, fix: Option<String> }
     Findings { findings: Vec<Finding> }
@@ -70,6 +91,10 @@ records! {
 calls! { "io.djauth.Admin";
     /// The decision of PAM's account phase, step by step. `username` may be a Unix name too.
     Explain(username: String, service: String; rhost: String) -> Explanation;
+
+    /// Of the first `limit` users whose names sort after `after`, those with a Unix account.
+    /// `limit` is 1000 by default, and at most that.
+    ListAccess(service: String; after: String, limit: u32) -> AccessPage;
 
     GetStatus() -> Status;
 

@@ -1,11 +1,15 @@
 //! What to do next about a name that djauth does not have.
+//!
+//! A host that follows a site is never told to make a record: that one would hide the site's, and
+//! outlast whatever the site then takes away.
 
+use crate::config::Config;
 use crate::error::Error;
 use crate::local::LocalAccounts;
 use crate::model::SUDO_GROUP;
 use crate::rules::fix;
 
-pub fn add(error: Error, local: &LocalAccounts) -> Error {
+pub fn add(error: Error, local: &LocalAccounts, config: &Config) -> Error {
     let advice = match &error {
         Error::NoUser(name) if local.users.values().any(|local| local == name) => {
             "that is a local account, which djauth leaves alone".into()
@@ -16,8 +20,33 @@ pub fn add(error: Error, local: &LocalAccounts) -> Error {
         Error::NoGroup(name) if local.gid_of(name).is_some() => {
             "that is a local group: map a permission to it under [access.local_groups]".into()
         }
-        Error::NoGroup(name) => format!("to make it: {}", fix::command("group add", name, "")),
+        Error::NoGroup(name) => format!("to make it: {}", make_group(name, config)),
         _ => return error,
     };
     Error::NotFound(format!("{error}; {advice}"))
+}
+
+const SYNC: &str = "`djauthctl status` shows whether this host is in step with the site";
+
+pub fn make_group(name: &str, config: &Config) -> String {
+    if config.upstream.is_on() {
+        format!("add the group in the Django site's admin pages, unless it is there; {SYNC}")
+    } else {
+        fix::command("group add", name, "")
+    }
+}
+
+/// Follows "there is no user NAME".
+pub fn no_user(name: &str, config: &Config) -> String {
+    let access = &config.access;
+    let perm = &access.login_permission;
+    if config.upstream.is_on() {
+        let grant = fix::grant_on_the_site(perm, &access.login_groups);
+        format!(
+            ", and a site's user is copied only once they are active and may log in here; \
+             to let them in: {grant}; {SYNC}"
+        )
+    } else {
+        format!("; to make one: {}", fix::command("user add", name, &fix::option("perm", perm)))
+    }
 }

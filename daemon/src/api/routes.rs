@@ -36,9 +36,9 @@ macro_rules! route {
 pub async fn dispatch(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
     match call.link.socket {
         Socket::Pam => pam_socket(call, request).await,
-        Socket::Admin => {
-            admin_socket(call, request).await.map_err(|error| advice::add(error, &call.host.local))
-        }
+        Socket::Admin => admin_socket(call, request)
+            .await
+            .map_err(|error| advice::add(error, &call.host.local, &call.host.config)),
     }
 }
 
@@ -119,6 +119,7 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::credentials::DropSecretKeyFallbacks => sessions::drop_fallbacks,
 
         api::operations::Explain => explain::explain,
+        api::operations::ListAccess => explain::list_access,
         api::operations::GetStatus => operations::status,
         api::operations::Diagnose => diagnose::diagnose,
         api::operations::Reload => operations::reload,

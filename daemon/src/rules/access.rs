@@ -87,7 +87,10 @@ fn set(subject: &Subject, options: &str, on_the_site: &str) -> String {
 
 fn unix_account(rights: &HostRights, subject: &Subject) -> Step {
     let user = &subject.user;
-    let rename = || set(subject, "--unix-name NAME", "give them a Unix name");
+    let rename = || match user.is_followed() {
+        true => fix::rename_on_the_site("user"),
+        false => fix::command("user set", &user.username, "--unix-name NAME"),
+    };
     match (rights.local.unix_name_of(user), &user.unix_name) {
         (Some(name), _) => Step::passed("unix_account", format!("is {name}, uid {}", user.uid)),
         (None, None) => Step::refused("unix_account", "has no Unix account", rename()),
@@ -107,8 +110,13 @@ fn unix_account(rights: &HostRights, subject: &Subject) -> Step {
 fn active(subject: &Subject) -> Step {
     if subject.user.is_active {
         Step::passed("is_active", "is active")
+    } else if subject.user.is_followed() {
+        // The host makes inactive whoever has lost their way in, and cannot tell why.
+        let fix = "tick Active in the Django site's admin pages, if it is not ticked";
+        Step::refused("is_active", "is not active on the site, or has no access to this host", fix)
     } else {
-        Step::refused("is_active", "is not active", set(subject, "--active true", "tick Active"))
+        let fix = fix::command("user set", &subject.user.username, "--active true");
+        Step::refused("is_active", "is not active", fix)
     }
 }
 
@@ -141,10 +149,10 @@ fn upstream(subject: &Subject, attempt: &Attempt) -> Option<Step> {
 }
 
 fn login_permission(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Step {
-    let (perm, _) = rights.login_rule(attempt.service);
+    let (perm, groups) = rights.login_rule(attempt.service);
     match rights.login(&as_if_active(subject), attempt.service) {
         Some(reason) => holds("login_permission", subject, &reason),
-        None => lacks("login_permission", subject, perm, ""),
+        None => lacks("login_permission", subject, perm, groups, ""),
     }
 }
 
@@ -158,6 +166,7 @@ pub fn sudo_permission(rights: &HostRights, subject: &Subject) -> Step {
                 "sudo_permission",
                 subject,
                 perm,
+                &rights.config.access.sudo_groups,
                 ", so only a sudoers rule of your own can allow a command",
             )
         }
@@ -190,8 +199,17 @@ fn holds(rule: &'static str, subject: &Subject, reason: &Reason) -> Step {
     Step { fix: Some(fix), ..Step::passed(rule, reason.to_string()) }
 }
 
-fn lacks(rule: &'static str, subject: &Subject, perm: &str, consequence: &str) -> Step {
-    let fix = change(subject, fix::grant(perm, &subject.user.username), &format!("grant {perm}"));
+fn lacks(
+    rule: &'static str,
+    subject: &Subject,
+    perm: &str,
+    groups: &[String],
+    consequence: &str,
+) -> Step {
+    let fix = match subject.user.is_followed() {
+        true => fix::grant_on_the_site(perm, groups),
+        false => fix::grant(perm, &subject.user.username),
+    };
     Step::refused(rule, format!("does not hold {perm} on this host{consequence}"), fix)
 }
 

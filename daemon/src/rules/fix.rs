@@ -32,6 +32,28 @@ pub fn grant(perm: &str, username: &str) -> String {
     command("perm grant", perm, &option("user", username))
 }
 
+/// How a site gives a right that `perm` and `groups` each give. It may lack the companion app.
+pub fn grant_on_the_site(perm: &str, groups: &[String]) -> String {
+    let pages = "in the Django site's admin pages";
+    match groups {
+        [] if perm.starts_with("djauth.") => format!(
+            "grant {perm} {pages} (the companion app brings that permission; without the app, \
+             name a group under [access] in the config, and put them in it)"
+        ),
+        [] => format!("grant {perm} {pages}"),
+        [group] => format!("add them to the group {group:?} {pages}"),
+        _ => format!("add them to one of the groups {groups:?} {pages}"),
+    }
+}
+
+/// How a site changes the Unix name of a "user" or a "group". It may lack the companion app.
+pub fn rename_on_the_site(kind: &str) -> String {
+    format!(
+        "rename the {kind} in the Django site's admin pages, or choose a Unix name there if the \
+         site has the companion app"
+    )
+}
+
 pub fn revoke(perm: &str, username: &str, obj: Option<&str>) -> String {
     let obj = obj.map(|obj| format!(" {}", option("obj", obj))).unwrap_or_default();
     command("perm revoke", perm, &(option("user", username) + &obj))

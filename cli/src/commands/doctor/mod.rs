@@ -1,5 +1,6 @@
 //! `djauthctl doctor`: one module for each thing that it checks. None of them changes a setting.
 
+mod accounts;
 mod daemon;
 mod files;
 mod finding;
@@ -8,7 +9,6 @@ mod nsswitch;
 mod pam;
 mod sshd;
 mod sudoers;
-mod system;
 mod upstream;
 
 use djauth_client::api::operations::Severity;
@@ -16,10 +16,10 @@ use serde::Serialize;
 
 use crate::context::Context;
 use crate::failure::{Failure, Kind, Outcome};
+use crate::host::{system, users};
 use crate::output::{counted, line};
 use crate::table::Checklist;
 use finding::Finding;
-pub use pam::DIRECTORIES as PAM_DIRECTORIES;
 
 #[derive(Serialize)]
 struct Report {
@@ -40,7 +40,10 @@ pub fn run(context: &Context) -> Outcome {
         findings.extend(pam::check(sudoers::asks_for_another_password()));
         findings.extend(nsswitch::check());
         findings.extend(nscd::check());
-        findings.extend(sshd::check(status.as_ref()));
+        // Without the daemon, which has a finding of its own, nothing is known of the users.
+        let users = status.and_then(|_| users::all(context, "sshd").ok());
+        findings.extend(sshd::check(users.as_deref().unwrap_or_default()));
+        findings.extend(users.as_deref().map(accounts::check).unwrap_or_default());
         findings.extend(sudoers::check());
     }
     let healthy = findings.iter().all(|finding| finding.severity != Severity::Error);

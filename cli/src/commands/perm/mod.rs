@@ -2,6 +2,7 @@
 
 mod grants;
 mod questions;
+mod sudoers;
 
 use djauth_client::api::Action;
 use djauth_client::api::permissions::{

@@ -3,9 +3,9 @@
 use djauth_client::api::auth::{Activity, HasModulePerms, HasPerm, HasPerms, WithPerm};
 use djauth_client::api::users::ShowUser;
 
-use super::Which;
+use super::{Which, sudoers};
 use crate::context::Context;
-use crate::failure::{Failure, Kind, Outcome};
+use crate::failure::{Answer, Failure, Kind, Outcome};
 use crate::output::lines;
 
 /// Django's anonymous user has the empty name, which no other user can have.
@@ -97,6 +97,9 @@ enum ActivityArg {
 }
 
 pub fn users(context: &Context, args: UsersArgs) -> Outcome {
+    let is_everyone = !args.no_superusers
+        && args.obj.is_none()
+        && !matches!(args.activity, ActivityArg::Inactive);
     let activity = match args.activity {
         ActivityArg::Active => Activity::Active,
         ActivityArg::Inactive => Activity::Inactive,
@@ -105,5 +108,10 @@ pub fn users(context: &Context, args: UsersArgs) -> Outcome {
     let mut call =
         WithPerm::new(args.which.perm).activity(activity).include_superusers(!args.no_superusers);
     (call.backend, call.obj, call.model) = (args.backend, args.obj, args.which.model);
-    context.show(&call, |reply| lines(&reply.usernames))
+    let reply = context.call(&call)?;
+    context.out.show(&reply, |reply| lines(&reply.usernames))?;
+    if is_everyone {
+        context.out.warn(&sudoers::warnings(context, &call.perm, &reply.usernames));
+    }
+    Ok(Answer::Yes)
 }

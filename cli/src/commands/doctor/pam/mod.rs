@@ -1,18 +1,10 @@
 //! The PAM stacks. That a stack names the module is not enough, since order and jumps decide
 //! whether it is heard, so each stack is walked for each kind of visitor.
 
-mod stack;
-
-use std::path::Path;
-
 use super::finding::{Check, Finding};
-use super::system::{REINSTALL, library, program, read};
-use stack::{Files, Module, Stack};
-
-pub const DIRECTORIES: [&str; 2] = ["/etc/pam.d", "/usr/lib/pam.d"];
-
-const OURS: &str = "pam_djauth.so";
-const UNIX: &str = "pam_unix.so";
+use super::system::{REINSTALL, library, program};
+use crate::host::pam::stack::{Files, Module, Stack};
+use crate::host::pam::{OURS, UNIX, service_file};
 
 const ENABLE: &str =
     "pam-auth-update --force --enable djauth djauth-password  # may undo edits to common-*";
@@ -62,8 +54,7 @@ pub fn check(sudo_asks_for_another_password: bool) -> Vec<Finding> {
     if library(&format!("security/{OURS}")).is_none() {
         check.error(format!("{OURS} is not installed"), REINSTALL);
     }
-    let files =
-        |name: &str| DIRECTORIES.iter().find_map(|dir| read(Path::new(dir).join(name)).ok());
+    let files = service_file;
     for (kind, services, visitor, consequence) in TRIALS {
         if visitor == Visitor::RefusedAsLocal && !sudo_asks_for_another_password {
             continue;

@@ -1,8 +1,6 @@
 //! Whether sudo reads the rule for `djauth.sudo`, asks PAM before it obeys, and has no rule that
 //! someone can come by without being granted it.
 
-mod policy;
-
 use std::collections::BTreeSet;
 use std::path::Path;
 
@@ -12,9 +10,9 @@ use nix::unistd::{Group, User};
 
 use super::finding::{Check, Finding};
 use super::system::{ask, program};
-use policy::Line;
+use crate::host::sudo::SUDOERS;
+use crate::host::sudo::policy::{self, Line};
 
-const SUDOERS: &str = "/etc/sudoers";
 const OURS: &str = "/etc/sudoers.d/0-djauth";
 const RULE: &str = "%djauth-sudo ALL=(ALL:ALL) ALL";
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::commands::doctor::system::read;
+use crate::host::system::read;
 
 const DEPTH_LIMIT: usize = 8;
 
@@ -64,8 +64,26 @@ impl Line {
         tight.starts_with("Defaults") && tight.split([' ', '\t', ',']).any(|word| word == setting)
     }
 
+    /// For a `Defaults` line that is for everyone or for some users: those, and the settings.
+    pub fn defaults(&self) -> Option<(Vec<String>, Vec<String>)> {
+        let rest = self.text.strip_prefix("Defaults")?.replace(", ", ",");
+        let (scope, settings) = rest.split_once([' ', '\t'])?;
+        let users = if scope.is_empty() { "" } else { scope.strip_prefix(':')? };
+        let list = |text: &str| text.split_terminator(',').map(|word| word.trim().into()).collect();
+        Some((list(users), list(settings)))
+    }
+
     /// The users, `%groups` and aliases to whom this line gives something.
     pub fn grantees(&self) -> Vec<String> {
+        self.users().into_iter().filter(|name| !name.starts_with('!')).collect()
+    }
+
+    /// Those whom it leaves out with a `!`.
+    pub fn exclusions(&self) -> Vec<String> {
+        self.users().iter().filter_map(|name| Some(name.strip_prefix('!')?.into())).collect()
+    }
+
+    fn users(&self) -> Vec<String> {
         let tokens = tokens(&self.text);
         let names: Vec<_> = match tokens.first().map(String::as_str) {
             Some("User_Alias") => {
@@ -79,7 +97,7 @@ impl Line {
                 tokens.iter().step_by(2).take(commas.count() + 1).collect()
             }
         };
-        names.into_iter().filter(|name| !name.starts_with('!')).cloned().collect()
+        names.into_iter().cloned().collect()
     }
 }
 

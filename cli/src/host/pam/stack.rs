@@ -1,6 +1,6 @@
 //! A PAM stack, read as libpam reads it, and walked on paper with made-up results.
 
-use crate::commands::doctor::system::without_comment;
+use crate::host::system::without_comment;
 
 const DEPTH_LIMIT: usize = 16;
 
@@ -18,6 +18,7 @@ enum Action {
 pub struct Module {
     /// Without its directory.
     pub name: String,
+    pub path: String,
     /// The service whose file has the line.
     pub file: String,
     arguments: Vec<String>,
@@ -132,6 +133,7 @@ impl Module {
         let (path, arguments) = split_word(rest);
         Self {
             name: path.rsplit('/').next().unwrap_or(path).into(),
+            path: path.into(),
             file: file.into(),
             arguments: arguments.split_whitespace().map(String::from).collect(),
             control: control.into(),
@@ -140,6 +142,25 @@ impl Module {
 
     pub fn is_given(&self, argument: &str) -> bool {
         self.arguments.iter().any(|word| word == argument)
+    }
+
+    /// The value of an argument such as `file=PATH`.
+    pub fn value_of(&self, name: &str) -> Option<&str> {
+        self.arguments.iter().find_map(|word| word.strip_prefix(name)?.strip_prefix('='))
+    }
+
+    /// The module and its arguments.
+    pub fn line(&self) -> String {
+        format!("{} {}", self.path, self.arguments.join(" ")).trim_end().into()
+    }
+
+    pub fn refuses_with(&self, result: &str) -> bool {
+        matches!(self.action(result), Action::Bad | Action::Die)
+    }
+
+    /// False for an `optional` module.
+    pub fn has_a_say(&self) -> bool {
+        self.action("success") != Action::Ok || self.action("perm_denied") != Action::Ignore
     }
 
     fn action(&self, result: &str) -> Action {

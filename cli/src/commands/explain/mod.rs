@@ -1,0 +1,139 @@
+//! `djauthctl explain`. The daemon gives djauth's own decision. Since sshd, sudo and other PAM
+//! modules also have a say, they are then asked too.
+
+mod credentials;
+mod report;
+mod ssh_methods;
+mod sshd;
+mod sudo;
+
+use djauth_client::api::operations::{Access, Explain};
+use djauth_shared::pam::is_sudo;
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+use crate::host::account::{self, Account};
+use crate::host::words::quote;
+use crate::host::{Obstacle, pam, users};
+use crate::output::note;
+use report::Report;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The user's name or Unix name
+    user: String,
+    /// The PAM service, such as sshd, sudo, login or cron
+    #[arg(long, default_value = "sshd")]
+    service: String,
+    /// The address that the user comes from, which lockouts and sshd's rules depend on
+    #[arg(long, value_name = "ADDRESS")]
+    rhost: Option<String>,
+}
+
+/// Who is trying to get in, and how.
+pub struct Case<'a> {
+    context: &'a Context,
+    service: &'a str,
+    rhost: Option<&'a str>,
+    account: Account,
+    /// `None` for a local account.
+    access: Option<Access>,
+}
+
+impl Case<'_> {
+    fn attempt<'a>(&'a self, rhost: Option<&'a str>) -> pam::Attempt<'a> {
+        let user = &self.account.name;
+        pam::Attempt { service: self.service, user, is_local: self.access.is_none(), rhost }
+    }
+}
+
+pub fn run(context: &Context, args: Args) -> Outcome {
+    let mut call = Explain::new(args.user, args.service);
+    call.rhost = args.rhost;
+    let mut report = Report::new(context.call(&call)?, &call.username);
+    // With --socket, this host's programs have nothing to do with the daemon.
+    if context.is_host_daemon() {
+        ask_the_host(context, &call, &mut report)?;
+    }
+    report.conclude();
+    context.out.show(&report, |report| report.render(&call))?;
+    // Rules go by the service's name, so a misspelt one can give another answer.
+    if context.is_host_daemon() && pam::service_file(&call.service).is_none() {
+        let service = &call.service;
+        note(&format!("warning: /etc/pam.d has no service {service:?}; that of ssh is sshd"));
+    }
+    Ok(report.allowed.into())
+}
+
+fn ask_the_host(context: &Context, call: &Explain, report: &mut Report) -> Result<(), Failure> {
+    if report.has_failed("unix_account") {
+        return Ok(());
+    }
+    let access = report.access.clone();
+    let name = access.as_ref().map_or(&call.username, |access| &access.unix_name);
+    let Some(account) = Account::find(name) else {
+        report.fail(
+            "nsswitch",
+            Obstacle::new("is unknown to this host's programs", "djauthctl doctor"),
+        );
+        return Ok(());
+    };
+    let is_another = |access: &Access| access.uid != account.uid;
+    if access.as_ref().is_some_and(is_another) {
+        let detail = format!("is hidden by another directory's account, with uid {}", account.uid);
+        report.fail("nsswitch", Obstacle::new(detail, "djauthctl doctor"));
+        return Ok(());
+    }
+    let service = call.service.as_str();
+    let case = Case { context, service, rhost: call.rhost.as_deref(), account, access };
+    let is_root = nix::unistd::geteuid().is_root();
+    match service {
+        "sshd" if is_root => return sshd::judge(&case, report),
+        "sshd" | "login" | "su" | "su-l" => shell(&case, report),
+        _ => {}
+    }
+    if !is_root {
+        report.unchecked.push(
+            "only root can ask sshd, sudo and the other PAM modules, which may decide otherwise: \
+             run this with sudo"
+                .into(),
+        );
+    } else if is_sudo(service) {
+        sudo::judge(&case, report);
+    } else {
+        let attempt = case.attempt(case.rhost);
+        account_stack(&attempt, report);
+        if service == "login"
+            && let Some(obstacle) = credentials::password_obstacle(&case, &attempt, report)
+        {
+            report.fail("password", obstacle);
+        }
+    }
+    Ok(())
+}
+
+fn shell(case: &Case, report: &mut Report) {
+    let Account { name, shell, .. } = &case.account;
+    let fault = if !account::is_executable(shell) {
+        "is not installed"
+    } else if account::refuses_logins(shell) {
+        "ends every login at once"
+    } else {
+        return;
+    };
+    let for_local = || format!("usermod --shell /bin/bash {}", quote(name));
+    let fix = case.access.as_ref().map_or_else(for_local, users::set_shell);
+    report.fail("shell", Obstacle::new(format!("has the shell {shell}, which {fault}"), fix));
+}
+
+fn account_stack(attempt: &pam::Attempt, report: &mut Report) -> pam::Judgement {
+    let judgement = attempt.judge("account");
+    report.skip_modules(&judgement.unchecked);
+    if let Some(obstacle) = &judgement.obstacle {
+        report.fail("pam", obstacle.clone());
+    } else if !attempt.is_local && attempt.ignores_djauth() {
+        let why = format!("the account lines of /etc/pam.d/{} do not heed djauth", attempt.service);
+        report.overrule(&why, "djauthctl doctor");
+    }
+    judgement
+}

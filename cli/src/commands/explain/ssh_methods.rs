@@ -1,0 +1,156 @@
+//! sshd's ways to authenticate, against the credentials that the user has.
+
+use std::path::Path;
+
+use djauth_client::api::credentials::ListKeys;
+
+use super::sshd::Login;
+use super::{Report, credentials};
+use crate::failure::Failure;
+use crate::host::sshd::keys::{Keys, Search};
+use crate::host::sshd::methods::{self, INTERACTIVE, KERBEROS, KEY, PASSWORD};
+use crate::host::{Obstacle, users};
+
+impl Login<'_> {
+    fn add_key(&self) -> String {
+        let for_local = || "put their public key in ~/.ssh/authorized_keys".to_owned();
+        self.case.access.as_ref().map_or_else(for_local, users::add_key)
+    }
+
+    pub fn keys(&self) -> Result<Keys, Failure> {
+        let Self { case, sshd, settings, origin } = *self;
+        let stored = match &case.access {
+            Some(access) => case.context.call(&ListKeys::new().username(&access.username))?.keys,
+            None => Vec::new(),
+        };
+        let add_key = &self.add_key();
+        Ok(Search { sshd, settings, account: &case.account, origin, stored: &stored, add_key }
+            .run())
+    }
+
+    pub fn methods(&self, keys: &Keys, report: &mut Report) {
+        let lists = methods::lists(self.settings);
+        let takes_password = lists.iter().flatten().any(|method| is_password(method));
+        let password = takes_password.then(|| self.password_obstacle(report)).flatten();
+        let judged =
+            lists.iter().map(|list| (list, self.obstacle(list, keys, password.as_ref(), report)));
+        let (open, closed): (Vec<_>, Vec<_>) = judged.partition(|(_, obstacle)| obstacle.is_none());
+
+        // Whether the user has a certificate or a ticket cannot be seen from here.
+        let is_certain = |list: &[&str]| {
+            list.iter().filter(|method| !is_password(method)).count()
+                <= list.iter().filter(|method| **method == KEY).count().min(keys.accepted.len())
+        };
+        if open.iter().any(|(list, _)| is_certain(list) && !list.iter().any(|m| is_password(m))) {
+            report.get_past_lockouts();
+        }
+        if !open.iter().any(|(list, _)| is_certain(list)) {
+            report.unchecked.extend(keys.unchecked.iter().cloned());
+            if !open.is_empty() {
+                let note = "only a certificate, a Kerberos ticket or a trusted host would do, and \
+                            the user may have none";
+                report.unchecked.push(note.into());
+            }
+        }
+
+        let reasons = closed.iter().filter_map(|(list, obstacle)| {
+            Some(format!("\nNot by {}: {}.", list.join(" and "), obstacle.as_ref()?.detail))
+        });
+        let reasons: String = reasons.collect();
+        if !open.is_empty() {
+            let ways: Vec<_> = open.iter().map(|(list, _)| list.join(" and ")).collect();
+            let detail = format!("can authenticate by {}{reasons}", ways.join(", or by "));
+            return report.pass("ssh_methods", &detail, None);
+        }
+        // A password is the remedy only for someone who has no key to put right.
+        let has_keys = !keys.obstacles.is_empty() || !keys.accepted.is_empty();
+        let nearest = closed.iter().min_by_key(|(list, _)| list.contains(&KEY) != has_keys);
+        let fix = match nearest.and_then(|(_, obstacle)| obstacle.as_ref()) {
+            Some(obstacle) => obstacle.fix.clone(),
+            None => {
+                "give them a method under AuthenticationMethods that sshd has switched on".into()
+            }
+        };
+        let off = if takes_password { "" } else { "\nsshd takes no password from them." };
+        let detail = format!("has no way to authenticate that sshd accepts{reasons}{off}");
+        report.fail("ssh_methods", Obstacle::new(detail, fix));
+    }
+
+    fn password_obstacle(&self, report: &mut Report) -> Option<Obstacle> {
+        let Self { case, settings, origin, .. } = self;
+        if case.account.uid == 0 && !settings.is_on("permitrootlogin") {
+            Some(Obstacle::new("may give no password, by PermitRootLogin", self.add_key()))
+        } else if settings.is_on("usepam") {
+            credentials::password_obstacle(case, &case.attempt(Some(&origin.host)), report)
+        } else if case.access.is_some() {
+            Some(self.needs_pam())
+        } else {
+            credentials::missing_password(case)
+        }
+    }
+
+    fn needs_pam(&self) -> Obstacle {
+        Obstacle::new("cannot be checked by an sshd without PAM", self.sshd.use_pam())
+    }
+
+    /// The first thing that keeps the user from passing all the methods of a list.
+    fn obstacle(
+        &self,
+        list: &[&str],
+        keys: &Keys,
+        password: Option<&Obstacle>,
+        report: &Report,
+    ) -> Option<Obstacle> {
+        let wanted_keys = list.iter().filter(|method| **method == KEY).count();
+        let of_method = |method: &&str| match *method {
+            KEY => self.key_obstacle(wanted_keys, keys, report),
+            INTERACTIVE if !self.settings.is_on("usepam") => Some(self.needs_pam()),
+            PASSWORD | INTERACTIVE => password.cloned(),
+            KERBEROS if !Path::new("/etc/krb5.keytab").exists() => {
+                Some(Obstacle::new("finds no keytab on this host", self.add_key()))
+            }
+            _ => None,
+        };
+        list.iter().find_map(of_method).or_else(|| self.code_obstacle(list, report))
+    }
+
+    fn key_obstacle(&self, wanted: usize, keys: &Keys, report: &Report) -> Option<Obstacle> {
+        let stored = self.case.access.as_ref().map_or(0, |access| access.key_count as usize);
+        // djauth serves no key while it refuses the user, which has a step of its own.
+        let is_withheld = keys.obstacles.is_empty()
+            && ["is_active", "expiry", "deny", "upstream"]
+                .iter()
+                .any(|rule| report.has_failed(rule));
+        let count = keys.accepted.len() + if is_withheld { stored } else { 0 };
+        if count >= wanted || keys.takes_certificates {
+            return None;
+        }
+        let lack = if count == 0 { "has no key" } else { "has too few keys" };
+        keys.obstacles.first().cloned().or_else(|| Some(Obstacle::new(lack, self.add_key())))
+    }
+
+    fn code_obstacle(&self, list: &[&str], report: &Report) -> Option<Obstacle> {
+        let access = self.case.access.as_ref()?;
+        let is_required = access.code_required && !report.is_overruled;
+        let is_asked = is_required || (access.has_totp && list.contains(&PASSWORD));
+        if !is_asked || methods::can_ask_for_code(list) {
+            return None;
+        }
+        let lists = methods::lists(self.settings);
+        // If another list can ask, all that they lack is the password that it asks for first.
+        let fix = if lists.iter().any(|list| methods::can_ask_for_code(list)) {
+            users::set_password(access)
+        } else {
+            self.sshd.ask_for_codes(
+                self.settings,
+                &[format!("User {}", access.unix_name)],
+                is_required,
+            )
+        };
+        Some(Obstacle::new("must give a code, which only keyboard-interactive can ask for", fix))
+    }
+}
+
+fn is_password(method: &str) -> bool {
+    matches!(method, PASSWORD | INTERACTIVE)
+}

@@ -1,0 +1,170 @@
+//! What a service's PAM stack would say of one user.
+//!
+//! Running the whole stack would count failures, send signals and ask for codes. So it is walked
+//! on paper, and only the modules that do no more than look at the user are really asked.
+
+mod probe;
+pub mod stack;
+
+use std::path::Path;
+
+use djauth_shared::pam::is_sudo;
+
+use super::Obstacle;
+use super::system::{library, read};
+use super::words::quote;
+use stack::{Module, Stack};
+
+pub const DIRECTORIES: [&str; 2] = ["/etc/pam.d", "/usr/lib/pam.d"];
+pub const OURS: &str = "pam_djauth.so";
+pub const UNIX: &str = "pam_unix.so";
+
+/// These ask for nothing and change nothing.
+const READ_ONLY: [&str; 8] = [
+    "pam_access.so",
+    "pam_listfile.so",
+    "pam_localuser.so",
+    "pam_nologin.so",
+    "pam_shells.so",
+    "pam_succeed_if.so",
+    "pam_time.so",
+    "pam_usertype.so",
+];
+/// These set things up, and judge nobody.
+const INDIFFERENT: [&str; 4] = ["pam_cap.so", "pam_env.so", "pam_faildelay.so", "pam_group.so"];
+
+pub fn service_file(name: &str) -> Option<String> {
+    DIRECTORIES.iter().find_map(|directory| read(Path::new(directory).join(name)).ok())
+}
+
+pub struct Attempt<'a> {
+    pub service: &'a str,
+    pub user: &'a str,
+    pub is_local: bool,
+    pub rhost: Option<&'a str>,
+}
+
+pub struct Judgement {
+    pub obstacle: Option<Obstacle>,
+    pub checks_password: bool,
+    /// The modules that have a say, and that could not be asked.
+    pub unchecked: Vec<String>,
+    /// A module that was asked goes by where the user comes from.
+    pub depends_on_origin: bool,
+}
+
+impl Attempt<'_> {
+    fn tty(&self) -> Option<&str> {
+        match self.service {
+            "sshd" => Some("ssh"),
+            "cron" | "crond" => Some("cron"),
+            "login" => Some("tty1"),
+            service if is_sudo(service) => Some("/dev/pts/0"),
+            _ => None,
+        }
+    }
+
+    fn ruser(&self) -> Option<&str> {
+        is_sudo(self.service).then_some(self.user)
+    }
+
+    /// The stack `auth` or `account`, for a user whose password is right and whom djauth admits.
+    pub fn judge(&self, kind: &str) -> Judgement {
+        self.walk(kind, "success")
+    }
+
+    /// Whether the account stack lets the user in although djauth refuses them.
+    pub fn ignores_djauth(&self) -> bool {
+        self.walk("account", "perm_denied").obstacle.is_none()
+    }
+
+    fn walk(&self, kind: &str, djauth_says: &'static str) -> Judgement {
+        let service = if service_file(self.service).is_some() { self.service } else { "other" };
+        let mut judgement = Judgement {
+            obstacle: None,
+            checks_password: false,
+            unchecked: Vec::new(),
+            depends_on_origin: false,
+        };
+        let succeeds = Stack::read(service, kind, &service_file).succeeds(&mut |module| {
+            judgement.checks_password |= module.name == OURS || module.name == UNIX;
+            judgement.depends_on_origin |= module.name == "pam_access.so";
+            let result = self.result_of(module, kind, djauth_says);
+            match result {
+                Some(result) if module.refuses_with(result) && judgement.obstacle.is_none() => {
+                    judgement.obstacle = Some(self.obstacle(module, kind, result));
+                }
+                None if module.has_a_say() && !INDIFFERENT.contains(&&*module.name) => {
+                    judgement.unchecked.push(module.name.clone());
+                }
+                _ => {}
+            }
+            result
+        });
+        let unexplained = || {
+            let detail = format!("is admitted by no {kind} line of /etc/pam.d/{service}");
+            Obstacle::new(detail, "djauthctl doctor")
+        };
+        let obstacle = (!succeeds).then(|| judgement.obstacle.take().unwrap_or_else(unexplained));
+        Judgement { obstacle, ..judgement }
+    }
+
+    fn result_of(
+        &self,
+        module: &Module,
+        kind: &str,
+        djauth_says: &'static str,
+    ) -> Option<&'static str> {
+        let is_installed =
+            Path::new("/").join(&module.path).is_file() || is_in_library(&module.path);
+        Some(match (module.name.as_str(), kind) {
+            _ if !is_installed => "module_unknown",
+            ("pam_permit.so", _) => "success",
+            ("pam_deny.so" | "pam_rootok.so", _) => "auth_err",
+            (OURS, _) if self.is_local => "ignore",
+            (OURS, _) => djauth_says,
+            (UNIX, "auth") if self.is_local => "success",
+            (UNIX, "auth") => "auth_err",
+            (name, _) if name == UNIX || READ_ONLY.contains(&name) => {
+                return probe::result(self, kind, &module.line());
+            }
+            _ => return None,
+        })
+    }
+
+    fn obstacle(&self, module: &Module, kind: &str, result: &str) -> Obstacle {
+        let Module { name, file, .. } = module;
+        let user = self.user;
+        let fix = match name.trim_end_matches(".so") {
+            _ if result == "module_unknown" => {
+                format!("install {name}, which is missing, or take its line out")
+            }
+            "pam_deny" => "djauthctl doctor".into(),
+            "pam_nologin" => {
+                let stock = ["/run/nologin", "/etc/nologin"];
+                let mut files = module.value_of("file").into_iter().chain(stock);
+                let file = files.find(|file| Path::new(file).exists()).unwrap_or(stock[0]);
+                format!("rm {}  # once the host is ready for everyone", quote(file))
+            }
+            "pam_access" if module.value_of("fieldsep").is_none() => {
+                let rules = module.value_of("accessfile").unwrap_or("/etc/security/access.conf");
+                let origin = self.rhost.unwrap_or("LOCAL");
+                format!("sed -i {} {}", quote(&format!("1i +:{user}:{origin}")), quote(rules))
+            }
+            "pam_unix" if result == "acct_expired" => {
+                format!("chage --expiredate -1 {}", quote(user))
+            }
+            page => format!("see {page}(8) for what this asks of {user}: {}", module.line()),
+        };
+        Obstacle::new(
+            format!("is refused by {name}, among the {kind} lines of /etc/pam.d/{file}"),
+            fix,
+        )
+    }
+}
+
+fn is_in_library(module: &str) -> bool {
+    let name = format!("security/{module}");
+    // Where /lib is not a link into /usr, the modules are outside what `library` searches.
+    library(&name).is_some() || library("security/pam_permit.so").is_none()
+}

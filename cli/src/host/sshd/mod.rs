@@ -1,0 +1,125 @@
+//! sshd's effective settings. sshd itself works them out, with the options that it runs with.
+
+pub mod advice;
+mod config;
+mod key_line;
+pub mod keys;
+mod listener;
+pub mod lists;
+pub mod methods;
+mod settings;
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use super::account::Account;
+use super::system::ask;
+use super::{pattern, words};
+use config::Config;
+pub use listener::Listener;
+pub use settings::Settings;
+
+/// Where a connection comes from.
+pub struct Origin {
+    pub host: String,
+    pub address: IpAddr,
+}
+
+impl Origin {
+    pub fn new(address: IpAddr) -> Self {
+        Self { host: address.to_string(), address }
+    }
+
+    pub fn loopback() -> Self {
+        Self::new(Ipv4Addr::LOCALHOST.into())
+    }
+
+    /// An address that is kept for examples, so that no rule for a trusted network covers it.
+    pub fn stranger() -> Self {
+        Self::new(Ipv4Addr::new(192, 0, 2, 1).into())
+    }
+}
+
+pub struct Sshd {
+    pub listener: Listener,
+    /// Without any `Match` block.
+    pub global: Settings,
+    config: Config,
+}
+
+impl Sshd {
+    /// Fails with sshd's own complaint.
+    pub fn read(listener: &Listener) -> Result<Self, String> {
+        let global = test(listener, &[])?;
+        Ok(Self {
+            listener: listener.clone(),
+            global,
+            config: Config::read(listener.config_file()),
+        })
+    }
+
+    /// With the `Match` blocks that apply to a connection to the first port.
+    pub fn settings_for(&self, user: &str, origin: &Origin) -> Result<Settings, String> {
+        let Origin { host, address } = origin;
+        let port = self.global.get("port");
+        let connection =
+            format!("user={user},host={host},addr={address},laddr=127.0.0.1,lport={port}");
+        test(&self.listener, &["-C", &connection])
+    }
+
+    /// The values that `Match` lines give for one of `criteria`, such as "user".
+    fn match_values(&self, criteria: &[&str]) -> Vec<String> {
+        let mut values = Vec::new();
+        for line in self.config.with("match") {
+            let words = words::split(&line.value.replace('=', " "));
+            let wanted = |pair: &&[String]| criteria.contains(&pair[0].to_lowercase().as_str());
+            values.extend(words.chunks_exact(2).filter(wanted).map(|pair| pair[1].clone()));
+        }
+        values
+    }
+
+    pub fn matches_on(&self, criteria: &[&str]) -> bool {
+        !self.match_values(criteria).is_empty()
+    }
+
+    pub fn sets_in_match(&self, keyword: &str) -> bool {
+        self.config.with(keyword).any(|line| line.is_in_match)
+    }
+
+    /// A function whose result is equal for accounts to which the same `Match` blocks apply.
+    pub fn classifier(&self) -> impl Fn(&Account) -> Vec<bool> + use<> {
+        let users = self.match_values(&["user"]);
+        let groups = self.match_values(&["group"]);
+        move |account| {
+            let is_user = |wanted: &str| pattern::matches(wanted, &account.name);
+            let is_member =
+                |wanted: &str| account.group_names().any(|name| pattern::matches(wanted, name));
+            let by_name = users.iter().map(|list| pattern::list_matches(list, is_user));
+            by_name
+                .chain(groups.iter().map(|list| pattern::list_matches(list, is_member)))
+                .collect()
+        }
+    }
+
+    /// A file that was changed after the running sshd had read it.
+    pub fn unread_file(&self) -> Option<&str> {
+        let modified = |path: &str| std::fs::metadata(path).and_then(|file| file.modified()).ok();
+        let newer = || {
+            // sshd writes this file anew each time that it has read its config.
+            let read_at =
+                modified(self.global.get("pidfile")).filter(|_| self.listener.is_running)?;
+            self.config.files.iter().find(|file| modified(file).is_some_and(|at| at > read_at))
+        };
+        // `systemctl reload` returns before sshd has done so.
+        for _ in 0..20 {
+            newer()?;
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
+        newer().map(String::as_str)
+    }
+}
+
+fn test(listener: &Listener, more: &[&str]) -> Result<Settings, String> {
+    let options = listener.options.iter().flat_map(|(flag, value)| [flag.as_str(), value]);
+    let arguments: Vec<_> = ["-T"].into_iter().chain(options).chain(more.iter().copied()).collect();
+    ask(&listener.program, &arguments).map(Settings::new)
+}
