@@ -59,4 +59,6 @@ def unix_name(daemon, name, kind="user"):
 def doctor(daemon):
     """What doctor has to say against Unix names."""
     findings = daemon.call("Admin.Diagnose")["findings"]
-    return "\n".join(it["detail"] for it in findings if it["check"] == "unix_names" and it.get("fix"))
+    return "\n".join(
+        it["detail"] for it in findings if it["check"] == "unix_names" and it.get("fix")
+    )

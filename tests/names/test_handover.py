@@ -17,6 +17,11 @@ ALL = [*NAMES.values(), "unmentioned"]
 REMOTE = "auth.backends = ['model', 'remote_user']"
 
 
+def status(daemon):
+    shown = daemon.call("Admin.GetStatus")
+    return "\n".join(shown["warnings"] + shown["upstream"]["warnings"])
+
+
 def by_add(daemon, names, _):
     for name in names:
         daemon.call("Admin.CreateUser", username=name)
@@ -107,15 +112,17 @@ def test_a_swap_or_a_rename_on_the_site_moves_no_rule_and_is_reported(site, foll
     settle(site, follower)
     file = write(follower, "sudoers", "ada")
     rename = "for old, new in pairs: User.objects.filter(username=old).update(username=new)"
-    site(f"with transaction.atomic():\n {rename}", pairs=[("ada", "x"), ("bob", "ada"), ("x", "bob")])
+    site(
+        f"with transaction.atomic():\n {rename}", pairs=[("ada", "x"), ("bob", "ada"), ("x", "bob")]
+    )
     settle(site, follower)
     assert follower.unix_names() == {"boss": "boss", "ada": None, "bob": "bob"}
-    assert f'{file}, but is no longer the Unix name of the user "bob"' in follower.warnings()
+    assert f'{file}, but is no longer the Unix name of the user "bob"' in status(follower)
 
     site(rename, pairs=[("ada", "eve"), ("bob", "ada")])
     settle(site, follower)
     assert follower.unix_names() == {"boss": "boss", "ada": "ada", "eve": "eve"}
-    assert follower.warnings() == doctor(follower) == ""
+    assert status(follower) == doctor(follower) == ""
 
 
 @pytest.mark.parametrize("kind", ["user", "group"])
@@ -203,5 +210,7 @@ def test_a_file_that_the_daemon_cannot_read_may_have_the_name():
 
 def test_a_circle_of_includes_and_a_pipe_stop_nothing(daemon):
     os.mkfifo(daemon.etc_dir / "pipe")
-    (daemon.etc_dir / "sudoers").write_text("@include ../etc/sudoers\n@include pipe\nwren ALL=ALL\n")
+    (daemon.etc_dir / "sudoers").write_text(
+        "@include ../etc/sudoers\n@include pipe\nwren ALL=ALL\n"
+    )
     assert daemon.json("unix-name", "show", "wren")["files"] == [f"{daemon.etc_dir}/sudoers"]

@@ -1,7 +1,7 @@
 """Random sequences of everything that moves a name or an ID, against a real daemon and site.
 
-A person is known by an e-mail address that nothing changes, and a group by its gid. Each rule in the
-host's files is written for whoever has the name at that moment.
+A person is known by an e-mail address that nothing changes, and a group by its gid. Each rule in
+the host's files is written for whoever has the name at that moment.
 """
 
 import itertools
@@ -11,7 +11,7 @@ import pytest
 
 from fleet.follower import Follower, settle
 from support import VarlinkError
-from transfer.checks import LOGIN, group, load, user
+from transfer.checks import LOGIN, load, user
 
 from .files import PLACES, doctor, write
 
@@ -26,7 +26,9 @@ groups = ["web"]
 [totp]
 groups = ["ops"]
 """
-SINGLE_FILES = [place for place, files in PLACES.items() if len(files) == 1 and "group " not in place]
+SINGLE_FILES = [
+    place for place, files in PLACES.items() if len(files) == 1 and "group " not in place
+]
 
 
 class World:
@@ -53,7 +55,12 @@ class World:
         try:
             self.host.call(f"Admin.{method}", **parameters)
         except VarlinkError as error:
-            assert error.error.split(".")[-1] in ("NotFound", "AlreadyExists", "Invalid", "ReadOnly")
+            assert error.error.split(".")[-1] in (
+                "NotFound",
+                "AlreadyExists",
+                "Invalid",
+                "ReadOnly",
+            )
 
     def on_site(self, code):
         code = f"with contextlib.suppress(IntegrityError), transaction.atomic():\n {code}"

@@ -6,8 +6,8 @@ use djauth_client::api::Changed;
 use djauth_client::api::operations::{Event, Events, GetStatus, Reload, Status};
 use tokio::sync::broadcast::error::RecvError;
 
-use super::Call;
 use super::authority::Need;
+use super::{Call, unix_names};
 use crate::error::{Error, Result};
 use crate::signals::Signal;
 use crate::store::Sql;
@@ -45,7 +45,7 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
             latencies: daemon.metrics.latencies(),
             storage_error: daemon.store.trouble(),
             upstream: daemon.upstream.status(&call.host, now),
-            warnings: config_warnings,
+            warnings: [config_warnings, unix_names::lapsed_rules(db, &call.host)?].concat(),
         })
     })
 }

@@ -76,6 +76,17 @@ pub fn warnings(
     Ok(warnings)
 }
 
+/// For `status`. A rename on the site can end a restriction such as sshd's `DenyUsers`, with no
+/// administrator at hand to be warned.
+pub fn lapsed_rules(db: &Connection, host: &Host) -> Result<Vec<String>> {
+    let lost = owners::lost_by_followed(db)?;
+    let vacant = lost.iter().filter(|(key, ..)| !host.local.has_name(key));
+    let warnings = vacant.filter_map(|(key, kind, name)| {
+        Some(handover::lapsed(key, &host.files.recent().list(key)?, kind, name))
+    });
+    Ok(warnings.collect())
+}
+
 /// For `doctor`: what is wrong, and the fix.
 pub fn problems(db: &Connection, host: &Host) -> Result<Vec<(String, String)>> {
     let mentions = host.files.read();
@@ -86,9 +97,10 @@ pub fn problems(db: &Connection, host: &Host) -> Result<Vec<(String, String)>> {
     }
     let withheld = owners::all_withheld(db)?;
     for it in &withheld {
+        // With no obstacle left, the account is about to get the name.
+        let Some(why) = mentions.obstacle(&it.unix_name) else { continue };
         let Some(Account { kind, name, .. }) = owners::account(db, it.gid)? else { continue };
-        let detail =
-            format!("the {kind} {name:?} has no Unix name, as {:?} {}", it.unix_name, it.why);
+        let detail = format!("the {kind} {name:?} has no Unix name, as {:?} {why}", it.unix_name);
         problems.push((detail, handover::way_out(&it.unix_name)));
     }
     for (key, owner) in owners::lost_names(db, &mentions)? {

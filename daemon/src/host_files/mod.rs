@@ -48,6 +48,11 @@ impl HostFiles {
         last.map_or_else(|| self.read(), |(_, mentions)| mentions)
     }
 
+    /// Makes [`Self::recent`] read the files again.
+    pub fn forget(&self) {
+        *self.last.lock() = None;
+    }
+
     /// Whether a file that had one of `names` at the last reading has changed since `since`, which
     /// is then moved on. A file that the daemon cannot reach is judged by its directory.
     pub fn have_changed(&self, names: &[String], since: &mut Vec<Stamp>) -> bool {

@@ -129,3 +129,12 @@ pub fn lost_names(db: &Connection, mentions: &Mentions) -> Result<Vec<(String, O
     let keys = Value::from_iter(mentions.keys()).to_string();
     db.all(sql, params![keys, LOCAL], |row| Ok((row.get(0)?, owner(row.get(1)?))))
 }
+
+/// Each Unix name that a followed user or group has lost, with that account's kind and name.
+pub fn lost_by_followed(db: &Connection) -> Result<Vec<(String, String, String)>> {
+    let sql = "SELECT former.unix_key, 'user', username FROM former_owners former
+            CROSS JOIN users ON uid = former.gid WHERE site_key IS NOT NULL AND is_active
+        UNION ALL SELECT former.unix_key, 'group', name FROM former_owners former
+            CROSS JOIN groups USING (gid) WHERE site_key IS NOT NULL";
+    db.all(sql, [], |row| row.try_into())
+}

@@ -50,7 +50,8 @@ pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
     groups.values_mut().try_for_each(|group| group.store(tx, &mut report))?;
     users.iter_mut().try_for_each(|user| user.store(tx, &mut report))?;
     rights::store(tx, view, &users, &groups, &mut report)?;
-    naming::warn_of_former_names(tx, &mut report)?;
+    // The status judges a rename by the host's files, which may be newer than their last reading.
+    tx.host.files.forget();
     Ok(report)
 }
 

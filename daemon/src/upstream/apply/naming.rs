@@ -7,7 +7,6 @@ use rusqlite::Connection;
 
 use super::super::names::{Claimant, Holder, Names};
 use super::super::view::{SiteUser, View};
-use super::Report;
 use crate::error::Result;
 use crate::model::{FOLLOWED_GIDS, FOLLOWED_UIDS};
 use crate::rules::handover::{self, Owner};
@@ -153,20 +152,4 @@ impl<'a> Naming<'a> {
         }
         Ok(spare)
     }
-}
-
-/// Warns of each followed record whose earlier Unix name is in the host's files. A rule there, such
-/// as sshd's `DenyUsers`, has stopped applying to it.
-pub fn warn_of_former_names(tx: &Tx, report: &mut Report) -> Result<()> {
-    let sql = "SELECT former.unix_key, 'user', username FROM former_owners former
-            JOIN users ON uid = former.gid WHERE site_key IS NOT NULL AND is_active
-        UNION ALL SELECT former.unix_key, 'group', name FROM former_owners former
-            JOIN groups USING (gid) WHERE site_key IS NOT NULL";
-    let renamed: Vec<(String, String, String)> = tx.all(sql, [], |row| row.try_into())?;
-    for (key, kind, name) in renamed.iter().filter(|(key, ..)| !tx.host.local.has_name(key)) {
-        if let Some(files) = tx.host.files.recent().list(key) {
-            report.warn(handover::lapsed(key, &files, kind, name));
-        }
-    }
-    Ok(())
 }
