@@ -10,6 +10,7 @@ import pytest
 from support import wait_for
 
 from .transcript import shell
+from .way_in import edit_for_sshd
 
 STATE, CONFIG = "/var/lib/djauth", "/etc/djauth/djauth.toml"
 DROP_IN = "/etc/ssh/sshd_config.d/00-test.conf"
@@ -55,7 +56,7 @@ def test_a_new_installation_passes_every_check(host):
     *lines, summary = host.ctl("doctor").stdout.splitlines()
     assert {line.split()[1] for line in lines if line.startswith("ok ")} == {
         *("daemon", "config", "database", "snapshot", "clashes", "config_names", "upstream"),
-        *("files", "pam", "nsswitch", "nscd", "sshd", "sudoers"),
+        *("files", "pam", "nsswitch", "nscd", "sshd", "accounts", "sudoers"),
     }
     assert summary == "0 errors, 0 warnings."
     assert host.ctl("doctor", user="ada", check=False).returncode == 6
@@ -188,8 +189,8 @@ def test_the_lines_for_rootpw_are_missed_only_under_rootpw(host):
 
 
 def test_explain_notices_a_misspelt_service(host):
-    assert host.ctl("explain", "ada").stderr == ""
-    assert 'no service "ssh"' in host.ctl("explain", "ada", "--service=ssh").stderr
+    assert host.ctl("explain", "ada", check=False).stderr == ""
+    assert 'no service "ssh"' in host.ctl("explain", "ada", "--service=ssh", check=False).stderr
 
 
 def test_a_frozen_daemon_does_not_freeze_doctor(host):
@@ -226,17 +227,6 @@ def test_a_running_daemon_replaces_a_lost_snapshot_before_doctor_reports(host):
     assert faults(host) == [] and host.succeeds("id ada")
 
 
-def edit_for_sshd(host, fix):
-    """Does as the fix says. It changes the first such line of that file, or adds one."""
-    *edits, command = fix.split(", then: ")
-    for edit in edits:
-        setting, file = re.fullmatch(r'(?:set "|take )(.*?)(?:" in| out of) (\S+)', edit).groups()
-        text, line = host.read(file), setting if edit.startswith("set") else ""
-        changed, count = re.subn(rf"(?mi)^{setting.split()[0]}\b.*", line, text, count=1)
-        host.write(file, changed if count else f"{text}{line}\n")
-    host.run(command)
-
-
 @pytest.mark.parametrize(
     ("words", "damage"),
     [
@@ -249,18 +239,12 @@ def edit_for_sshd(host, fix):
 )
 def test_a_fix_for_sshd_names_the_file_that_counts(host, words, damage):
     host.run(damage)
-    edit_for_sshd(host, fault(host, "sshd", words)["fix"])
+    *edits, command = fault(host, "sshd", words)["fix"].split(", then: ")
+    for edit in edits:
+        edit_for_sshd(host, edit)
+    host.run(command)
     assert faults(host) == []
     host.run(f"{ORIGINAL}; {RELOAD_SSHD}")
-
-
-def test_the_settings_that_it_names_let_sshd_ask_for_codes(host):
-    host.write(CONFIG, 'totp.services = ["sshd"]')
-    host.run(RELOAD)
-    for words in ("cannot ask for a verification code", "after a key"):
-        edit_for_sshd(host, fault(host, "sshd", words)["fix"])
-    assert faults(host) == []
-    host.run(f"rm {CONFIG}; {RELOAD}; {ORIGINAL}; {RELOAD_SSHD}")
 
 
 def test_what_it_says_of_a_stack_is_what_libpam_does(host):

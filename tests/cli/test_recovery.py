@@ -48,5 +48,8 @@ def test_the_fixes_for_one_user_give_login_and_sudo(host):
 
 def test_the_rescue_account_can_become_root(host):
     follow(host, "rescue")
+    # On a terminal, that command asks for the password.
+    assert host.ctl("explain", "rescue", "--service=login", check=False).returncode == 1
+    host.ctl("user", "passwd", "rescue", "--password-stdin", input=PASSWORD)
     assert "(ALL : ALL) ALL" in host.out("sudo --list --other-user rescue")
     assert host.ctl("explain", "rescue", "--service=login", check=False).returncode == 0

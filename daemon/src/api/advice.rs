@@ -28,7 +28,7 @@ pub fn add(error: Error, local: &LocalAccounts, config: &Config) -> Error {
 
 const SYNC: &str = "`djauthctl status` shows whether this host is in step with the site";
 
-pub fn make_group(name: &str, config: &Config) -> String {
+fn make_group(name: &str, config: &Config) -> String {
     if config.upstream.is_on() {
         format!("add the group in the Django site's admin pages, unless it is there; {SYNC}")
     } else {

@@ -102,7 +102,7 @@ fn clashes(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
         let (kind, name) = (&clash.kind, &clash.name);
         problems.push(if host.local.has_name(&clash.unix_name) {
             let fix = if clash.followed {
-                "give it another Unix name on the Django site, or rename the local account".into()
+                fix::rename_on_the_site(kind)
             } else {
                 fix::command(&format!("{kind} set"), name, "--unix-name NAME")
             };

@@ -49,7 +49,7 @@ fn details(db: &Connection, host: &Host, group: &Group) -> Result<GroupDetails> 
         let why = naming::obstacle(db, &host.local, &name, group.gid, Retired::Allow)?;
         let why = why.map(|why| format!(", as the name {name:?} {why}")).unwrap_or_default();
         let fix = match group.site_key {
-            Some(_) => "give it a Unix name in the Django site's admin pages".into(),
+            Some(_) => fix::rename_on_the_site("group"),
             None => fix::command("group set", &group.name, "--unix-name NAME"),
         };
         warnings.push(format!(

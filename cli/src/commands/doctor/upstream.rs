@@ -32,7 +32,9 @@ pub fn check(status: &Status) -> Vec<Finding> {
         check.error("the copy is too old, so followed users are refused", &reach);
     }
     for warning in &upstream.warnings {
-        check.warning(warning, "change that on the Django site, or in [upstream]");
+        let general = (warning.as_str(), "change that on the Django site, or in [upstream]");
+        let (detail, fix) = warning.rsplit_once(". To fix it: ").unwrap_or(general);
+        check.warning(detail, fix);
     }
     check.or_ok(format!("in step with {url} at {last_sync}"))
 }

@@ -99,6 +99,13 @@ async fn create(call: &Call<'_>, new: NewUser, fields: Fields) -> Result<UserDet
     });
     let mut details = created.await?;
     details.warnings.extend(warnings);
+    if call.host.config.upstream.is_on() {
+        details.warnings.push(format!(
+            "this host follows a Django site, which has no say over {:?}: they hide any user of \
+             that name on the site, and keep their access whatever is revoked there",
+            details.user.username
+        ));
+    }
     let change =
         call.change("create_user", &details.user.username).with_some("uid", details.user.uid);
     call.send(

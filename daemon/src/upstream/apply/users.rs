@@ -1,6 +1,6 @@
 //! The followed users. One who loses access stays, with a name and an ID and nothing else.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use djauth_site::Key;
 use rusqlite::params;
@@ -13,7 +13,7 @@ use super::naming::{Naming, OWN_USER, Wish};
 use super::{Report, id_in};
 use crate::error::Result;
 use crate::model::{FOLLOWED_UIDS, User};
-use crate::rules::fields;
+use crate::rules::{fields, fix};
 use crate::store::users::{self, select_users};
 use crate::store::{Sql, Tx};
 use crate::time::Time;
@@ -65,13 +65,17 @@ pub fn plan<'a>(
     }
 
     let (mut planned, mut usernames) = (Vec::new(), HashSet::new());
+    let mut hidden = BTreeSet::new();
     for (key, on_site) in admitted {
         let name = on_site.username.as_str();
         let old = stored.get(key).map(|followed| &followed.user);
         let uid = if name.is_empty() || usernames.contains(name) {
             Err("that name is empty, or not unique on the site".into())
         } else if naming.is_taken(OWN_USER, name, old.map(|old| old.username.as_str()))? {
-            Err("a user who was made on this host has that name".into())
+            // Remembered, so that the warning outlasts their access on the site.
+            let _ = claim_uid(tx, key, on_site, stored.get(key))?;
+            hidden.insert(name.to_owned());
+            continue;
         } else {
             claim_uid(tx, key, on_site, stored.get(key))?
         };
@@ -87,6 +91,8 @@ pub fn plan<'a>(
         }
     }
 
+    warn_of_hidden(tx, hidden, naming, report)?;
+
     let in_use = stored.values().map(|followed| followed.user.username.as_str());
     let in_use: HashSet<&str> = in_use.chain(usernames.iter().copied()).collect();
     for Followed { user: old, .. } in stored.values() {
@@ -98,6 +104,31 @@ pub fn plan<'a>(
         planned.push(PlannedUser { old: Some(old.clone()), new, on_site: None });
     }
     Ok(planned)
+}
+
+/// Of each user made on this host who has the name of one that the site has, or had. The site's
+/// user is no longer read once they lose access, which is just when the warning matters most.
+fn warn_of_hidden(
+    tx: &Tx,
+    mut hidden: BTreeSet<String>,
+    naming: &mut Naming,
+    report: &mut Report,
+) -> Result<()> {
+    let sql = "SELECT username FROM users WHERE site_key IS NULL
+        AND lower(username) IN (SELECT lower(username) FROM upstream_users)";
+    hidden.extend(tx.all(sql, [], |row| row.get(0))?);
+    for name in hidden {
+        // So that the site is applied again once that user is gone.
+        naming.is_taken(OWN_USER, &name, None)?;
+        report.warn(format!(
+            "the user {name:?} was made on this host, and hides the site's user of that name: \
+             deactivating them on the site does not keep them out here. To fix it: {} if they \
+             are the same person, and otherwise {}",
+            fix::command("user delete", &name, ""),
+            fix::command("user set", &name, "--username NAME"),
+        ));
+    }
+    Ok(())
 }
 
 /// The user's uid, which is from now on theirs alone, or why they have none.
