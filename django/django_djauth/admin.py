@@ -40,8 +40,11 @@ class BaseAdmin(admin.ModelAdmin):
 @admin.register(models.SshKey)
 class SshKeyAdmin(BaseAdmin):
     form = forms.SshKeyForm
-    list_display = ("user", "fingerprint", "comment")
+    list_display = ("user", "fingerprint", "comment", "options")
     search_fields = (USERNAME, "public_key")
+
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        return super().may_manage(actor, record) and rights.may_change_key(actor, record)
 
 
 @admin.register(models.UnixAccount)

@@ -7,9 +7,8 @@ from django.db.models import Case, When
 from django.forms import ModelForm
 from django.utils.text import slugify
 
-from . import rights
+from . import rights, ssh_keys
 from .models import SshKey, UnixAccount, UnixGroup
-from .validators import fingerprint
 
 
 class ActorForm(ModelForm):
@@ -33,12 +32,18 @@ class SshKeyForm(OwnedForm):
         if user is None or key is None:
             return
         try:
-            new = fingerprint(key)
+            new = ssh_keys.parse(key)
         except ValidationError:
             return  # The field's validator says what is wrong.
         others = SshKey.objects.filter(user=user).exclude(pk=self.instance.pk)
-        if any(other.fingerprint == new for other in others):
+        if any(other.fingerprint == new.fingerprint for other in others):
             self.add_error("public_key", "This user already has this key.")
+        elif not rights.may_add_key(self.actor, user, new.options):
+            self.add_error(
+                "public_key",
+                "Every key of this user is restricted. Put the same options before this key, "
+                "or ask a superuser.",
+            )
 
 
 class UnixAccountForm(OwnedForm):

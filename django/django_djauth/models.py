@@ -6,7 +6,7 @@ from django.contrib.auth.models import Group, Permission
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from . import validators
+from . import ssh_keys, validators
 
 FIRST_UID = 1_910_000_000
 FIRST_GID = 2_010_000_000
@@ -84,16 +84,30 @@ class SshKey(models.Model):
     def __str__(self) -> str:
         return f"{self.fingerprint} of {self.user}"
 
+    def clean(self) -> None:
+        # Not every version of djauth reads a key of several lines.
+        if key := self.parsed:
+            self.public_key = str(key)
+
+    @property
+    def parsed(self) -> ssh_keys.PublicKey | None:
+        try:
+            return ssh_keys.parse(self.public_key)
+        except ValidationError:
+            return None
+
     @property
     def fingerprint(self) -> str:
-        try:
-            return validators.fingerprint(self.public_key)
-        except ValidationError:
-            return "(not a valid key)"
+        return key.fingerprint if (key := self.parsed) else "(not a valid key)"
 
     @property
     def comment(self) -> str:
-        return " ".join(self.public_key.split()[2:])
+        return key.comment if (key := self.parsed) else ""
+
+    @property
+    def options(self) -> str:
+        """What restricts the key, such as from="192.0.2.7"."""
+        return key.options if (key := self.parsed) else ""
 
 
 class UnixAccount(models.Model):

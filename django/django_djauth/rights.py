@@ -7,7 +7,7 @@ from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Permission
 from django.db.models import Q
 
-from .models import HostGrant, UnixAccount
+from .models import HostGrant, SshKey, UnixAccount
 
 ORDINARY_SHELLS = ("bash", "csh", "dash", "fish", "ksh", "sh", "tcsh", "zsh")
 
@@ -59,6 +59,17 @@ def is_confined(actor: Any, account: UnixAccount) -> bool:
         and account.user_id == actor.pk
         and PurePosixPath(account.shell).name not in ("", *ORDINARY_SHELLS)
     )
+
+
+def may_change_key(actor: Any, key: SshKey) -> bool:
+    """Whoever could change or delete a restricted key could put it back without its options."""
+    return bool(actor.is_superuser) or not key.options
+
+
+def may_add_key(actor: Any, user: Any, options: str) -> bool:
+    """Where every key of a user is restricted, a new key with other options would lift that."""
+    in_use = {key.options for key in SshKey.objects.filter(user=user) if key.parsed}
+    return bool(actor.is_superuser) or not in_use or "" in in_use or options in in_use
 
 
 def holds_as_much_as(actor: Any, user: Any) -> bool:

@@ -31,6 +31,22 @@ def test_users_manage_their_own_keys_and_nobody_elses(host, ada):
     assert host.ssh(ada, key=key).refused
 
 
+def test_sshd_obeys_a_stored_keys_options(host):
+    ada = add_user(host, password=None)
+    (near, near_line), (forced, forced_line), (old, old_line) = (host.keygen() for _ in range(3))
+    lines = [
+        f'from="127.0.0.9" {near_line}',
+        f'restrict,command="echo \\"only, this\\"" {forced_line}',
+        f'expiry-time="20010101" {old_line}',
+    ]
+    host.ctl("key", "add", ada, "-", input="\n".join(lines))
+    assert host.ctl("key", "add", ada, "-", user=ada, input=near_line, check=False).returncode
+    assert host.ssh(ada, key=near).refused
+    assert host.ssh(ada, key=near, source="127.0.0.9").stdout == f"{ada}\n"
+    assert host.ssh(ada, key=forced).stdout == "only, this\n"
+    assert host.ssh(ada, key=old).refused
+
+
 @pytest.mark.parametrize("place", ["sshd_config", "included file"])
 def test_an_administrators_own_command_wins(host, ada, configure_sshd, change_file, place):
     stored, (own, public) = add_key(host, ada), host.keygen()

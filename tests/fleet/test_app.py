@@ -79,7 +79,7 @@ def test_every_admin_page_opens(make_site):
     ("pasted", "answer"),
     [
         ("-----BEGIN OPENSSH PRIVATE KEY-----\nabc", "This is a private key"),
-        (f'command="sh" {KEY}', "with no options"),
+        (f"cert-authority {KEY}", "let other keys in"),
         (f"{KEY}\n{KEY}", "one key, on one line"),
         (KEY[:60], "cut short"),
         (KEY.replace("ssh-ed25519", "ssh-rsa"), "damaged"),

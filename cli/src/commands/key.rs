@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use djauth_client::api::credentials::{AddKeys, ListKeys, RemoveKey, SshKeys};
+use djauth_shared::text::printable;
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
@@ -11,7 +12,7 @@ use crate::{input, time};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Add the keys of a .pub or authorized_keys file, all or none
+    /// Add the keys of a .pub or authorized_keys file with their restrictions, all or none
     Add {
         user: String,
         /// The file, or - for standard input
@@ -58,19 +59,30 @@ fn key_lines(text: &str) -> Result<Vec<String>, &'static str> {
     if lines().any(|line| is_armour(line) || line.starts_with("PuTTY-User-Key-File")) {
         return Err("holds a private key, which must stay secret. Give the .pub file instead.");
     }
-    if lines().any(|line| line.starts_with("---- BEGIN SSH2 PUBLIC KEY")) {
-        return Err("is in the SSH2 format. Convert it with `ssh-keygen -i -f FILE`.");
+    let mut keys: Vec<String> = Vec::new();
+    // A key in the format of RFC 4716 has several lines, and a PEM key gets one answer.
+    let mut in_block = false;
+    for line in lines().filter(|line| !line.is_empty()) {
+        match keys.last_mut() {
+            Some(block) if in_block => block.extend(["\n", line]),
+            _ if line.starts_with('#') => {}
+            _ => keys.push(line.into()),
+        }
+        if line.starts_with("----") {
+            in_block = line.contains("BEGIN");
+        }
     }
-    let keys = lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
-    Some(keys.map(String::from).collect::<Vec<_>>())
-        .filter(|keys| !keys.is_empty())
-        .ok_or("holds no key")
+    Some(keys).filter(|keys| !keys.is_empty()).ok_or("holds no key")
 }
 
 fn render(reply: &SshKeys) -> String {
     let mut table = Table::new(["FINGERPRINT", "TYPE", "ADDED", "COMMENT"]);
+    let mut restrictions = String::new();
     for key in &reply.keys {
         table.row([&key.fingerprint, &key.algorithm, &time::shown(&key.added_at), &key.comment]);
+        if let Some(options) = &key.options {
+            restrictions += &format!("{} is restricted: {}\n", key.fingerprint, printable(options));
+        }
     }
-    table.render()
+    table.render() + &restrictions
 }

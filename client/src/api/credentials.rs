@@ -5,8 +5,8 @@ use djauth_shared::{Secret, calls, records};
 use super::Done;
 
 records! {
-    /// `key` is the line that sshd gets.
-    SshKey { fingerprint: String, algorithm: String, comment: String, key: String, added_at: String }
+    /// `key` is the line that sshd gets. `options` are those at its start, which restrict it.
+    SshKey { fingerprint: String, algorithm: String, comment: String, key: String, added_at: String, options: Option<String> }
     SshKeys { keys: Vec<SshKey> }
     KeyLines { keys: Vec<String> }
 
@@ -26,8 +26,9 @@ records! {
 }
 
 calls! { "io.djauth.Admin";
-    /// Each of `keys` is one line of a .pub file; all are added or none. In the key and TOTP
-    /// calls a missing `username` is the caller, who needs no permission for their own.
+    /// Each of `keys` is one line of a .pub or authorized_keys file, or one block of RFC 4716;
+    /// all are added or none. In the key and TOTP calls a missing `username` is the caller,
+    /// who needs no permission for their own.
     AddKeys(keys: Vec<String>; username: String) -> SshKeys;
 
     ListKeys(; username: String) -> SshKeys;

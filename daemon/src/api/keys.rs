@@ -4,46 +4,61 @@ use djauth_client::api::Done;
 use djauth_client::api::credentials::{
     AddKeys, GetAuthorizedKeys, KeyLines, ListKeys, RemoveKey, SshKeys,
 };
-use djauth_hashers::ssh_key;
+use djauth_hashers::ssh_key::{self, PublicKey};
 
 use super::Call;
-use super::authority::Need;
+use super::authority::{Authority, Need};
 use crate::error::{Error, Result};
+use crate::model::User;
 use crate::rules::fix;
+use crate::rules::ssh_keys::{self, Rank};
 use crate::store::{credentials, subjects, users};
-
-/// Users add their own, and must not be able to fill the disk.
-const MOST_KEYS: u32 = 100;
 
 /// Replies with the keys that were given.
 pub async fn add(call: &Call<'_>, given: AddKeys) -> Result<SshKeys> {
     let added = call.write(Need::Account, |tx, authority| {
         let user = authority.own_or_managed(tx, given.username.as_deref())?;
         user.ensure_writable()?;
-        let (before, mut fingerprints) = (credentials::keys(tx, user.id)?, Vec::new());
-        for (index, line) in given.keys.iter().enumerate() {
-            let place =
-                if given.keys.len() > 1 { format!("key {}: ", index + 1) } else { String::new() };
-            let key =
-                ssh_key::parse(line).map_err(|error| Error::Invalid(format!("{place}{error}")))?;
-            credentials::add_key(tx, user.id, &key, tx.now)?;
-            if credentials::key_count(tx, user.id)? > MOST_KEYS {
-                return Err(Error::Invalid(format!(
-                    "a user can have at most {MOST_KEYS} keys: remove some first"
-                )));
-            }
-            fingerprints.push(key.fingerprint);
+        let new_keys = parse_all(&given.keys)?;
+        let before = credentials::key_restrictions(tx, user.id)?;
+        let ranks = ssh_keys::may_add(&before, &new_keys, rank(authority, &user))?;
+        for (key, rank) in new_keys.iter().zip(ranks) {
+            credentials::add_key(tx, user.id, key, rank, tx.now)?;
         }
+        let fingerprints: Vec<_> = new_keys.into_iter().map(|key| key.fingerprint).collect();
         let mut keys = credentials::keys(tx, user.id)?;
         keys.retain(|key| fingerprints.contains(&key.fingerprint));
         Ok((user.username, keys, before))
     });
     let (username, keys, before) = added.await?;
-    for key in keys.iter().filter(|key| before.iter().all(|old| old.fingerprint != key.fingerprint))
-    {
-        call.send(call.change("add_key", &username).with("fingerprint", &key.fingerprint));
+    for key in &keys {
+        let options = key.options.as_deref().unwrap_or_default();
+        if before.iter().any(|old| old.fingerprint == key.fingerprint && old.options == options) {
+            continue;
+        }
+        let signal = call.change("add_key", &username).with("fingerprint", &key.fingerprint);
+        call.send(if options.is_empty() { signal } else { signal.with("options", options) });
     }
     Ok(SshKeys { keys })
+}
+
+fn parse_all(texts: &[String]) -> Result<Vec<PublicKey>> {
+    let parse = |(index, text): (usize, &String)| {
+        let place = if texts.len() > 1 { format!("key {}: ", index + 1) } else { String::new() };
+        ssh_key::parse(text).map_err(|error| Error::Invalid(format!("{place}{error}")))
+    };
+    texts.iter().enumerate().map(parse).collect()
+}
+
+/// On their own account, staff are users like any other.
+fn rank(authority: &Authority, owner: &User) -> Rank {
+    if authority.is_administrator() {
+        Rank::Administrator
+    } else if authority.is(owner) {
+        Rank::Owner
+    } else {
+        Rank::Staff
+    }
 }
 
 pub async fn list(call: &Call<'_>, given: ListKeys) -> Result<SshKeys> {
@@ -57,6 +72,8 @@ pub async fn remove(call: &Call<'_>, given: RemoveKey) -> Result<Done> {
     let removed = call.write(Need::Account, |tx, authority| {
         let user = authority.own_or_managed(tx, given.username.as_deref())?;
         user.ensure_writable()?;
+        let stored = credentials::key_restrictions(tx, user.id)?;
+        ssh_keys::may_remove(&stored, &given.fingerprint, rank(authority, &user))?;
         if !credentials::remove_key(tx, user.id, &given.fingerprint)? {
             let list = fix::command("key list", &user.username, "");
             return Err(Error::NotFound(format!(

@@ -14,6 +14,7 @@ pub mod lockout;
 pub mod name_syntax;
 pub mod near_match;
 pub mod reserved_names;
+pub mod ssh_keys;
 pub mod staff;
 pub mod unix_name;
 

@@ -7,10 +7,13 @@ use zeroize::Zeroizing;
 
 use super::Sql;
 use crate::error::Result;
+use crate::rules::ssh_keys::{Rank, Restriction};
 use crate::time::Time;
 
 pub fn keys(db: &Connection, user_id: i64) -> Result<Vec<SshKey>> {
-    let sql = "SELECT fingerprint, algorithm, comment, rtrim(algorithm || ' ' || base64 || ' ' || comment), added_at
+    let sql = "SELECT fingerprint, algorithm, comment,
+            trim(options || ' ' || algorithm || ' ' || base64 || ' ' || comment), added_at,
+            nullif(options, '')
         FROM ssh_keys WHERE user_id = ? ORDER BY fingerprint";
     db.all(sql, [user_id], |row| {
         Ok(SshKey {
@@ -19,15 +22,43 @@ pub fn keys(db: &Connection, user_id: i64) -> Result<Vec<SshKey>> {
             comment: row.get(2)?,
             key: row.get(3)?,
             added_at: row.get::<_, Time>(4)?.to_string(),
+            options: row.get(5)?,
         })
     })
 }
 
-/// A key that the user already has only gets the new comment.
-pub fn add_key(db: &Connection, user_id: i64, key: &PublicKey, now: Time) -> Result<()> {
-    let sql = "INSERT INTO ssh_keys (user_id, fingerprint, algorithm, base64, comment, added_at)
-        VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET comment = excluded.comment";
-    db.run(sql, params![user_id, key.fingerprint, key.algorithm, key.base64, key.comment, now])
+pub fn key_restrictions(db: &Connection, user_id: i64) -> Result<Vec<Restriction>> {
+    let sql = "SELECT fingerprint, options, options_set_by FROM ssh_keys WHERE user_id = ?";
+    db.all(sql, [user_id], |row| {
+        let set_by = match row.get_ref(2)?.as_str()? {
+            "owner" => Rank::Owner,
+            "staff" => Rank::Staff,
+            _ => Rank::Administrator,
+        };
+        Ok(Restriction { fingerprint: row.get(0)?, options: row.get(1)?, set_by })
+    })
+}
+
+/// A key that the user already has gets the new comment and options.
+pub fn add_key(
+    db: &Connection,
+    user_id: i64,
+    key: &PublicKey,
+    set_by: Rank,
+    now: Time,
+) -> Result<()> {
+    let sql = "INSERT INTO ssh_keys
+            (user_id, fingerprint, algorithm, base64, comment, options, options_set_by, added_at)
+        VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
+            comment = excluded.comment, options = excluded.options,
+            options_set_by = excluded.options_set_by";
+    let set_by = match set_by {
+        Rank::Owner => "owner",
+        Rank::Staff => "staff",
+        Rank::Administrator => "administrator",
+    };
+    let PublicKey { fingerprint, algorithm, base64, comment, options } = key;
+    db.run(sql, params![user_id, fingerprint, algorithm, base64, comment, options, set_by, now])
         .map(drop)
 }
 

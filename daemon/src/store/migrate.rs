@@ -14,6 +14,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/0002_upstream.sql"),
     include_str!("migrations/0003_name_owners.sql"),
     include_str!("migrations/0004_bindings.sql"),
+    include_str!("migrations/0005_key_options.sql"),
 ];
 
 pub fn run(db: &mut Connection) -> Result<()> {

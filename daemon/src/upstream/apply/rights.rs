@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use djauth_hashers::ssh_key;
+use djauth_hashers::ssh_key::{self, PublicKey};
 
 use super::super::view::{SiteGrant, View};
 use super::Report;
@@ -10,6 +10,7 @@ use super::groups::PlannedGroups;
 use super::users::PlannedUser;
 use crate::error::Result;
 use crate::model::Permission;
+use crate::rules::ssh_keys::Rank;
 use crate::store::permissions::{self, Grantee};
 use crate::store::{Sql, Tx, credentials, groups};
 
@@ -48,7 +49,7 @@ pub fn store(
 
     let mut grants = Stored::load(tx, USER_GRANTS, |row| Ok((row.get(1)?, row.get(2)?)))?;
     let mut memberships = Stored::load(tx, MEMBERSHIPS, |row| row.get(1))?;
-    let mut keys = Stored::load(tx, KEYS, |row| Ok((row.get(1)?, row.get(2)?)))?;
+    let mut keys = Stored::load(tx, KEYS, |row| Ok((row.get(1)?, row.get(2)?, row.get(3)?)))?;
     for planned in users {
         let PlannedUser { new: user, on_site, .. } = planned;
         let wanted = translate(on_site.map(|user| &user.grants));
@@ -72,7 +73,7 @@ const USER_GRANTS: &str = "SELECT id, permission_id, obj FROM users
     CROSS JOIN user_grants ON user_id = id WHERE site_key IS NOT NULL";
 const MEMBERSHIPS: &str = "SELECT id, group_id FROM users
     CROSS JOIN user_groups ON user_id = id WHERE site_key IS NOT NULL";
-const KEYS: &str = "SELECT id, fingerprint, comment FROM users
+const KEYS: &str = "SELECT id, fingerprint, comment, options FROM users
     CROSS JOIN ssh_keys ON user_id = id WHERE site_key IS NOT NULL";
 
 /// What each followed record has of one kind.
@@ -107,21 +108,36 @@ impl<T: Ord> Stored<T> {
 fn store_keys(
     tx: &Tx,
     PlannedUser { new: user, on_site, .. }: &PlannedUser,
-    stored: &mut Stored<(String, String)>,
+    stored: &mut Stored<(String, String, String)>,
     report: &mut Report,
 ) -> Result<bool> {
-    let mut keys = BTreeMap::new();
+    let mut keys = BTreeMap::<String, PublicKey>::new();
     for line in on_site.iter().flat_map(|user| &user.ssh_keys) {
         match ssh_key::parse(line) {
-            Ok(key) => drop(keys.insert(key.fingerprint.clone(), key)),
+            Ok(key) => match keys.get(&key.fingerprint) {
+                Some(other) if other.options != key.options => {
+                    report.warn(format!(
+                        "{:?} has the ssh key {} twice with different options, and only a restricted \
+                         one holds: delete the other",
+                        user.username, key.fingerprint
+                    ));
+                    if other.options.is_empty() {
+                        keys.insert(key.fingerprint.clone(), key);
+                    }
+                }
+                _ => drop(keys.insert(key.fingerprint.clone(), key)),
+            },
             Err(why) => {
                 report.warn(format!("an ssh key of {:?} is left out: {why}", user.username))
             }
         }
     }
-    let wanted = keys.values().map(|key| (key.fingerprint.clone(), key.comment.clone())).collect();
-    stored.change(user.id, &wanted, |(fingerprint, _), on| match keys.get(fingerprint) {
-        Some(key) if on => credentials::add_key(tx, user.id, key, tx.now),
+    let wanted = keys
+        .values()
+        .map(|key| (key.fingerprint.clone(), key.comment.clone(), key.options.clone()))
+        .collect();
+    stored.change(user.id, &wanted, |(fingerprint, ..), on| match keys.get(fingerprint) {
+        Some(key) if on => credentials::add_key(tx, user.id, key, Rank::Administrator, tx.now),
         _ => credentials::remove_key(tx, user.id, fingerprint).map(drop),
     })
 }

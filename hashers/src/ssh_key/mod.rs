@@ -1,4 +1,9 @@
 //! OpenSSH public keys. What passes here is later handed to sshd as a line of `authorized_keys`.
+//!
+//! The companion app has the same rule. `tests/cases/ssh_keys.json` holds both to it.
+
+mod options;
+mod rfc4716;
 
 use std::fmt;
 
@@ -17,6 +22,8 @@ const DAMAGED: Error =
 
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct PublicKey {
+    /// Such as `restrict,from="192.0.2.7"`, as they were written. Empty for most keys.
+    pub options: String,
     pub algorithm: String,
     pub base64: String,
     pub comment: String,
@@ -27,6 +34,9 @@ pub struct PublicKey {
 /// The line for `authorized_keys`.
 impl fmt::Display for PublicKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.options.is_empty() {
+            write!(f, "{} ", self.options)?;
+        }
         let space = if self.comment.is_empty() { "" } else { " " };
         write!(f, "{} {}{space}{}", self.algorithm, self.base64, self.comment)
     }
@@ -50,18 +60,28 @@ fn shape(algorithm: &str) -> Option<Shape> {
     })
 }
 
-/// Reads the content of a `.pub` file: `ALGORITHM BASE64 [COMMENT]`.
-pub fn parse(line: &str) -> Result<PublicKey, Error> {
-    let line = line.trim_start_matches('\u{feff}').trim();
+/// Reads one key: a line of the form `[OPTIONS] ALGORITHM BASE64 [COMMENT]`, or a block of RFC 4716.
+pub fn parse(text: &str) -> Result<PublicKey, Error> {
+    let text = text.trim_start_matches('\u{feff}').trim();
+    match text.strip_prefix(rfc4716::BEGIN) {
+        Some(block) => parse_line(rfc4716::to_line(block)?.trim()),
+        None => parse_line(text),
+    }
+}
+
+fn parse_line(line: &str) -> Result<PublicKey, Error> {
     if let Some(reason) = not_one_line(line) {
         return Err(Error::SshKey(reason));
     }
-    let (algorithm, rest) = first_word(line);
+    let has_options = line.split_whitespace().position(is_key_type).is_some_and(|at| at > 0);
+    let (options, key) = if has_options { options::split_off(line)? } else { ("", line) };
+    let (algorithm, rest) = first_word(key);
     let (base64, comment) = first_word(rest);
     let shape = shape(algorithm).ok_or_else(|| Error::SshKey(unsupported(algorithm, rest)))?;
     let blob = STANDARD.decode(base64).map_err(|_| DAMAGED)?;
     check_blob(Fields(&blob), algorithm, &shape)?;
     Ok(PublicKey {
+        options: options.into(),
         algorithm: algorithm.into(),
         base64: base64.into(),
         comment: comment.replace('\t', " "),
@@ -84,8 +104,6 @@ fn not_one_line(text: &str) -> Option<&'static str> {
         || text.starts_with("PuTTY-User-Key-File")
     {
         "this is a private key, which must stay secret; give the .pub file beside it"
-    } else if text.starts_with("---- BEGIN SSH2 PUBLIC KEY") {
-        "the key is in the SSH2 format; convert it with `ssh-keygen -i -f FILE`"
     } else if text.starts_with("-----BEGIN") {
         "the key is in a PEM format; convert it with `ssh-keygen -i -m PKCS8 -f FILE`"
     } else if text.contains(['\n', '\r']) {
@@ -99,13 +117,17 @@ fn not_one_line(text: &str) -> Option<&'static str> {
     })
 }
 
+fn is_key_type(word: &str) -> bool {
+    shape(word).is_some() || word == "ssh-dss" || word.ends_with("-cert-v01@openssh.com")
+}
+
 fn unsupported(first_word: &str, rest: &str) -> &'static str {
     if first_word == "ssh-dss" {
         "DSA keys are too weak; make a new key with `ssh-keygen -t ed25519`"
     } else if first_word.ends_with("-cert-v01@openssh.com") {
         "this is a certificate; give the plain public key, or use sshd's TrustedUserCAKeys"
-    } else if rest.split_whitespace().any(|word| shape(word).is_some()) {
-        "options such as command= or from= are not accepted; remove everything before the key's type"
+    } else if rest.split_whitespace().any(is_key_type) {
+        "the key's options are malformed; put commas and no spaces between them"
     } else {
         "this is not an ssh public key; expected a line like `ssh-ed25519 AAAA... comment`"
     }
