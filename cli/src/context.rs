@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use djauth_client::api::{Changed, Done};
 use djauth_client::{ADMIN_SOCKET, Client, DEFAULT_TIMEOUT, Error, Method};
+use djauth_shared::{paths, restart};
 use serde::Serialize;
 
 use crate::failure::{Answer, Failure, Kind, Outcome};
@@ -70,6 +71,18 @@ impl Context {
     /// One call on a connection of its own, so that none stands idle during a prompt.
     pub fn call<M: Method>(&self, call: &M) -> Result<M::Reply, Failure> {
         self.connect()?.call(call).map_err(|error| self.failure(error))
+    }
+
+    /// As [`Self::call`], but waits while this host's daemon starts. The call may be made twice.
+    pub fn call_across_restart<M: Method>(&self, call: &M) -> Result<M::Reply, Failure> {
+        if !self.is_host_daemon() {
+            return self.call(call);
+        }
+        let start_timeout = self.chosen_timeout.unwrap_or(restart::START_TIMEOUT);
+        restart::retry(Path::new(paths::EXPECTED), start_timeout, || {
+            Client::connect_to(&self.socket, Some(self.timeout()))?.call(call)
+        })
+        .map_err(|error| self.failure(error))
     }
 
     /// Makes a call and prints its reply: as JSON, or as the text that `render` makes of it.

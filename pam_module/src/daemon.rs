@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use djauth_shared::pam::Ping;
-use djauth_shared::paths::{ADMIN_SOCKET, PAM_SOCKET};
+use djauth_shared::paths::{ADMIN_SOCKET, EXPECTED, PAM_SOCKET};
+use djauth_shared::restart;
 use djauth_shared::varlink::{Connection, Error, Method};
 
 /// A password check may stand in a long queue. This is within sshd's default of two minutes.
@@ -13,6 +14,8 @@ const QUEUE_WAIT: Duration = Duration::from_secs(90);
 #[derive(Clone, Copy)]
 pub struct Daemon {
     pub timeout: Duration,
+    /// How long to wait for a daemon that is starting or restarting.
+    pub start_timeout: Duration,
 }
 
 impl Daemon {
@@ -20,21 +23,29 @@ impl Daemon {
         Ok(Connection::open(Path::new(socket), Some(self.timeout))?)
     }
 
+    fn retry<T>(self, call: impl FnMut() -> Result<T, Error>) -> Result<T, Error> {
+        restart::retry(Path::new(EXPECTED), self.start_timeout, call)
+    }
+
     /// For what the daemon answers at once.
     pub fn ask<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
-        self.open(PAM_SOCKET)?.call(call)
+        self.retry(|| self.open(PAM_SOCKET)?.call(call))
     }
 
     /// For what may have to wait its turn. A frozen daemon still costs only the time-out.
     pub fn ask_patiently<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
-        let mut connection = self.open(PAM_SOCKET)?;
-        connection.call(&Ping::new())?;
-        connection.set_timeout(Some(self.timeout.max(QUEUE_WAIT)));
-        connection.call(call)
+        self.retry(|| {
+            let mut connection = self.open(PAM_SOCKET)?;
+            connection.call(&Ping::new())?;
+            connection.set_timeout(Some(self.timeout.max(QUEUE_WAIT)));
+            connection.call(call)
+        })
     }
 
     pub fn ask_as_administrator<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
-        self.ask(&Ping::new())?;
-        Self { timeout: self.timeout.max(QUEUE_WAIT) }.open(ADMIN_SOCKET)?.call(call)
+        self.retry(|| {
+            self.open(PAM_SOCKET)?.call(&Ping::new())?;
+            Self { timeout: self.timeout.max(QUEUE_WAIT), ..self }.open(ADMIN_SOCKET)?.call(call)
+        })
     }
 }

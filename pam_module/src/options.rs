@@ -3,6 +3,8 @@
 use std::ffi::CStr;
 use std::time::Duration;
 
+use djauth_shared::restart::START_TIMEOUT;
+
 #[derive(Debug, PartialEq)]
 pub struct Options {
     /// Accept a password that is the empty string.
@@ -11,6 +13,8 @@ pub struct Options {
     pub remote_user: bool,
     /// How long the daemon may take to show that it is alive.
     pub timeout: Duration,
+    /// How long the account check of one of our users waits for a daemon that is starting.
+    pub start_timeout: Duration,
 }
 
 /// `pam_get_authtok` reads these itself.
@@ -19,8 +23,12 @@ const LIBPAMS: [&str; 4] = ["try_first_pass", "use_first_pass", "use_authtok", "
 impl Options {
     /// Also returns the arguments that mean nothing. A typo must not lock anyone out.
     pub fn parse(args: &[&CStr]) -> (Self, Vec<String>) {
-        let mut options =
-            Self { nullok: false, remote_user: false, timeout: Duration::from_secs(10) };
+        let mut options = Self {
+            nullok: false,
+            remote_user: false,
+            timeout: Duration::from_secs(10),
+            start_timeout: START_TIMEOUT,
+        };
         let mut unknown = Vec::new();
         for arg in args.iter().map(|arg| arg.to_string_lossy()) {
             let (name, value) = arg.split_once('=').unzip();
@@ -28,7 +36,8 @@ impl Options {
                 ("nullok", None) => options.nullok = true,
                 ("remote_user", None) => options.remote_user = true,
                 ("timeout", Some(Ok(seconds @ 1..=3600))) => {
-                    options.timeout = Duration::from_secs(seconds)
+                    options.timeout = Duration::from_secs(seconds);
+                    options.start_timeout = options.timeout;
                 }
                 (name, _) if LIBPAMS.contains(&name) => {}
                 _ => unknown.push(arg.into_owned()),

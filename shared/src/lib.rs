@@ -2,6 +2,7 @@
 
 pub mod pam;
 pub mod paths;
+pub mod restart;
 mod secret;
 pub mod snapshot;
 pub mod text;

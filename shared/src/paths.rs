@@ -7,3 +7,5 @@ pub const RUNTIME_DIR: &str = "/run/djauth";
 pub const PAM_SOCKET: &str = "/run/djauth/pam.sock";
 pub const ADMIN_SOCKET: &str = "/run/djauth/admin.sock";
 pub const SNAPSHOT: &str = "/var/lib/djauth/accounts.snapshot";
+/// Exists while systemd runs the daemon, or is about to start or restart it.
+pub const EXPECTED: &str = "/run/djauth/expected";

@@ -5,6 +5,9 @@ from contextlib import contextmanager
 
 from support import Host
 
+# What would change the host for every other suite. The files that need any of it share one root.
+EXTRA_PACKAGES = ("apparmor", "at", "pkexec", "polkitd")
+
 
 @contextmanager
 def daemon_state(host: Host, state: str) -> Iterator[None]:

@@ -31,7 +31,7 @@ pub fn run(context: &Context, Args { name, uid }: Args) -> Outcome {
     } else {
         let mut call = GetAuthorizedKeys::new(name);
         call.uid = uid;
-        context.with_default_timeout(TIMEOUT).call(&call)?
+        context.with_default_timeout(TIMEOUT).call_across_restart(&call)?
     };
     context.out.show(&reply, |reply| lines(&reply.keys))?;
     Ok(Answer::Yes)

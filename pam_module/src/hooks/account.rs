@@ -1,10 +1,13 @@
 //! PAM account. Key logins, cron and NOPASSWD sudo come only through here.
 
+use std::time::Duration;
+
 use djauth_shared::pam::{CheckAccount, Outcome, is_sudo};
 use djauth_shared::varlink::Error;
 use pam::constants::PamResultCode as Code;
 
 use super::{Answer, Hook};
+use crate::daemon::Daemon;
 use crate::owner::Owner;
 use crate::system::process;
 
@@ -30,18 +33,24 @@ pub fn check(hook: &mut Hook) -> Answer {
     if is_sudo(&call.origin.service) {
         call = call.gids(process::gids().ok_or(Code::PAM_SYSTEM_ERR)?);
     }
-    let daemon = hook.daemon;
+    let needs_an_answer = match owner {
+        Owner::Djauth(_) => true,
+        Owner::Cached(uid) => USUAL_UIDS.contains(&uid),
+        // It may be a virtual user of another module. It is refused only if the daemon knows it, as
+        // it does a user who was deleted a moment ago.
+        Owner::Nobody | Owner::Other => remote_user,
+    };
+    // What starts at boot gets no second try, so it waits for the whole start of the daemon.
+    let start_timeout = if needs_an_answer { hook.options.start_timeout } else { Duration::ZERO };
+    let daemon = Daemon { start_timeout, ..hook.daemon };
     let ask = |call: &CheckAccount| {
         if remote_user { daemon.ask_patiently(call) } else { daemon.ask(call) }
     };
     let answer = ask(&call);
     let passes_through = match (&owner, &answer) {
-        // It may be a virtual user of another module. It is refused only if the daemon knows it, as
-        // it does a user who was deleted a moment ago.
-        (Owner::Nobody, Err(_)) => !remote_user,
         (Owner::Cached(_), Err(Error::Refused(refusal))) if refusal.name == NOT_FOUND => true,
-        (Owner::Cached(uid), Err(_)) => !USUAL_UIDS.contains(uid),
-        _ => false,
+        (_, Err(_)) => !needs_an_answer,
+        (_, Ok(_)) => false,
     };
     if passes_through {
         return Err(Code::PAM_IGNORE);

@@ -46,8 +46,8 @@ impl<'a> Hook<'a> {
         phase: fn(&mut Self) -> Answer,
     ) -> Code {
         let (options, unknown) = Options::parse(args);
-        let mut hook =
-            Self { pam: Handle(pamh), daemon: Daemon { timeout: options.timeout }, options, flags };
+        let daemon = Daemon { timeout: options.timeout, start_timeout: options.timeout };
+        let mut hook = Self { pam: Handle(pamh), daemon, options, flags };
         unknown
             .iter()
             .for_each(|arg| hook.pam.log(&format!("ignoring the unknown argument {arg}")));
