@@ -21,11 +21,15 @@ if [ -z "${PAMDIR-}" ]; then
 fi
 : "${PAMDIR:?cannot find the directory of pam_unix.so: set it}" "${LIBDIR:=${PAMDIR%/*}}"
 
+# The settings that an install has put into /etc. One that is missing has been deleted on purpose.
+offered=$DESTDIR$PREFIX/share/djauth/settings
+
 files() {
     copy 755 "$BIN_DIR/djauthd" "$PREFIX/sbin/djauthd"
     copy 755 "$BIN_DIR/djauthctl" "$PREFIX/bin/djauthctl"
     copy 644 "$BIN_DIR/libpam_djauth.so" "$PAMDIR/pam_djauth.so"
     copy 644 "$BIN_DIR/libnss_djauth.so" "$LIBDIR/libnss_djauth.so.2"
+    copy 755 "$BIN_DIR/djauth-trim-lastlog" "$PREFIX/libexec/djauth/trim-lastlog"
     for script in packaging/libexec/*; do
         fill 755 "$script" "$PREFIX/libexec/djauth/${script##*/}"
     done
@@ -38,6 +42,12 @@ files() {
         copy 644 "$profile" "$PREFIX/share/pam-configs/${profile##*/}"
     done
     setting 440 packaging/sudoers /etc/sudoers.d/0-djauth
+    setting 644 packaging/polkit.rules /etc/polkit-1/rules.d/49-djauth.rules
+    # From AppArmor 4.1, nameservice-strict is the part of nameservice that allows no network.
+    for abstraction in nameservice nameservice-strict authentication; do
+        setting 644 "packaging/apparmor/${abstraction%-strict}" \
+            "/etc/apparmor.d/abstractions/$abstraction.d/djauth"
+    done
     setting 644 packaging/fail2ban/djauth.conf /etc/fail2ban/filter.d/djauth.conf
     for page in man/*.[1-8]; do
         copy 644 "$page" "$PREFIX/share/man/man${page##*.}/${page##*/}"
@@ -59,7 +69,11 @@ install)
         mv "$DESTDIR$3.new" "$DESTDIR$3"
     }
     fill() { sed "s|@PREFIX@|$PREFIX|g" "$2" >"$scratch" && copy "$1" "$scratch" "$3"; }
-    setting() { [ -e "$DESTDIR$3" ] || copy "$@"; }
+    setting() {
+        if grep -qxF "$3" "$offered"; then return; fi
+        [ -e "$DESTDIR$3" ] || copy "$@"
+        echo "$3" >>"$offered"
+    }
     completions() { "$BIN_DIR/djauthctl" completions "$1" >"$scratch"; copy 644 "$scratch" "$2"; }
     if [ ! -x "$BIN_DIR/djauthd" ]; then
         echo "$BIN_DIR/djauthd is not built: run make first" >&2
@@ -67,8 +81,20 @@ install)
     fi
     scratch=$(mktemp)
     trap 'rm -f "$scratch"' EXIT
-    mkdir -p "$DESTDIR/etc/djauth"
+    mkdir -p "$DESTDIR/etc/djauth" "${offered%/*}"
+    # The first release kept no such list, and had its sudoers file under another name.
+    from_first_release=
+    if [ ! -e "$offered" ]; then
+        if [ -e "$DESTDIR$PREFIX/sbin/djauthd" ]; then
+            from_first_release=yes
+            printf '%s\n' /etc/sudoers.d/0-djauth /etc/fail2ban/filter.d/djauth.conf >"$offered"
+        elif [ -e "$DESTDIR/etc/sudoers.d/djauth" ]; then
+            from_first_release=yes
+        fi
+    fi
+    touch "$offered"
     files
+    [ -z "$from_first_release" ] || DESTDIR=$DESTDIR packaging/libexec/move-sudoers
     ;;
 uninstall)
     # A stack that names a missing module refuses everyone, local users too.
@@ -82,6 +108,7 @@ uninstall)
     completions() { rm -f "$DESTDIR$2"; }
     files
     rm -f "$DESTDIR/etc/ssh/sshd_config.d/zz-djauth.conf"
+    rm -rf "${offered%/*}" "$DESTDIR/var/lib/djauth-setup"
     rm -rf "$DESTDIR$PREFIX/share/doc/djauth" "$DESTDIR$PREFIX/libexec/djauth"
     rmdir "$DESTDIR/etc/djauth" "$DESTDIR$UNITDIR/ssh.service.d" 2>/dev/null || true
     ;;

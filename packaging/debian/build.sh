@@ -18,6 +18,9 @@ if dpkg --search "/usr/$libraries/security/pam_unix.so" >/dev/null 2>&1; then us
 DESTDIR=$tree PREFIX=/usr PAMDIR=$usr/$libraries/security LIBDIR=/usr/$libraries \
     UNITDIR=$usr/lib/systemd/system ZSH_FUNCTIONS=vendor-completions packaging/install.sh install
 
+# dpkg keeps its own list of settings.
+rm -r "$tree/usr/share/djauth"
+
 cat >"$documents/changelog" <<END
 djauth ($VERSION) unstable; urgency=medium
 
@@ -37,7 +40,7 @@ gzip -9n "$documents/changelog" "$tree"/usr/share/man/man*/*
 } >"$documents/copyright"
 
 mkdir "$tree/DEBIAN"
-install -m 755 packaging/debian/postinst packaging/debian/prerm packaging/debian/postrm "$tree/DEBIAN"
+install -m 755 packaging/debian/pre* packaging/debian/post* "$tree/DEBIAN"
 echo 'activate-noawait ldconfig' >"$tree/DEBIAN/triggers"
 (cd "$tree" && find etc -type f | sort | sed 's|^|/|' >DEBIAN/conffiles)
 (cd "$tree" && find . -type f ! -path './etc/*' ! -path './DEBIAN/*' -printf '%P\n' | sort |
@@ -45,6 +48,7 @@ echo 'activate-noawait ldconfig' >"$tree/DEBIAN/triggers"
 
 echo 'Source: djauth' >"$work/debian/control"
 linked=$(cd "$work" && dpkg-shlibdeps -O --warnings=0 "$tree"/usr/*bin/* \
+    "$tree/usr/libexec/djauth/trim-lastlog" \
     "$tree$usr/$libraries/security/pam_djauth.so" "$tree/usr/$libraries/libnss_djauth.so.2")
 cat >"$tree/DEBIAN/control" <<END
 Package: djauth
@@ -53,7 +57,7 @@ Architecture: $architecture
 Maintainer: $MAINTAINER
 Installed-Size: $(du -sk --apparent-size "$tree" | cut -f1)
 Depends: ${linked#*=}, libpam-modules, libpam-runtime, procps, systemd | systemd-sysusers
-Recommends: sudo
+Recommends: sudo | sudo-rs
 Suggests: fail2ban, openssh-server
 Section: admin
 Priority: optional

@@ -21,13 +21,29 @@ install -D -m 644 -t %{buildroot}/usr/share/licenses/djauth LICENSE-APACHE LICEN
 chmod 755 %{buildroot}%{_libdir}/security/pam_djauth.so %{buildroot}%{_libdir}/libnss_djauth.so.2
 # These are for pam-auth-update and for Debian's sshd unit.
 rm -r %{buildroot}/usr/share/pam-configs %{buildroot}/usr/lib/systemd/system/ssh.service.d
+# rpm keeps its own list of settings.
+rm -r %{buildroot}/usr/share/djauth
+
+%pre
+# The first release had no move-sudoers, and had its sudoers file under another name.
+if [ "$1" -gt 1 ] && [ ! -e /usr/libexec/djauth/move-sudoers ]; then
+    mkdir -p /var/lib/djauth-setup
+    touch /var/lib/djauth-setup/sudoers
+fi
 
 %post
+if [ -e /var/lib/djauth-setup/sudoers ]; then
+    /usr/libexec/djauth/move-sudoers
+    rm /var/lib/djauth-setup/sudoers
+fi
 systemd-sysusers djauth.conf
 ldconfig
 if [ -d /run/systemd/system ]; then
     systemctl daemon-reload
+    # Account checks then wait through the restart, also of a daemon that was started without this.
+    systemctl start djauthd-expected.service
     systemctl try-restart djauthd.service
+    if systemctl --quiet is-active apparmor.service; then systemctl reload apparmor.service; fi
 fi
 if [ "$1" = 1 ]; then
     echo "djauth is installed but not switched on: see /usr/share/doc/djauth/docs/install.md"
@@ -41,7 +57,8 @@ if [ "$1" = 0 ]; then
         exit 1
     fi
     /usr/libexec/djauth/configure-sshd --remove
-    systemctl disable --now djauthd.service djauth-nscd.path || :
+    systemctl disable --now djauthd.service djauth-nscd.path djauth-lastlog.path || :
+    rm -rf /var/lib/djauth-setup
 fi
 
 %postun
@@ -49,8 +66,11 @@ ldconfig
 
 %files
 %dir /etc/djauth
-%config(noreplace) /etc/fail2ban/filter.d/djauth.conf
-%config(noreplace) /etc/sudoers.d/0-djauth
+# With missingok, an upgrade does not bring back a file that was deleted.
+%config(missingok,noreplace) /etc/apparmor.d/abstractions/*.d/djauth
+%config(missingok,noreplace) /etc/fail2ban/filter.d/djauth.conf
+%config(missingok,noreplace) /etc/polkit-1/rules.d/49-djauth.rules
+%config(missingok,noreplace) /etc/sudoers.d/0-djauth
 /usr/bin/djauthctl
 /usr/sbin/djauthd
 %{_libdir}/libnss_djauth.so.2

@@ -80,6 +80,14 @@ def test_an_administrators_own_rule_works_until_the_user_leaves_the_group(host, 
         assert shell.run("sudo -n id -un 2>/dev/null") == ""
 
 
+@pytest.mark.parametrize("file", ["00-admins", "90-deploy", "ansible"])
+def test_an_administrators_own_rule_wins_over_ours(host, admin, change_file, file):
+    assert not host.succeeds("sudo -n true", user=admin)
+    change_file(f"/etc/sudoers.d/{file}", f"{admin} ALL=(ALL) NOPASSWD: ALL, !/usr/bin/id\n", 0o440)
+    assert host.succeeds("sudo -n true", user=admin)
+    assert sudo(host, admin) == ""
+
+
 def test_nopasswd_does_not_outlast_access(host, ada, sudoers, revocation):
     sudoers(f"{ada} ALL=(ALL) NOPASSWD: ALL")
     assert host.out("sudo -n id -un", user=ada) == "root"
