@@ -66,6 +66,10 @@ class Pair:
             deny=deny,
         )
 
+    def accept(self, names):
+        """The oracle's deny list goes by the names of the moment; see test_config_names.py."""
+        self.connection.call("io.djauth.Admin.Reload", accept=names)
+
     def ask_django(self, method, /, **parameters):
         print(json.dumps([method, parameters]), file=self.django.stdin, flush=True)
         return json.loads(self.django.stdout.readline())

@@ -8,7 +8,7 @@ USERNAMES = [
     *("-rf", "a.b+c@example.org", "x" * 150, "é" * 150),
 ]
 BAD_USERNAMES = ["", "a b", "ada\n", "a:b", "o'neil", "y" * 151, "\N{KEY}"]
-GROUPS = ["ops", "Ops", "banned", "Awesome Users", "sudo", "a:b,c\n", "'; --", " ", "\N{KEY}" * 150]
+GROUPS = ["ops", "Ops", "Banned", "Awesome Users", "sudo", "a:b,c\n", "'; --", " ", "\N{KEY}" * 150]
 BAD_GROUPS = ["", "g" * 151]
 APPS = ["polls", "polls_archive", "Polls", "auth"]
 MODELS = ["question", "choice"]
@@ -21,7 +21,7 @@ EMAILS = ["", "Ada@EXAMPLE.Org", " a@B@İΣ.DE ", " no at ", "@", "e" * 250 + "@
 PASSWORDS = ["correct horse", "Correct horse", "", " ", "ü\0\n\N{KEY}", "long" * 2000]
 TIMES = ["2001-02-03T04:05:06.000007Z", "1969-12-31T23:59:59+02:00"]
 ACTIONS = ["add"] * 6 + ["set", "set", "remove", "remove", "clear"]
-DENY = {"users": ["eve", "lee"], "groups": ["banned"]}
+DENY = {"users": ["eve", "lee"], "groups": ["Banned"]}
 AUTHENTICATING = ["model", "allow_all_users_model", "remote_user", "allow_all_users_remote_user"]
 
 
@@ -90,6 +90,7 @@ class RandomSite:
         if renamed := self.compare("UpdateUser", username=old, new_username=new):
             self.users[self.users.index(old)] = renamed["user"]["username"]
             self.passwords[renamed["user"]["username"]] = self.passwords.pop(old, None)
+            self.pair.accept(DENY["users"])
 
     def delete_user(self):
         if self.compare("DeleteUser", username=(name := self.user())) is not None:
@@ -103,10 +104,12 @@ class RandomSite:
         old, new = self.group(), self.new_name(GROUPS, BAD_GROUPS)
         if self.compare("UpdateGroup", name=old, new_name=new):
             self.groups[self.groups.index(old)] = new
+            self.pair.accept(DENY["groups"])
 
     def delete_group(self):
         if self.compare("DeleteGroup", name=(name := self.group())) is not None:
             self.groups.remove(name)
+            self.pair.accept(DENY["groups"])
 
     def create_permission(self):
         perm = f"{self.pick(APPS)}.{self.new_name(CODENAMES, ['', 'c' * 101])}"

@@ -12,12 +12,25 @@ from .authenticator import Authenticator
 from .journal import Journal
 from .programs import login, pamtester, su
 
-STRANGER, OWNER = "127.0.0.66", "127.0.0.2"
+STRANGER, OWNER = "203.0.113.66", "203.0.113.2"
+
+# SIOCSIFADDR. On the loopback device, the address's whole /24 becomes the host's own.
+ADD_ADDRESSES = """
+import fcntl, socket, struct
+request = struct.pack("16sH2x4s16x", b"lo:1", socket.AF_INET, socket.inet_aton("203.0.113.1"))
+fcntl.ioctl(socket.socket(), 0x8916, request)
+"""
+
+
+def add_addresses(host):
+    """All of 127.0.0.0/8 is one source, so the tests need other addresses inside the host."""
+    host.run(["python3", "-c", ADD_ADDRESSES])
 
 
 @pytest.fixture(scope="module", autouse=True)
 def three_failures_lock(host):
     host.configure("[lockout]\nmax_failures = 3")
+    add_addresses(host)
 
 
 def guess(host, user, times, source=STRANGER):
@@ -73,6 +86,14 @@ def test_a_failure_with_no_address_is_counted_by_what_is_known(host, ada):
     assert failures(host, ada) == {"service:login": 1, "local:nobody": 1, "host:box.example.org": 1}
 
 
+def test_a_password_at_the_consoles_name_prompt_is_in_no_log(host, journal):
+    typed = "Tr0ub4dor-3"
+    login(host, typed, WRONG_PASSWORD)
+    journal.wait("user_login_failed", user="*" * 20, service="login")
+    host.wait_for_syslog("FAILED LOGIN")
+    assert typed not in host.read("/var/log/auth.log")
+
+
 def test_wrong_codes_count_across_addresses_but_a_recovery_code_gets_in(
     host, ada, keyboard_interactive
 ):
@@ -82,7 +103,7 @@ def test_wrong_codes_count_across_addresses_but_a_recovery_code_gets_in(
         return host.ssh(ada, answers=[PASSWORD, code], method=keyboard_interactive, source=source)
 
     with ThreadPoolExecutor(3) as pool:
-        guesses = pool.map(ssh, [phone.used_code] * 3, ["127.0.0.61", "127.0.0.62", "127.0.0.63"])
+        guesses = pool.map(ssh, [phone.used_code] * 3, [f"203.0.113.{n}" for n in (61, 62, 63)])
         assert all(guess.refused for guess in guesses)
     assert failures(host, ada)["any"] == 3
     assert ssh(phone.next_code(), OWNER).refused
@@ -92,6 +113,7 @@ def test_wrong_codes_count_across_addresses_but_a_recovery_code_gets_in(
 def test_fail2ban_bans_the_true_address_and_no_other(make_host):
     host = make_host()
     host.install()
+    add_addresses(host)
     ada = add_user(host)
     # The manual's jail. The host has no firewall.
     jail = "[djauth]\nenabled = true\nbackend = systemd\nmaxretry = 1\nbanaction = dummy\n"

@@ -2,12 +2,14 @@
 
 import base64
 import hmac
+import sqlite3
 import struct
 import time
+from contextlib import closing
 
 import pytest
 
-from support import Daemon
+from support import Daemon, wait_for
 
 from .logins import LOCAL_USER, PASSWORD, add_user, attempt, pam
 
@@ -102,3 +104,61 @@ def test_wrong_codes_count_from_any_source_and_a_recovery_code_gets_past(daemon)
     assert failures(daemon, "bob")["any"] == 2
     owner = {"rhost": "192.0.2.9"}
     assert [verify(daemon, "bob", codes[0], owner) for _ in range(2)] == ["allowed", "refused"]
+
+
+def test_each_ipv4_client_has_one_count_and_so_has_loopback(daemon):
+    add_user(daemon, "nat")
+    for rhost in ("64:ff9b::192.0.2.7", "64:ff9b::192.0.2.8", "192.0.2.8", "127.0.0.9", "::1"):
+        assert outcome(daemon, "nat", "wrong", {"rhost": rhost}) == "refused"
+    assert failures(daemon, "nat") == {"127.0.0.1": 2, "192.0.2.7": 1, "192.0.2.8": 2}
+    assert outcome(daemon, "nat", PASSWORD, {"rhost": "127.3.2.1"}) == "locked_out"
+    assert outcome(daemon, "nat", PASSWORD, {"rhost": "64:ff9b::192.0.2.9"}) == "allowed"
+
+
+def test_failures_under_a_clock_that_ran_ahead_last_their_configured_time(make_daemon):
+    daemon = make_daemon("lockout.max_failures = 1")
+    add_user(daemon, "ada")
+    assert outcome(daemon, "ada", "wrong", {}) == "refused"
+    daemon.stop()
+    with closing(sqlite3.connect(daemon.database)) as db, db:
+        assert db.execute("UPDATE failures SET last_at = last_at + 28800000000").rowcount == 1
+    daemon.config.write_text("lockout = { max_failures = 1, duration_seconds = 1 }")
+    daemon.start()
+    wait_for(lambda: outcome(daemon, "ada", PASSWORD, {}) == "allowed")
+
+
+@pytest.mark.parametrize("name", ["djauthctl", "passwd"])
+def test_a_reset_lifts_the_lockouts_of_passwords_and_names_that_of_codes(daemon, name):
+    add_user(daemon, name)
+    enrol(daemon, name)
+    for _ in range(2):
+        outcome(daemon, name, "wrong", {})
+        verify(daemon, name, "wrong", {"rhost": "192.0.2.1"})
+    new = "battery staple"
+    if name == "passwd":
+        given = {"user": name, "new_password": new, "origin": {"service": "passwd"}}
+        said = str(daemon.call("Pam.ResetPassword", **given)["messages"])
+    else:
+        said = daemon.ctl("user", "passwd", name, "--password-stdin", input=new).stderr
+    assert "lockout is lifted" in said and f"djauthctl lockout clear {name}" in said
+    assert failures(daemon, name) == {"any": 2}
+    assert outcome(daemon, name, new, {}) == "code_required"
+
+
+def test_a_password_typed_as_a_name_is_kept_nowhere(daemon, tmp_path):
+    typed = "Tr0ub4dor&3"
+    add_user(daemon, "Known", unix_name="")
+    outcomes = [outcome(daemon, typed, "x", {"tty": "tty1"}) for _ in range(3)]
+    assert outcomes == ["refused", "refused", "locked_out"]
+    assert outcome(daemon, "another", "x", {}) == "refused"
+    assert outcome(daemon, typed, "x", {}, LOCAL_USER) == "refused"
+    outcome(daemon, "Known", "x", {})
+    outcome(daemon, "stranger", "x", {"rhost": "192.0.2.7"})
+    wait_for(lambda: 'user="stranger"' in str(daemon.syslog()))
+    assert 'user="Known"' in str(daemon.syslog())
+    assert f'user_locked_out user="{"*" * 20}"' in str(daemon.syslog())
+    daemon.ctl("backup", tmp_path / "backup")
+    shown = [daemon.ctl(*words).stdout for words in (["lockout", "list"], ["events"])]
+    assert typed not in str([*shown, daemon.syslog(), daemon.stderr()])
+    for path in (tmp_path / "backup", *daemon.state_dir.iterdir()):
+        assert typed.encode() not in path.read_bytes()

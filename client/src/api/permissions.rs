@@ -16,7 +16,7 @@ records! {
     /// Who was given a permission: a user or a group.
     Holder { username: Option<String>, group: Option<String>, obj: Option<String> }
 
-    PermissionDetails { permission: Permission, holders: Vec<Holder> }
+    PermissionDetails { permission: Permission, holders: Vec<Holder>, warnings: Vec<String> }
     Permissions { permissions: Vec<Permission> }
     ContentTypes { content_types: Vec<ContentType> }
 }

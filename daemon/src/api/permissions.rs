@@ -12,6 +12,7 @@ use super::authority::{Authority, Need};
 use crate::error::{Error, Result};
 use crate::model::Permission;
 use crate::rules::fields::{LABEL_LIMIT, PERMISSION_NAME_LIMIT, check_required, split_perm};
+use crate::rules::{fix, host_object};
 use crate::store::permissions;
 
 const VIEW: Need = Need::Perm("auth.view_permission");
@@ -26,6 +27,7 @@ fn details(db: &Connection, permission: Permission) -> Result<PermissionDetails>
     Ok(PermissionDetails {
         holders: permissions::holders(db, permission.id)?,
         permission: record(permission),
+        warnings: Vec::new(),
     })
 }
 
@@ -115,7 +117,18 @@ pub async fn update(call: &Call<'_>, given: UpdatePermission) -> Result<Permissi
         permissions::save(tx, &permission)?;
         details(tx, permission)
     });
-    let details = updated.await?;
+    let mut details = updated.await?;
+    let perm = &details.permission.perm;
+    if *perm != given.perm {
+        details.warnings = call.config_warnings_about(&[&given.perm]);
+        if host_object::is_host_perm(&call.host.config.access, perm) && !details.holders.is_empty()
+        {
+            details.warnings.push(format!(
+                "the config gives a right to {perm}, which its holders now have; to see them: {}",
+                fix::command("perm show", perm, "")
+            ));
+        }
+    }
     call.send(call.change("update_permission", &given.perm).with_some("codename", given.codename));
     Ok(details)
 }

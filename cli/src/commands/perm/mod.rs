@@ -80,7 +80,11 @@ pub struct Which {
 
 pub fn run(context: &Context, command: Command) -> Outcome {
     let report = |verb: &str, reply: PermissionDetails| {
-        context.out.done(&reply, &format!("{verb} permission {}.", reply.permission.perm), &[])
+        context.out.done(
+            &reply,
+            &format!("{verb} permission {}.", reply.permission.perm),
+            &reply.warnings,
+        )
     };
     match command {
         Command::Add { perm, model, name } => {
