@@ -145,6 +145,14 @@ def test_a_reset_lifts_the_lockouts_of_passwords_and_names_that_of_codes(daemon,
     assert outcome(daemon, name, new, {}) == "code_required"
 
 
+def test_a_lockout_follows_a_rename(daemon):
+    add_user(daemon, "before")
+    assert [outcome(daemon, "before", "wrong", {}) for _ in range(2)] == ["refused"] * 2
+    daemon.call("Admin.UpdateUser", username="before", new_username="after")
+    assert outcome(daemon, "after", PASSWORD, {}) == "locked_out"
+    assert failures(daemon, "before") == {}
+
+
 def test_a_password_typed_as_a_name_is_kept_nowhere(daemon, tmp_path):
     typed = "Tr0ub4dor&3"
     add_user(daemon, "Known", unix_name="")

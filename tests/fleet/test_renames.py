@@ -21,7 +21,8 @@ def admitted(host):
 def test_restrictions_stay_with_people_and_rights_do_not_move(make_site, follow):
     site = make_site()
     site("""
-        for name, groups in dict(eve=[], john=[], mal=["Banned"], cy=["Careful"], op=["Ops"]).items():
+        people = dict(eve=[], john=[], mal=["Banned"], cy=["Careful"], op=["Ops"])
+        for name, groups in people.items():
             add(name, "djauth.login", groups=groups)
         add("intern", "djauth.login", groups=["Interns"])
         UnixAccount.objects.create(user=user("john"), unix_name="jdoe")

@@ -92,6 +92,14 @@ impl Daemon {
         notes
     }
 
+    /// Failures are counted by name, and a rename must not start the count afresh.
+    pub fn move_failures(&self, old_username: &str, new_username: &str) {
+        let moved = self.lockouts.0.lock().rename(old_username, new_username);
+        if !moved.is_empty() {
+            self.bookkeeping.note(|entries| entries.failures.extend(moved));
+        }
+    }
+
     pub fn forget_old_failures(&self) {
         let old = {
             let mut ledger = self.lockouts.0.lock();

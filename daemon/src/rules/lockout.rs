@@ -128,6 +128,20 @@ impl Ledger {
         (failures, evicted)
     }
 
+    /// Gives one name's failures to another, unless that has more. Returns the keys that changed.
+    pub fn rename(&mut self, old: &str, new: &str) -> Vec<Key> {
+        let moved: Vec<_> = self.0.extract_if(|key, _| key.username == old).collect();
+        let mut changed = Vec::new();
+        for (old_key, failures) in moved {
+            let new_key = Key::new(new, &old_key.source);
+            if self.0.get(&new_key).is_none_or(|own| own.count < failures.count) {
+                self.0.insert(new_key.clone(), failures);
+            }
+            changed.extend([old_key, new_key]);
+        }
+        changed
+    }
+
     /// Dates to `now` the failures that a clock which ran ahead has put in the future, or their
     /// lockouts would last until it caught up. Returns their keys.
     pub fn correct_future(&mut self, now: Time) -> Vec<Key> {

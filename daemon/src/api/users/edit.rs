@@ -53,6 +53,7 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
     }
     details.warnings.extend(name_warnings);
     if details.user.username != given.username {
+        call.daemon.move_failures(&given.username, &details.user.username);
         let names = [given.username.as_str(), &details.user.username];
         details.warnings.extend(call.config_warnings_about(&names));
     }

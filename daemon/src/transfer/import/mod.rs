@@ -11,6 +11,7 @@ mod incoming;
 mod memberships;
 mod permissions;
 mod report;
+mod restrictions;
 mod selection;
 mod undone;
 mod users;

@@ -104,7 +104,10 @@ impl Import<'_> {
             );
             return self.skip(&incoming.user.username, &why);
         }
-        self.add(incoming)
+        let denied_names = self.denied_names(&incoming.seen)?;
+        let username = incoming.user.username.clone();
+        self.add(incoming)?;
+        self.deny(&username, &denied_names)
     }
 
     /// With no `before`, the user becomes just what the source says.
@@ -137,10 +140,11 @@ impl Import<'_> {
 
     fn update(
         &mut self,
-        update: Update,
+        mut update: Update,
         mut incoming: Incoming,
         before: Option<SeenUser>,
     ) -> Result<()> {
+        self.keep_restricted(update.user.id, &update.user.username, &mut update.groups)?;
         let (user, changes) = (&update.user, update.changes());
         if !update.fields.is_empty() {
             users::save(self.tx, user)?;
