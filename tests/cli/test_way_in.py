@@ -2,6 +2,8 @@
 
 import pytest
 
+from e2e.test_sudo_rs import build as build_sudo_rs
+
 from .way_in import DROP_IN, OTHER_COMMAND, Scene
 
 KEYS_ONLY = "PasswordAuthentication no"
@@ -50,6 +52,28 @@ SSH = {
     "Match Address": ("kim", "pat", {"sshd": f"Match Address 127.0.0.1\n{KEYS_ONLY}"}),
     "algorithms": ("bo", "kim", {"sshd": "PubkeyAcceptedAlgorithms rsa-sha2-512"}),
     "revoked": ("kim", "fay", {"sshd": "RevokedKeys /root/fay-keys"}),
+    "revocation list": (
+        "kim",
+        "fay",
+        {"sshd": "RevokedKeys /root/krl", "shell": "ssh-keygen -kf /root/krl /root/fay-keys"},
+    ),
+    "another file": (
+        "pat",
+        "kim",
+        {
+            "shell": "printf 'UsePAM yes\\n' >/root/other_config;"
+            """echo 'SSHD_OPTS="-f /root/other_config"' >/etc/default/ssh"""
+        },
+    ),
+    "expired local account": ("", "lou", {"shell": "chage --expiredate 1 lou"}),
+    "pam_time": (
+        "fay",
+        "kim",
+        {
+            "shell": "echo 'account required pam_time.so' >>/etc/pam.d/sshd;"
+            "echo 'sshd;*;kim;!Al0000-2400' >/etc/security/time.conf"
+        },
+    ),
     "no key files": ("kim", "fay", {"sshd": "AuthorizedKeysFile none"}),
     "no command": ("fay", "kim", {"sshd": "AuthorizedKeysCommand none"}),
     "another command": ("otto", "kim", {"shell": OTHER_COMMAND}),
@@ -137,6 +161,34 @@ def compare_with_sudo(scene, admitted, refused, shell):
 @pytest.mark.parametrize("setting", SUDO | ORIGINAL_SUDO)
 def test_the_verdict_on_sudo(scene, setting):
     compare_with_sudo(scene, *(SUDO | ORIGINAL_SUDO)[setting])
+
+
+def test_the_verdict_on_sudo_rs(scene):
+    host = scene.host
+    # It comes before /usr/bin/sudo in everyone's PATH.
+    host.copy(build_sudo_rs() / "sudo", "/usr/local/bin/sudo")
+    host.run("chmod 4755 /usr/local/bin/sudo")
+    try:
+        for admitted, refused, shell in SUDO.values():
+            compare_with_sudo(scene, admitted, refused, shell)
+    finally:
+        host.run("rm /usr/local/bin/sudo")
+
+
+def test_an_sshd_that_is_stopped_or_started_on_demand(scene):
+    host = scene.host
+    scene.arrange()
+    host.run("systemctl stop ssh")
+    (step,) = (step for step in scene.explain("kim")["steps"] if not step["passed"])
+    assert step["fix"] == "systemctl start ssh"
+
+    host.run("echo SSHD_OPTS=-oDenyUsers=fay >/etc/default/ssh; mkdir -p /run/sshd")
+    host.run("systemctl start ssh.socket")
+    try:
+        verdicts = [scene.explain(name)["allowed"] for name in ("kim", "fay")]
+        assert verdicts == [scene.ssh("kim"), scene.ssh("fay")] == [True, False]
+    finally:
+        host.run("systemctl stop ssh.socket ssh")
 
 
 def test_a_lockout_refuses_only_those_who_need_their_password(scene):

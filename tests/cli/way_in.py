@@ -11,7 +11,8 @@ PASSWORD = "correct horse battery staple"
 DROP_IN = "/etc/ssh/sshd_config.d/10-test.conf"
 UNIT_DROP_IN = "/etc/systemd/system/ssh.service.d/test.conf"
 CONFIG = "/etc/djauth/djauth.toml"
-SAVED = "/etc/pam.d /etc/security /etc/sudoers.d /etc/ssh/sshd_config* /etc/group /etc/default/ssh"
+SAVED = "/etc/pam.d /etc/security /etc/sudoers.d /etc/ssh/sshd_config* /etc/default/ssh"
+SAVED += " /etc/group /etc/shadow /etc/sudoers"
 # Like ec2-instance-connect, it sets the command on sshd's command line. Its keys are in a file.
 OTHER_COMMAND = f"""
 printf '#!/bin/sh\\n[ "$(id -un)" = nobody ] && cat /etc/ssh/other-keys/$1\\n' >/usr/bin/other-keys
@@ -29,6 +30,7 @@ systemctl daemon-reload
 @dataclass
 class Person:
     name: str
+    has_password: bool
     key: str = ""
     codes: list[str] = field(default_factory=list)
 
@@ -36,20 +38,18 @@ class Person:
 class Scene:
     def __init__(self, host):
         self.host, self.people = host, {}
-        # A refused password costs seconds, on purpose.
-        host.run("sed -i 's/pam_unix.so/& nodelay/' /etc/pam.d/common-auth")
         host.write(UNIT_DROP_IN.replace("test", "starts"), "[Unit]\nStartLimitIntervalSec=0\n")
         host.run("systemctl daemon-reload; mkdir -p /etc/ssh/other-keys")
         self.configure("")
 
     def configure(self, config):
-        cheap = "lockout.max_failures = 0\n" if "lockout" not in config else ""
-        self.host.write(CONFIG, cheap + config)
+        no_lockout = "" if "lockout" in config else "lockout.max_failures = 0\n"
+        self.host.write(CONFIG, no_lockout + config)
         self.host.ctl("config", "reload")
 
     def add(self, name, *options, password=False, key="", local=False, totp=False):
         """`key` is where the public key goes: "stored", "file" or "other"."""
-        host, person = self.host, Person(name)
+        host, person = self.host, Person(name, password)
         if local:
             host.run(["useradd", "--create-home", "--shell=/bin/bash", *options, name])
             if password:
@@ -101,6 +101,8 @@ class Scene:
     def ssh(self, name, methods="publickey,keyboard-interactive,password", source="127.0.0.1"):
         """Whether they get a shell, giving all that they have to whatever asks for it."""
         person = self.people[name]
+        # Each refused password costs seconds.
+        methods = methods if person.has_password else "publickey"
         # A recovery code, since a real one works only once in 30 seconds.
         answer = (
             'case $1 in *[Cc]ode*) touch /run/code-used; echo "$CODE";; *) echo "$SECRET";; esac'
@@ -121,7 +123,8 @@ class Scene:
         return result.stdout == f"{name}\n"
 
     def sudo(self, name):
-        argv = ["sudo", "-k", "-S", "/usr/bin/id", "-un"]
+        asks = "--stdin" if self.people[name].has_password else "--non-interactive"
+        argv = ["sudo", "-k", asks, "/usr/bin/id", "-un"]
         return self.host.run(argv, user=name, input=f"{PASSWORD}\n", check=False).stdout == "root\n"
 
     def obey(self, fix, name=""):
@@ -131,6 +134,7 @@ class Scene:
         for edit in edits:
             edit_for_sshd(host, edit)
         if "user passwd" in command:
+            self.people[command.split()[-1]].has_password = True
             command = f"echo '{PASSWORD}' | {command} --password-stdin"
         elif command.endswith(" FILE"):
             self.people[name].key, _ = host.keygen()

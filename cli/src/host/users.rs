@@ -3,7 +3,7 @@
 use djauth_client::api::operations::{Access, ListAccess};
 
 use super::account::Account;
-use super::words::quote;
+use super::words::{MAX_NAMED, quote};
 use crate::context::Context;
 use crate::failure::Failure;
 
@@ -38,6 +38,13 @@ fn command(command: &str, options: &str, access: &Access, rest: &str) -> String 
     };
     let words: Vec<_> = words.into_iter().filter(|word| !word.is_empty()).collect();
     format!("djauthctl {}", words.join(" "))
+}
+
+/// One line for each of the first few, so that obeying it mends all whom the finding names.
+pub fn fix_each(users: &[&User], fix: fn(&Access) -> String) -> String {
+    let mut lines: Vec<_> = users.iter().take(MAX_NAMED).map(|user| fix(&user.access)).collect();
+    lines.dedup();
+    lines.join("\n")
 }
 
 pub fn set_password(access: &Access) -> String {

@@ -1,5 +1,8 @@
 //! Words of command lines: splitting them as sshd does, and quoting them for a fix.
 
+/// How many names a message gives in full.
+pub const MAX_NAMED: usize = 10;
+
 /// `text` as one word for the shell that a fix is pasted into.
 pub fn quote(text: &str) -> String {
     if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "_-.@+:/".contains(c)) {
@@ -37,9 +40,8 @@ pub fn split(text: &str) -> Vec<String> {
 
 /// A few of many names, for a message.
 pub fn some_of<T: AsRef<str>>(names: &[T]) -> String {
-    const SHOWN: usize = 10;
-    let shown: Vec<_> = names.iter().take(SHOWN).map(AsRef::as_ref).collect();
-    match names.len().saturating_sub(SHOWN) {
+    let shown: Vec<_> = names.iter().take(MAX_NAMED).map(AsRef::as_ref).collect();
+    match names.len().saturating_sub(MAX_NAMED) {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }

@@ -28,7 +28,7 @@ fn shells(check: &mut Check, users: &[User]) {
     }
     for (shell, users) in by_shell.iter().filter(|(shell, _)| !is_executable(shell)) {
         let detail = format!("{shell} is not installed, so these cannot log in: {}", names(users));
-        check.warning(detail, users::set_shell(&users[0].access));
+        check.warning(detail, users::fix_each(users, users::set_shell));
     }
 }
 
@@ -90,9 +90,9 @@ fn sudo_rights(check: &mut Check, sudo: &Sudo, users: &[User]) {
             ),
         );
     }
-    if let Some(first) = without_password.first() {
+    if !without_password.is_empty() {
         let detail =
             format!("sudo asks for a password, and these have none: {}", names(&without_password));
-        check.warning(detail, users::set_password(&first.access));
+        check.warning(detail, users::fix_each(&without_password, users::set_password));
     }
 }

@@ -55,6 +55,12 @@ pub fn run(context: &Context, args: Args) -> Outcome {
     if context.is_host_daemon() {
         ask_the_host(context, &call, &mut report)?;
     }
+    // The host keeps no password or key of a site's user without access, whatever the site has.
+    if report.has_failed("is_active")
+        && report.access.as_ref().is_some_and(|access| access.followed)
+    {
+        report.take_failed(|rule| matches!(rule, "ssh_methods" | "password"));
+    }
     report.conclude();
     context.out.show(&report, |report| report.render(&call))?;
     // Rules go by the service's name, so a misspelt one can give another answer.

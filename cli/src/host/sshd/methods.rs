@@ -68,6 +68,15 @@ pub fn takes_password_by_accident(settings: &Settings) -> bool {
         && settings.get("authenticationmethods") == "any"
 }
 
+/// The same through `AuthenticationMethods`, where it undoes the other lists.
+pub fn lists_password_alone(settings: &Settings) -> bool {
+    let lists = lists(settings);
+    !settings.is_on("passwordauthentication")
+        && settings.get("authenticationmethods") != "any"
+        && lists.len() > 1
+        && lists.contains(&vec![INTERACTIVE])
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,12 +2,11 @@
 //! whether it is heard, so each stack is walked for each kind of visitor.
 
 use super::finding::{Check, Finding};
-use super::system::{REINSTALL, library, program};
+use super::system::{REINSTALL, library, program, read};
 use crate::host::pam::stack::{Files, Module, Stack};
 use crate::host::pam::{OURS, UNIX, service_file};
 
-const ENABLE: &str =
-    "pam-auth-update --force --enable djauth djauth-password  # may undo edits to common-*";
+const ENABLE: &str = "pam-auth-update --force --enable djauth djauth-password";
 
 const LOGINS: &[&str] = &["sshd", "login", "su", "su-l", "sudo", "sudo-i"];
 const WITH_CRON: &[&str] = &["sshd", "login", "su", "su-l", "sudo", "sudo-i", "cron", "crond"];
@@ -64,7 +63,7 @@ pub fn check(sudo_asks_for_another_password: bool) -> Vec<Finding> {
             services.iter().filter_map(|&name| Some((name, fault_of(name)?))).unzip();
         let (Some(service), Some(first)) = (faulty.first(), faults.first()) else { continue };
         let detail = format!("{kind} of {}: {consequence}", faulty.join(", "));
-        let is_managed = program("pam-auth-update").is_some();
+        let is_managed = is_managed();
         let fix = match first {
             Fault::Absent
                 if is_managed && fault_of(&format!("common-{kind}")) == Some(Fault::Absent) =>
@@ -86,6 +85,21 @@ pub fn check(sudo_asks_for_another_password: bool) -> Vec<Finding> {
     let found: Vec<_> =
         WITH_CRON.iter().chain(&["passwd"]).filter(|name| files(name).is_some()).copied().collect();
     check.or_ok(format!("djauth decides for its users, and only for them, in {}", found.join(", ")))
+}
+
+/// Whether pam-auth-update can write the common stacks anew and lose nothing. It would drop a
+/// module that was added by hand, which may be all that keeps someone out.
+fn is_managed() -> bool {
+    let is_as_written = |kind: &str| {
+        let profiles = read(format!("/var/lib/pam/{kind}")).unwrap_or_default();
+        let is_added = |module: &Module| {
+            !matches!(&*module.name, "pam_deny.so" | "pam_permit.so")
+                && !profiles.contains(&module.name)
+        };
+        !Stack::read(&format!("common-{kind}"), kind, &service_file).has(&is_added)
+    };
+    program("pam-auth-update").is_some()
+        && ["auth", "account", "password", "session"].into_iter().all(is_as_written)
 }
 
 #[derive(Debug, PartialEq)]

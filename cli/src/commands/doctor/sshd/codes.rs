@@ -6,7 +6,7 @@ use super::{Check, Class, names};
 use crate::host::sshd::{Sshd, methods};
 use crate::host::users::{self, User};
 
-/// Older versions of sshd read no longer line than 1,024 bytes.
+/// Keeps the lines of a fix short enough to read.
 const NAMES_PER_LINE: usize = 30;
 
 pub fn check(check: &mut Check, sshd: &Sshd, classes: &[Class]) {
@@ -34,11 +34,11 @@ pub fn check(check: &mut Check, sshd: &Sshd, classes: &[Class]) {
         let stuck = with(|user| {
             user.access.code_required && user.access.key_count > 0 && !user.access.has_password
         });
-        if let Some(first) = stuck.first() {
+        if !stuck.is_empty() {
             let detail = "it asks for a password before a verification code, and these have none";
             check.warning(
                 format!("{detail}: {}", names(&stuck)),
-                users::set_password(&first.access),
+                users::fix_each(&stuck, users::set_password),
             );
         }
 

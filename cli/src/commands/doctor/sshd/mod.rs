@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use super::finding::{Check, Finding};
 use crate::host::account::Account;
 use crate::host::sshd::{Listener, Origin, Settings, Sshd, keys, methods};
-use crate::host::users::User;
+use crate::host::users::{User, add_key, fix_each};
 use crate::host::words::some_of;
 
 /// sshd is run once for each.
@@ -42,6 +42,9 @@ pub fn check(users: &[User]) -> Vec<Finding> {
             return check.faults();
         }
     };
+    if !listener.is_running && !listener.is_on_demand {
+        check.warning("it is not running", format!("systemctl start {}", listener.unit));
+    }
     if let Some(file) = sshd.unread_file() {
         check.warning(format!("it has not read {file} since that was changed"), sshd.reload());
     }
@@ -137,10 +140,10 @@ fn lack_of_keys(check: &mut Check, classes: &[Class]) {
         let stuck =
             users.iter().copied().filter(|user| user.access.has_password).filter(has_no_key);
         let stuck: Vec<_> = stuck.collect();
-        if let Some(first) = stuck.first() {
+        if !stuck.is_empty() {
             let detail =
                 format!("it lets nobody in without a key, and these have none: {}", names(&stuck));
-            check.warning(detail, crate::host::users::add_key(&first.access));
+            check.warning(detail, fix_each(&stuck, add_key));
         }
     }
 }

@@ -17,6 +17,15 @@ pub fn check(check: &mut Check, sshd: &Sshd, classes: &[Class]) {
         return;
     }
     let detail = "PasswordAuthentication is off, but keyboard-interactive takes a password alone";
+    let meant = "If that is meant, set PasswordAuthentication yes instead.";
+    for class in classes.iter().filter(|class| methods::lists_password_alone(&class.settings)) {
+        let names = exposed(class);
+        if !names.is_empty() {
+            let edit = format!("take {INTERACTIVE} out of AuthenticationMethods");
+            let fix = sshd.edit(&edit, "AuthenticationMethods", INTERACTIVE);
+            check.warning(format!("{detail} from {}\n{meant}", some_of(&names)), fix);
+        }
+    }
     let open = classes.iter().filter(|class| methods::takes_password_by_accident(&class.settings));
     if methods::takes_password_by_accident(&sshd.global)
         && !sshd.sets_in_match("PasswordAuthentication")
@@ -24,15 +33,17 @@ pub fn check(check: &mut Check, sshd: &Sshd, classes: &[Class]) {
         // A block with methods of its own keeps them, and so keeps asking for codes.
         let names: Vec<_> = open.flat_map(exposed).collect();
         let who = if names.is_empty() { "whoever gets one".into() } else { some_of(&names) };
-        return check
-            .warning(format!("{detail} from {who}"), sshd.set(&[&without_password(&sshd.global)]));
+        return check.warning(
+            format!("{detail} from {who}\n{meant}"),
+            sshd.set(&[&without_password(&sshd.global)]),
+        );
     }
     for class in open {
         let names = exposed(class);
         if !names.is_empty() {
             let settings = [without_password(&class.settings)];
             let fix = sshd.add_blocks("02-keys-only.conf", &user_selectors(&names), &settings);
-            check.warning(format!("{detail} from {}", some_of(&names)), fix);
+            check.warning(format!("{detail} from {}\n{meant}", some_of(&names)), fix);
         }
     }
 }

@@ -32,7 +32,7 @@ pub fn check() -> Vec<Finding> {
     if !has_our_rule(&lines) {
         let detail = "no rule names %djauth-sudo, so the permission djauth.sudo gives nothing";
         if has_our_rule(&policy::lines(Path::new(OURS))) {
-            check.error(detail, format!("echo '@includedir /etc/sudoers.d' >>{SUDOERS}"));
+            check.error(detail, include_ours());
         } else {
             check.error(detail, format!("echo '{RULE}' >>{OURS} && chmod 440 {OURS}"));
         }
@@ -51,6 +51,17 @@ pub fn check() -> Vec<Finding> {
 pub fn asks_for_another_password() -> bool {
     let lines = policy::lines(Path::new(SUDOERS));
     lines.iter().any(|line| ["rootpw", "runaspw", "targetpw"].iter().any(|flag| line.sets(flag)))
+}
+
+/// Reading the whole directory would also bring any other rule in it to life.
+fn include_ours() -> String {
+    let files = Path::new("/etc/sudoers.d").read_dir().into_iter().flatten().flatten();
+    let mut others = files.map(|file| file.path()).filter(|file| file != Path::new(OURS));
+    if others.all(|file| policy::lines(&file).is_empty()) {
+        format!("echo '@includedir /etc/sudoers.d' >>{SUDOERS}")
+    } else {
+        format!("sed -i '1i @include {OURS}' {SUDOERS}")
+    }
 }
 
 fn has_our_rule(lines: &[Line]) -> bool {
@@ -77,7 +88,7 @@ fn grantees(check: &mut Check, lines: &[Line]) {
                     "{file} has a rule for {grantee}, which does not exist. It goes to whoever \
                      first gets that name, also from an import or a Django site"
                 ),
-                format!("create it, or take it out {visudo}"),
+                format!("take it out {visudo}"),
             ),
         }
     }
