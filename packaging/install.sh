@@ -33,7 +33,7 @@ files() {
     for script in packaging/libexec/*; do
         fill 755 "$script" "$PREFIX/libexec/djauth/${script##*/}"
     done
-    for unit in systemd/*.service systemd/*.path; do
+    for unit in systemd/*.service systemd/*.socket systemd/*.path; do
         fill 644 "$unit" "$UNITDIR/${unit##*/}"
     done
     fill 644 systemd/ssh.service.d/djauth.conf "$UNITDIR/ssh.service.d/djauth.conf"

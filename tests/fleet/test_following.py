@@ -75,7 +75,7 @@ def test_every_way_in_admits_and_nothing_else_does(postgresql, make_site, follow
         login = perm("djauth.login")
         add("direct", "djauth.login")
         add("member", groups=["ops"])
-        add("ftp", "auth.view_group")
+        add("uploader", "auth.view_group")
         HostGrant.objects.create(host=web1, permission=login, user=add("here"))
         HostGrant.objects.create(host=web1, permission=login, group=group("web"))
         HostGrant.objects.create(host=web1, permission=perm("djauth.sudo"), user=user("direct"))
@@ -90,9 +90,9 @@ def test_every_way_in_admits_and_nothing_else_does(postgresql, make_site, follow
     deny = '\n[deny]\nusers = ["banned"]\n[auth]\nbackends = ["deny", "model", "object"]'
     host = follow(site.url, access + deny)
     settle(site, host)
-    assert set(host.users()) == {"direct", "member", "ftp", "here", "webber"}
-    assert [name for name in host.users() if not host.admits(name)] == ["ftp"]
-    assert host.admits("ftp", "ftp")
+    assert set(host.users()) == {"direct", "member", "uploader", "here", "webber"}
+    assert [name for name in host.users() if not host.admits(name)] == ["uploader"]
+    assert host.admits("uploader", "ftp")
     assert host.has_perm("direct", "djauth.sudo", obj="host:web1")
     assert not host.has_perm("direct", "djauth.sudo")
 
