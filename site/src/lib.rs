@@ -10,6 +10,7 @@ pub mod db;
 mod error;
 mod fixture;
 pub mod limits;
+mod models;
 mod passwd;
 mod reader;
 mod record;
@@ -17,10 +18,9 @@ mod sniff;
 pub mod text;
 
 pub use error::Error;
+pub use models::{Condition, GivenAs, UserModel};
 pub use reader::{Options, Reader, read_bytes};
-pub use record::{
-    Catalog, ContentType, Group, Key, Permission, UnixAccount, User, UserModel, parse_time,
-};
+pub use record::{Catalog, ContentType, Group, Key, Permission, UnixAccount, User, parse_time};
 
 /// Takes each user of a source; an error ends the reading.
 pub type Users<'a> = &'a mut dyn FnMut(User) -> Result<(), Error>;

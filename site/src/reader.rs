@@ -102,7 +102,7 @@ impl<'a> Reader<'a> {
     /// Resolves what the users referred to.
     pub fn finish(self) -> Result<Catalog, Error> {
         let mut catalog = match self.source {
-            Some(Source::Fixture(fixture)) => fixture.finish()?,
+            Some(Source::Fixture(fixture)) => fixture.finish(self.each)?,
             Some(Source::Host(files)) => files.finish(self.each)?,
             Some(Source::Database(catalog)) => catalog,
             None => Catalog::default(),
@@ -153,7 +153,7 @@ impl<'a> Reader<'a> {
         text.consume(offset);
         parse(text, &mut |object, line| {
             meter.end_record();
-            match fixture.add(object).map_err(|error| error.at_line(line))? {
+            match fixture.add(object, line).map_err(|error| error.at_line(line))? {
                 Some(user) => (self.each)(user),
                 None => Ok(()),
             }

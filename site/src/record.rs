@@ -5,8 +5,6 @@ use std::fmt;
 use jiff::{Timestamp, civil, tz::TimeZone};
 use zeroize::Zeroizing;
 
-use crate::error::shown;
-
 /// A primary key on the site.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Key {
@@ -37,15 +35,6 @@ impl fmt::Display for Key {
             Self::Text(text) => text.fmt(f),
         }
     }
-}
-
-/// Names the user model where it cannot be found by itself.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct UserModel {
-    /// Its label (`accounts.Member`), or in a database also its table (`accounts_member`).
-    pub name: Option<String>,
-    /// Its `USERNAME_FIELD`.
-    pub username_field: Option<String>,
 }
 
 /// One user. A field that a custom model lacks is empty or false, but `is_active` is true.
@@ -131,21 +120,6 @@ pub struct Catalog {
     pub groups: Vec<Group>,
     /// What the reader assumed or left out, for the person who runs the import.
     pub notes: Vec<String>,
-}
-
-pub(crate) fn custom_model_note(model: &str, username_field: &str) -> String {
-    let (model, field) = (shown(model), shown(username_field));
-    format!(
-        "Users come from {model}, with {field} as the user name (--username-field picks another)."
-    )
-}
-
-pub(crate) fn all_active_note(model: &str) -> String {
-    format!(
-        "{} has no is_active field, so everyone is active here. If the site closes accounts in \
-         another way, deactivate those users.",
-        shown(model)
-    )
 }
 
 /// Reads an ISO 8601 date or time as Django writes it. One without a zone is taken as UTC.

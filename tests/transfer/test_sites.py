@@ -174,10 +174,12 @@ def test_a_model_without_is_active_is_pointed_out(site, daemon, tmp_path):
     def is_noted(report):
         return any("everyone is active" in note for note in report["notes"])
 
-    renamed = altered(site, tmp_path, "ALTER TABLE auth_user RENAME is_active TO enabled")
-    assert is_noted(daemon.json("import", renamed, "--dry-run"))
+    renamed = altered(site, tmp_path, "ALTER TABLE auth_user RENAME is_active TO paid")
+    assert "--active-when" in refused(daemon, renamed)
+    dropped = altered(site, tmp_path, "ALTER TABLE auth_user DROP is_active")
+    assert is_noted(daemon.json("import", dropped, "--dry-run"))
     assert not is_noted(daemon.json("import", site.sqlite, "--dry-run"))
-    for fields, noted in [({"enabled": False}, True), ({"is_active": False}, False)]:
+    for fields, noted in [({}, True), ({"is_active": False}, False)]:
         member = checks.user("x", last_login=None, **fields) | {"model": "club.member"}
         assert is_noted(checks.load(daemon, [member], "--dry-run")) == noted
 

@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use djauth_site::db::{self, DatabaseUrl};
-use djauth_site::{Catalog, Error, Options, Reader, User, UserModel, Users};
+use djauth_site::{Catalog, Condition, Error, GivenAs, Options, Reader, User, UserModel, Users};
 
 use super::progress::Progress;
 use crate::context::Context;
@@ -23,6 +23,18 @@ pub struct SourceArgs {
     /// That model's USERNAME_FIELD
     #[arg(long, value_name = "FIELD")]
     username_field: Option<String>,
+    /// What active users' fields hold, besides is_active, such as "status = 'open'"
+    #[arg(long, value_name = "CONDITION")]
+    active_when: Option<Condition>,
+    /// In a dump, the model of the users' groups, where it is not auth.Group
+    #[arg(long, value_name = "APP.MODEL")]
+    group_model: Option<String>,
+    /// The through model of the field groups, or none
+    #[arg(long, value_name = "APP.MODEL")]
+    groups_through: Option<String>,
+    /// The through model of the field user_permissions, or none
+    #[arg(long, value_name = "APP.MODEL")]
+    permissions_through: Option<String>,
     /// The files' code page, such as cp1251, where it cannot be told from the data
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -38,7 +50,15 @@ pub enum Source {
 
 impl SourceArgs {
     pub fn open(self, context: &Context) -> Result<Source, Failure> {
-        let model = UserModel { name: self.user_model, username_field: self.username_field };
+        let model = UserModel {
+            name: self.user_model,
+            username_field: self.username_field,
+            active_when: self.active_when,
+            group_model: self.group_model,
+            groups_through: self.groups_through,
+            permissions_through: self.permissions_through,
+            given_as: GivenAs::ImportFlags,
+        };
         let usage = |message| Err(Failure::new(Kind::Usage, message));
         let Some(url) = self.sources.iter().find_map(|source| as_url(source)) else {
             if self.password_stdin {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use djauth_shared::Secret;
 use djauth_site::db::{Access, Connection, DatabaseUrl, Engine, Timeouts};
-use djauth_site::{Error, UserModel};
+use djauth_site::{Condition, Error, GivenAs, UserModel};
 use serde::Deserialize;
 use zeroize::Zeroizing;
 
@@ -26,6 +26,9 @@ pub struct UpstreamConfig {
     pub(super) password_change_url: String,
     user_model: Option<String>,
     username_field: Option<String>,
+    pub(super) active_when: Option<Condition>,
+    groups_through: Option<String>,
+    permissions_through: Option<String>,
     pub(super) accept_site: String,
     pub(super) forget_site: bool,
 }
@@ -42,6 +45,9 @@ impl Default for UpstreamConfig {
             password_change_url: String::new(),
             user_model: None,
             username_field: None,
+            active_when: None,
+            groups_through: None,
+            permissions_through: None,
             accept_site: String::new(),
             forget_site: false,
         }
@@ -105,7 +111,15 @@ impl UpstreamConfig {
     }
 
     pub(super) fn user_model(&self) -> UserModel {
-        UserModel { name: self.user_model.clone(), username_field: self.username_field.clone() }
+        UserModel {
+            name: self.user_model.clone(),
+            username_field: self.username_field.clone(),
+            active_when: self.active_when.clone(),
+            group_model: None,
+            groups_through: self.groups_through.clone(),
+            permissions_through: self.permissions_through.clone(),
+            given_as: GivenAs::ConfigKeys,
+        }
     }
 
     /// Reads the password afresh, so that a new one needs no restart.
@@ -157,6 +171,7 @@ mod tests {
             ("url = 'postgres://u:hunter2@localhost/x'", "Unix socket"),
             ("url = 'mysql://u:hunter2@127.0.0.1/x'", "Unix socket"),
             ("password_file = 'p'", "absolute"),
+            ("active_when = 'status = open'", "single quotes"),
             ("poll_interval_ms = 0", "poll_interval_ms"),
             ("timeout_seconds = 0", "timeout_seconds"),
             ("poll_interval_ms = 5000\nmax_staleness_seconds = 5", "max_staleness_seconds"),

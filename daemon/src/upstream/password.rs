@@ -1,7 +1,7 @@
 //! Writes a followed user's new password through to the site.
 
 use djauth_hashers::Hasher;
-use djauth_site::db::{Access, Value, quote};
+use djauth_site::db::{Access, Value};
 use djauth_site::{Error as SiteError, Key};
 
 use super::source::Layout;
@@ -96,11 +96,5 @@ fn write(config: &UpstreamConfig, user: &User, new_hash: &str) -> Result<bool, S
         let rows = connection.rows("SELECT djauth_set_password(?, ?, ?)", &[key, old, new])?;
         return Ok(rows.concat() == [Value::Int(1)]);
     }
-    let table = quote(&schema.user_table);
-    let sql = format!(
-        "UPDATE {table} SET password = ? WHERE {} = ? AND password = ? AND {}",
-        schema.field(&table, "pk"),
-        schema.field(&table, "is_active"),
-    );
-    Ok(connection.execute(&sql, &[new, key, old])? == 1)
+    Ok(connection.execute(&schema.set_password(), &[new, key, old])? == 1)
 }

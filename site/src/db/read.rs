@@ -1,14 +1,14 @@
 //! Reads a whole site from its database, as of one moment.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use super::{Access, Connection, DatabaseUrl, Engine, Link, Schema, Timeouts, Value, quote};
+use super::schema::GroupTable;
+use super::{Access, Connection, DatabaseUrl, Engine, Link, Schema, Timeouts, Value};
 use crate::limits::{CATALOG_ENTRIES, USERS, check_count};
-use crate::record::{all_active_note, custom_model_note};
-use crate::{Catalog, ContentType, Error, Group, Permission, UserModel, Users};
+use crate::{Catalog, ContentType, Error, Group, Key, Permission, UserModel, Users};
 
 /// From a row's ID to its position in the catalog, which also serves as its reference.
-type Positions = HashMap<i64, u32>;
+type Positions = HashMap<Key, u32>;
 
 /// Streams every user of the site to `each`, and returns the rest.
 pub fn read(url: &DatabaseUrl, model: &UserModel, each: Users) -> Result<Catalog, Error> {
@@ -19,27 +19,17 @@ pub fn read(url: &DatabaseUrl, model: &UserModel, each: Users) -> Result<Catalog
     }
     connection.snapshot(|connection| {
         let schema = Schema::discover(connection, model)?;
-        let mut catalog = Catalog::default();
-        if schema.user_table != "auth_user" {
-            catalog.notes.push(custom_model_note(&schema.user_table, &schema.username_column));
-        }
-        if !schema.has_is_active() {
-            catalog.notes.push(all_active_note(&schema.user_table));
-        }
+        let mut catalog = Catalog { notes: schema.notes.clone(), ..Catalog::default() };
         let permissions = read_permissions(connection, &mut catalog)?;
-        let groups = read_groups(connection, &permissions, &mut catalog)?;
+        let groups = read_groups(connection, &schema.group_table, &permissions, &mut catalog)?;
 
         let key = schema.field("u", "pk");
-        let ids = |link: &Option<Link>, column| match link {
-            Some(link) => id_list(connection.engine(), link, column, &key),
-            None => "NULL".into(),
-        };
         let sql = format!(
             "SELECT {}, {}, {} FROM {} u ORDER BY {key}",
             schema.user_columns("u"),
-            ids(&schema.groups, "group_id"),
-            ids(&schema.permissions, "permission_id"),
-            quote(&schema.user_table),
+            id_list(connection.engine(), schema.groups.as_ref(), &key),
+            id_list(connection.engine(), schema.permissions.as_ref(), &key),
+            schema.users(),
         );
         let mut count = 0;
         connection.query(&sql, &[], |row| {
@@ -77,7 +67,7 @@ fn read_permissions(
         JOIN django_content_type t ON t.id = p.content_type_id ORDER BY p.id";
     connection.query(sql, &[], |row| {
         let position = catalog.permissions.len() as u32;
-        positions.insert(row[2].int()?, position);
+        positions.insert(row[2].key()?, position);
         catalog.permissions.push(Permission {
             refs: vec![position],
             content_type: content_type(row)?,
@@ -91,18 +81,18 @@ fn read_permissions(
 
 fn read_groups(
     connection: &mut Connection,
+    groups: &GroupTable,
     permissions: &Positions,
     catalog: &mut Catalog,
 ) -> Result<Positions, Error> {
-    let link = Link { table: "auth_group_permissions".into(), user_column: "group_id".into() };
-    let granted = id_list(connection.engine(), &link, "permission_id", "g.id");
+    let granted = id_list(connection.engine(), groups.permissions.as_ref(), "g.id");
     let mut positions = Positions::new();
     connection.query(
-        &format!("SELECT g.id, g.name, {granted} FROM auth_group g ORDER BY g.id"),
+        &format!("SELECT g.id, g.name, {granted} FROM {} g ORDER BY g.id", groups.rows()),
         &[],
         |row| {
             let position = catalog.groups.len() as u32;
-            positions.insert(row[0].int()?, position);
+            positions.insert(row[0].key()?, position);
             catalog.groups.push(Group {
                 refs: vec![position],
                 name: row[1].text()?.into(),
@@ -116,20 +106,19 @@ fn read_groups(
 }
 
 /// A subquery for the IDs that a row is linked to, joined by commas, so that one pass reads all.
-fn id_list(engine: Engine, link: &Link, column: &str, owner: &str) -> String {
+fn id_list(engine: Engine, link: Option<&Link>, owner: &str) -> String {
+    let Some(link) = link else { return "NULL".into() };
     let joined = match engine {
-        Engine::Postgres => format!("string_agg(l.{column}::text, ',')"),
-        Engine::Sqlite | Engine::Mysql => format!("group_concat(l.{column})"),
+        Engine::Postgres => "string_agg(l.target::text, ',')",
+        Engine::Sqlite | Engine::Mysql => "group_concat(l.target)",
     };
-    format!(
-        "(SELECT {joined} FROM {} l WHERE l.{} = {owner})",
-        quote(&link.table),
-        quote(&link.user_column)
-    )
+    format!("(SELECT {joined} FROM {} l WHERE l.owner = {owner})", link.rows())
 }
 
 /// A link to a deleted row, which only a database without foreign keys can hold, means nothing to
 /// Django either.
 fn refs(ids: &Value, positions: &Positions) -> Result<Vec<u32>, Error> {
-    Ok(ids.text()?.split(',').filter_map(|id| positions.get(&id.parse().ok()?).copied()).collect())
+    let found = ids.text()?.split(',').filter_map(|id| positions.get(&Key::parse(id)).copied());
+    // A `through=` table may hold a pair twice.
+    Ok(found.collect::<BTreeSet<_>>().into_iter().collect())
 }

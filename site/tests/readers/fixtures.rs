@@ -114,7 +114,11 @@ fn an_unclear_model_or_user_name_must_be_named() {
     let both =
         member("app.staff", r#""email": "a@x.org""#) + &member("app.guest", r#""nick": "b""#);
     let attempt = |name: Option<&str>, field: Option<&str>| {
-        let model = UserModel { name: name.map(Into::into), username_field: field.map(Into::into) };
+        let model = UserModel {
+            name: name.map(Into::into),
+            username_field: field.map(Into::into),
+            ..UserModel::default()
+        };
         read_bytes(both.as_bytes(), &Options { model, encoding: None })
     };
     assert!(matches!(attempt(None, None), Err(Error::WhichModel(_))));

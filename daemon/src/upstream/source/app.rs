@@ -1,5 +1,7 @@
 //! Reads the companion app's tables, on a site that has them.
 
+use std::collections::{BTreeSet, HashSet};
+
 use djauth_site::db::{Link, Value};
 use djauth_site::{Error, Key};
 
@@ -13,7 +15,7 @@ pub struct HostGrant {
     pub group: Option<i64>,
 }
 
-pub fn host_grants(Reading { db, layout, config, .. }: &mut Reading) -> Result<Vec<HostGrant>> {
+pub fn host_grants(Reading { db, layout, config, view }: &mut Reading) -> Result<Vec<HostGrant>> {
     let mut grants = Vec::new();
     if layout.has_app {
         let sql = "SELECT g.permission_id, g.user_id, g.group_id FROM djauth_hostgrant g
@@ -27,6 +29,14 @@ pub fn host_grants(Reading { db, layout, config, .. }: &mut Reading) -> Result<V
             });
             Ok(())
         })?;
+    }
+    if !layout.has_app_groups() && grants.iter().any(|grant| grant.group.is_some()) {
+        grants.retain(|grant| grant.group.is_none());
+        view.warnings.push(format!(
+            "host grants to groups give nothing, because they refer to auth_group and the site's \
+             users are in the groups of {:?}: grant to the users instead",
+            layout.schema.group_table.table
+        ));
     }
     Ok(grants)
 }
@@ -56,12 +66,49 @@ pub fn accounts(reading: &mut Reading) -> Result<()> {
         }
         Ok(())
     })?;
-    let link = Link { table: "djauth_sshkey".into(), user_column: "user_id".into() };
+    let link = Link {
+        table: "djauth_sshkey".into(),
+        user_column: "user_id".into(),
+        target_column: "public_key".into(),
+    };
     reading.rows_of_users(&link, "djauth_ssh_keys", "public_key", |user, key| {
         // What is not text is no key either, and gets that warning later.
         user.ssh_keys.insert(key.text().unwrap_or_default().into());
         Ok(())
     })
+}
+
+/// A narrow role is shown the users whom the app finds active, and none of the site's own fields.
+/// So a condition that the app does not know of cannot be applied.
+pub fn check_condition(reading: &mut Reading, followed: &HashSet<String>) -> Result<()> {
+    let Reading { layout, config, view, .. } = reading;
+    let given = config.upstream.active_when.iter().flat_map(|condition| condition.fields());
+    let given: BTreeSet<_> = given.map(|(field, _)| field).collect();
+    let fields =
+        if layout.schema.is_recorded() { given.clone() } else { layout.schema.deciding_fields() };
+    let is_applied = |field: &&str| {
+        *field == "is_active"
+            || (*field == "active" && given.is_empty() && !fields.contains("is_active"))
+    };
+    let unseen: Vec<_> = fields.iter().copied().filter(|field| !is_applied(field)).collect();
+    if unseen.is_empty() {
+        return Ok(());
+    }
+    let cure = if given.is_empty() {
+        "upgrade the companion app and migrate, or set upstream.active_when to \"true\" if those \
+         fields close no account"
+    } else {
+        "move upstream.active_when to DJAUTH_ACTIVE_WHEN in the site's settings, and migrate"
+    };
+    let why = format!(
+        "this database role cannot see {unseen:?}, by which an account may be closed: {cure}"
+    );
+    // A host that followed before it knew of these fields would revoke nobody at all if it stopped.
+    if followed.is_empty() || !given.is_empty() {
+        return Err(Error::Data(why));
+    }
+    view.warnings.push(why);
+    Ok(())
 }
 
 /// Compares what a narrow role is shown with what the config lets in.

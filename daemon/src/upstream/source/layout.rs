@@ -17,7 +17,7 @@ const APP_TABLES: [&str; 6] = [
 ];
 
 const PRIVILEGES: &str = "SELECT
-    NOT has_column_privilege(t.oid, 'password', 'SELECT')
+    NOT has_column_privilege(t.oid, ?::text, 'SELECT')
         AND has_function_privilege(to_regprocedure('djauth_users()'), 'EXECUTE'),
     has_table_privilege(to_regclass('djauth_change'), 'SELECT'),
     has_table_privilege(to_regclass('django_migrations'), 'SELECT'),
@@ -39,6 +39,8 @@ pub struct Layout {
 #[derive(Default, PartialEq)]
 pub struct Migrations {
     count: i64,
+    /// The companion app's description of the models.
+    description: Option<String>,
     pub first_at: Option<i64>,
 }
 
@@ -71,9 +73,17 @@ impl Layout {
                     .into(),
             ));
         }
+        if layout.schema.group_table.key_kind != KeyKind::Integer {
+            return Err(Error::Data(format!(
+                "the keys of the groups in {:?} are not numbers, so hosts cannot make IDs from \
+                 them: import this site instead of following it",
+                layout.schema.group_table.table
+            )));
+        }
         if connection.engine() == Engine::Postgres {
-            let table = quote(&layout.schema.user_table);
-            connection.query(PRIVILEGES, &[table.as_str().into()], |row| {
+            let (table, column) = layout.schema.password_column();
+            let table = quote(table);
+            connection.query(PRIVILEGES, &[column.into(), table.as_str().into()], |row| {
                 layout.is_narrow = row[0].bool()?;
                 layout.has_feed = row[1].bool()?;
                 layout.has_migrations = row[2].bool()?;
@@ -85,12 +95,19 @@ impl Layout {
                 Ok(())
             })?;
         }
-        layout.migrations = layout.read_migrations(connection)?;
+        let description = layout.schema.description().map(String::from);
+        layout.migrations = Migrations { description, ..layout.read_migrations(connection)? };
         Ok(layout)
     }
 
+    /// The app's records about groups refer to `auth_group`, and so to none of a site's own.
+    pub fn has_app_groups(&self) -> bool {
+        self.has_app && self.schema.group_table.table == "auth_group"
+    }
+
     pub fn read_migrations(&self, connection: &mut Connection) -> Result<Migrations> {
-        let mut found = Migrations::default();
+        let description = self.schema.read_description(connection)?;
+        let mut found = Migrations { description, ..Migrations::default() };
         if self.has_migrations {
             connection.query(
                 "SELECT count(*), min(applied) FROM django_migrations",

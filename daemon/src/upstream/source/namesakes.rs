@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use djauth_site::Key;
-use djauth_site::db::{Connection, Engine, Value, quote};
+use djauth_site::db::{Connection, Engine, Value};
 
 use super::super::view::{Rival, View};
 use super::keys::{self, AMONG};
@@ -62,7 +62,7 @@ fn username(engine: Engine, layout: &Layout, alias: &str) -> String {
 
 /// The keys of all who share a name, ignoring case, with the users of the given keys.
 fn search(engine: Engine, layout: &Layout) -> String {
-    let table = quote(&layout.schema.user_table);
+    let table = layout.schema.users();
     let (key, name) = (layout.schema.field("u", "pk"), username(engine, layout, "u"));
     let wanted = format!("FROM {table} u WHERE {key} {AMONG}");
     match engine {
@@ -100,14 +100,14 @@ fn details(engine: Engine, layout: &Layout) -> String {
     let schema = &layout.schema;
     let key = schema.field("u", "pk");
     let links = [&schema.groups, &schema.permissions].into_iter().flatten();
-    let holds: String = (links.map(|link| (quote(&link.table), quote(&link.user_column))))
-        .chain(layout.has_app.then(|| ("djauth_hostgrant".into(), "user_id".into())))
+    let holds: String = (links.map(|link| (link.rows(), "owner")))
+        .chain(layout.has_app.then(|| ("djauth_hostgrant".into(), "user_id")))
         .map(|(table, user)| format!(" OR EXISTS (SELECT 1 FROM {table} l WHERE l.{user} = {key})"))
         .collect();
     format!(
         "SELECT {key}, {}, {}{holds} FROM {} u WHERE {key} {AMONG}",
         username(engine, layout, "u"),
         schema.field("u", "is_superuser"),
-        quote(&schema.user_table),
+        schema.users(),
     )
 }

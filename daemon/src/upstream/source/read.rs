@@ -22,10 +22,12 @@ pub fn view(
     namesakes: &mut Namesakes,
 ) -> Result<View> {
     let mut reading = Reading { db, layout, config, view: View::default() };
+    reading.view.warnings.clone_from(&layout.schema.notes);
     reading.catalog()?;
     let host_grants = app::host_grants(&mut reading)?;
     let candidates = if layout.is_narrow {
         app::check_scope(&mut reading)?;
+        app::check_condition(&mut reading, followed)?;
         BTreeSet::new()
     } else {
         reading.candidates(&host_grants)?
@@ -74,13 +76,16 @@ impl Reading<'_> {
             let why = "the database has no permissions, so it is not a whole Django site";
             return Err(Error::Data(why.into()));
         }
-        let sql = if self.layout.has_app {
-            "SELECT g.id, g.name, x.unix_name, x.derived_from FROM auth_group g
-             LEFT JOIN djauth_unixgroup x ON x.group_id = g.id"
+        let table = self.layout.schema.group_table.rows();
+        let sql = if self.layout.has_app_groups() {
+            format!(
+                "SELECT g.id, g.name, x.unix_name, x.derived_from FROM {table} g
+                 LEFT JOIN djauth_unixgroup x ON x.group_id = g.id"
+            )
         } else {
-            "SELECT id, name, '', '' FROM auth_group"
+            format!("SELECT g.id, g.name, '', '' FROM {table} g")
         };
-        self.db.query(sql, &[], |row| {
+        self.db.query(&sql, &[], |row| {
             let text = |column: usize| row[column].text().map(String::from);
             let (name, chosen_name, first_name) = (text(1)?, text(2)?, text(3)?);
             let group = SiteGroup { name, chosen_name, first_name, grants: BTreeSet::new() };
@@ -105,41 +110,32 @@ impl Reading<'_> {
             users.extend(grant.user.clone());
             groups.extend(grant.group);
         }
-        let sql =
-            format!("SELECT group_id FROM auth_group_permissions WHERE permission_id {AMONG}");
-        keys::query(db, &sql, permissions.iter().map(|&id| id.into()), |row| {
-            groups.insert(row[0].int()?);
-            Ok(())
-        })?;
+        let owners =
+            |link: &Link| format!("SELECT l.owner FROM {} l WHERE l.target {AMONG}", link.rows());
+        if let Some(link) = &schema.group_table.permissions {
+            keys::query(db, &owners(link), permissions.iter().map(|&id| id.into()), |row| {
+                groups.insert(row[0].int()?);
+                Ok(())
+            })?;
+        }
 
         let mut add = |row: &[Value]| {
             users.insert(schema.key(&row[0])?);
             Ok(())
         };
         let (key, is_superuser) = (schema.field("u", "pk"), schema.field("u", "is_superuser"));
-        let sql = format!("SELECT {key} FROM {} u WHERE {is_superuser}", quote(&schema.user_table));
+        let sql = format!("SELECT {key} FROM {} u WHERE {is_superuser}", schema.users());
         db.query(&sql, &[], &mut add)?;
-        for (link, column, ids) in [
-            (&schema.groups, "group_id", groups),
-            (&schema.permissions, "permission_id", permissions),
-        ] {
-            let Some(Link { table, user_column }) = link else { continue };
-            let (table, user) = (quote(table), quote(user_column));
-            let sql = format!("SELECT {user} FROM {table} WHERE {column} {AMONG}");
-            keys::query(db, &sql, ids.into_iter().map(Value::Int), &mut add)?;
+        for (link, ids) in [(&schema.groups, groups), (&schema.permissions, permissions)] {
+            if let Some(link) = link {
+                keys::query(db, &owners(link), ids.into_iter().map(Value::Int), &mut add)?;
+            }
         }
         Ok(users)
     }
 
     fn users(&mut self, candidates: &BTreeSet<Key>) -> Result<()> {
         let schema = &self.layout.schema;
-        if !schema.has_is_active() {
-            self.view.warnings.push(format!(
-                "the table {:?} has no column is_active, so all its users count as active: \
-                 to revoke someone, take their groups, permissions and superuser status",
-                schema.user_table
-            ));
-        }
         let add = |row: &[Value]| {
             let key = schema.key(&row[0])?;
             let user = match schema.user(row) {
@@ -164,22 +160,18 @@ impl Reading<'_> {
             self.view.users.insert(key, user);
             Ok(())
         };
-        let (columns, is_active) = (schema.user_columns("u"), schema.field("u", "is_active"));
         if self.layout.is_narrow {
-            let table = "(SELECT *, NULL::text AS last_login FROM djauth_users())";
-            return self.db.query(
-                &format!("SELECT {columns} FROM {table} u WHERE {is_active}"),
-                &[],
-                add,
-            );
+            let sql = format!("SELECT {} FROM djauth_users() u", schema.app_user_columns("u"));
+            return self.db.query(&sql, &[], add);
         }
-        let (table, key) = (quote(&schema.user_table), schema.field("u", "pk"));
+        let (columns, is_active) = (schema.user_columns("u"), schema.field("u", "is_active"));
+        let (table, key) = (schema.users(), schema.field("u", "pk"));
         let sql = format!("SELECT {columns} FROM {table} u WHERE {is_active} AND {key} {AMONG}");
         keys::query(self.db, &sql, candidates.iter().map(|key| schema.key_value(key)), add)
     }
 
-    /// Gives `each` the `column` of every row in `link` that belongs to a user in the view. A
-    /// narrow role reads those rows from `function`.
+    /// Gives `each` the target of every row in `link` that belongs to a user in the view. A narrow
+    /// role reads those from `column` of `function`.
     pub fn rows_of_users(
         &mut self,
         link: &Link,
@@ -192,11 +184,11 @@ impl Reading<'_> {
         let add = |row: &[Value]| {
             users.get_mut(&schema.key(&row[0])?).map_or(Ok(()), |user| each(user, &row[1]))
         };
-        let (table, user) = (quote(&link.table), quote(&link.user_column));
+        let user = quote(&link.user_column);
         if self.layout.is_narrow {
             return self.db.query(&format!("SELECT {user}, {column} FROM {function}()"), &[], add);
         }
-        let sql = format!("SELECT {user}, {column} FROM {table} WHERE {user} {AMONG}");
+        let sql = format!("SELECT l.owner, l.target FROM {} l WHERE l.owner {AMONG}", link.rows());
         keys::query(self.db, &sql, wanted, add)
     }
 
@@ -217,15 +209,16 @@ impl Reading<'_> {
             })?;
         }
         let View { users, groups, .. } = &mut self.view;
-        let sql = format!(
-            "SELECT group_id, permission_id FROM auth_group_permissions WHERE group_id {AMONG}"
-        );
-        keys::query(self.db, &sql, joined.iter().map(|&id| id.into()), |row| {
-            if let Some(group) = groups.get_mut(&row[0].int()?) {
-                group.grants.insert(SiteGrant { permission: row[1].int()?, on_host: false });
-            }
-            Ok(())
-        })?;
+        if let Some(link) = &schema.group_table.permissions {
+            let sql =
+                format!("SELECT l.owner, l.target FROM {} l WHERE l.owner {AMONG}", link.rows());
+            keys::query(self.db, &sql, joined.iter().map(|&id| id.into()), |row| {
+                if let Some(group) = groups.get_mut(&row[0].int()?) {
+                    group.grants.insert(SiteGrant { permission: row[1].int()?, on_host: false });
+                }
+                Ok(())
+            })?;
+        }
         for app::HostGrant { permission, user, group } in host_grants {
             let user = user.and_then(|key| users.get_mut(&key)).map(|user| &mut user.grants);
             let group = group.filter(|id| joined.contains(id)).and_then(|id| groups.get_mut(&id));
@@ -257,16 +250,16 @@ impl Reading<'_> {
         })
     }
 
-    /// The two columns that even a narrow role may read of every user.
-    fn keys_and_dates(&self) -> String {
-        let schema = &self.layout.schema;
-        let (key, joined) = (schema.field("u", "pk"), schema.field("u", "date_joined"));
-        format!("SELECT {key}, {joined} FROM {} u", quote(&schema.user_table))
-    }
-
     fn former_users(&mut self, followed: &HashSet<String>) -> Result<()> {
         let schema = &self.layout.schema;
-        let sql = format!("{} WHERE {} {AMONG}", self.keys_and_dates(), schema.field("u", "pk"));
+        let sql = if self.layout.is_narrow {
+            // These two columns are all that it may read of every user.
+            let (select, key) = schema.keys_and_dates();
+            format!("{select} WHERE {key} {AMONG}")
+        } else {
+            let (key, joined) = (schema.field("u", "pk"), schema.field("u", "date_joined"));
+            format!("SELECT {key}, {joined} FROM {} u WHERE {key} {AMONG}", schema.users())
+        };
         let View { users, former_users, .. } = &mut self.view;
         let fits = |key: &Key| match schema.key_kind {
             KeyKind::Integer => matches!(key, Key::Int(_)),
@@ -283,7 +276,7 @@ impl Reading<'_> {
     }
 
     fn landmarks(&mut self) -> Result<()> {
-        let sql = format!("{} ORDER BY 1 LIMIT {WITNESSES}", self.keys_and_dates());
+        let sql = format!("{} ORDER BY 1 LIMIT {WITNESSES}", self.layout.schema.keys_and_dates().0);
         let landmarks = &mut self.view.landmarks;
         landmarks.founded_at = self.layout.migrations.first_at;
         self.db.query(&sql, &[], |row| {
