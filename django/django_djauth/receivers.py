@@ -7,6 +7,7 @@ from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Group
 from django.db import connections
 
+from . import description
 from .models import UnixGroup, UnixId, has_integer_keys
 from .postgres import install, unix_ids
 
@@ -16,6 +17,9 @@ def finish_migration(using: str, verbosity: int = 1, **options: Any) -> None:
     connection = connections[using]
     if UnixId._meta.db_table not in connection.introspection.table_names():
         return
+    # First, so that hosts find it when the feed makes them read again.
+    for problem in description.record(connection):
+        options.get("stdout", sys.stdout).write(f"djauth: {problem}\n")
     if connection.vendor == "postgresql":
         for role in install(connection):
             if verbosity:

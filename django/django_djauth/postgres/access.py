@@ -44,14 +44,14 @@ WHERE EXISTS (
 
 def site_tables(layout: Layout) -> list[str]:
     """Those that a narrow role reads directly."""
-    return [layout.users, *OPEN_TABLES, "djauth_change", "django_migrations"]
+    return [layout.identity.table, *layout.open_tables, "djauth_change", "django_migrations"]
 
 
 def keep_plain_roles_reading(cursor: Any, layout: Layout) -> list[str]:
     """A host that sees the app's tables must read them. Returns the roles that now may."""
     tables = [name for name in OPEN_TABLES if name.startswith("djauth_")]
     tables += ["djauth_sshkey", "djauth_change"]
-    cursor.execute(PLAIN_ROLES, [layout.users, tables])
+    cursor.execute(PLAIN_ROLES, [layout.places["password"].table, tables])
     roles = [role for (role,) in cursor.fetchall()]
     for role in roles:
         cursor.execute(f"GRANT SELECT ON {', '.join(tables)} TO {role}")

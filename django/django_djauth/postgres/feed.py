@@ -9,7 +9,7 @@ no error may leave them.
 
 from typing import Any
 
-from .layout import DEFINER, OPEN_TABLES, Layout, literal, name_bucket, quote
+from .layout import DEFINER, Layout, literal, name_bucket, quote
 
 # The table's rows also arrive from elsewhere, by logical replication or from a dump, and its
 # sequence knows nothing of those. With the time in the key they cannot meet the ones made here.
@@ -77,7 +77,7 @@ MODES = {"ALWAYS": "A", "REPLICA": "R"}
 def install(cursor: Any, layout: Layout) -> None:
     schema = layout.schema
     cursor.execute(f"CREATE TABLE IF NOT EXISTS {schema}.djauth_change (id bigserial PRIMARY KEY)")
-    columns = ", ".join(map(literal, layout.columns))
+    columns = ", ".join(map(literal, layout.watched))
     cursor.execute(NOTE.format(definer=DEFINER, schema=schema, columns=columns, new_id=NEW_ID))
     cursor.execute(f"REVOKE ALL ON FUNCTION {schema}.djauth_note_change FROM PUBLIC")
 
@@ -101,8 +101,9 @@ def install(cursor: Any, layout: Layout) -> None:
         # Logical replication fires no statement trigger.
         trigger("djauth_replicated", table, events, "ROW", "REPLICA")
 
-    trigger("djauth_user_written", layout.users, "INSERT OR UPDATE", "ROW", "ALWAYS")
-    watch(layout.users, "DELETE")
+    for table in layout.user_tables:
+        trigger("djauth_user_written", table, "INSERT OR UPDATE", "ROW", "ALWAYS")
+        watch(table, "DELETE")
     for table in watched_tables(layout):
         watch(table, "INSERT OR UPDATE OR DELETE")
     add_indexes(cursor, layout)
@@ -115,20 +116,21 @@ def install(cursor: Any, layout: Layout) -> None:
 def watched_tables(layout: Layout) -> list[str]:
     """Besides the users' own."""
     links = (layout.groups.table, layout.permissions.table)
-    return [*OPEN_TABLES, *links, "djauth_sshkey", "djauth_hostrole"]
+    return [*layout.open_tables, *filter(None, links), "djauth_sshkey", "djauth_hostrole"]
 
 
 def add_indexes(cursor: Any, layout: Layout) -> None:
     """Without these, each host would scan the whole user table after each change."""
-    indexes = {
-        "djauth_superusers": f"({layout.key}) WHERE is_superuser",
-        "djauth_name_buckets": f"(({name_bucket(f'{layout.username}::text')}))",
-    }
-    for name, definition in indexes.items():
+    username = layout.places["username"]
+    bucket = name_bucket(f"{username.column}::text")
+    indexes = {"djauth_name_buckets": (username.table, f"(({bucket}))")}
+    if flag := layout.places.get("is_superuser"):
+        indexes["djauth_superusers"] = (flag.table, f"({flag.key}) WHERE {flag.column}")
+    for name, (table, definition) in indexes.items():
         cursor.execute("SELECT to_regclass(%s) IS NULL", [name])
         if cursor.fetchone()[0]:
-            cursor.execute(f"CREATE INDEX {quote(name)} ON {layout.users} {definition}")
-            cursor.execute(f"ANALYZE {layout.users}")
+            cursor.execute(f"CREATE INDEX {quote(name)} ON {table} {definition}")
+            cursor.execute(f"ANALYZE {table}")
 
 
 def uninstall(cursor: Any) -> None:

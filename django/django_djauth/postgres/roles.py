@@ -7,7 +7,7 @@ that keep to the role's lines in `djauth_hostrole`.
 from typing import Any
 
 from . import access
-from .layout import DEFINER, OPEN_TABLES, Layout, name_bucket, quote
+from .layout import DEFINER, Layout, name_bucket, quote
 
 READERS = (
     "djauth_scope",
@@ -43,19 +43,18 @@ grants AS (
         OR NOT EXISTS (SELECT FROM scope WHERE kind = 'host'))
 ),
 groups AS (
-    SELECT id FROM {schema}.auth_group WHERE name IN (SELECT value FROM scope WHERE kind = 'group')
-    UNION SELECT group_id FROM grants
-    UNION SELECT group_id FROM {schema}.auth_group_permissions
-    WHERE permission_id = ANY (ARRAY(SELECT id FROM permissions))
+    SELECT id FROM {group_rows} g WHERE name IN (SELECT value FROM scope WHERE kind = 'group')
+    UNION SELECT group_id FROM grants WHERE {has_stock_groups}
+    UNION SELECT owner FROM {group_permissions.rows} l
+    WHERE target = ANY (ARRAY(SELECT id FROM permissions))
 )
-SELECT u.{key} FROM {users} u WHERE {active} AND EXISTS (SELECT FROM scope)
+SELECT u.{key} FROM {rows} u WHERE {active} AND EXISTS (SELECT FROM scope)
 AND u.{key} = ANY (ARRAY(
-    SELECT {key} FROM {users} WHERE is_superuser
+    SELECT {key} FROM {rows} s WHERE {superuser}
     UNION SELECT user_id FROM grants
-    UNION SELECT {groups.user} FROM {groups.table}
-    WHERE group_id = ANY (ARRAY(SELECT id FROM groups))
-    UNION SELECT {permissions.user} FROM {permissions.table}
-    WHERE permission_id = ANY (ARRAY(SELECT id FROM permissions))
+    UNION SELECT owner FROM {groups.rows} l WHERE target = ANY (ARRAY(SELECT id FROM groups))
+    UNION SELECT owner FROM {permissions.rows} l
+    WHERE target = ANY (ARRAY(SELECT id FROM permissions))
 ))
 """
 IN_SCOPE = "= ANY (ARRAY(SELECT {schema}.djauth_keys()))"
@@ -63,16 +62,16 @@ IN_SCOPE = "= ANY (ARRAY(SELECT {schema}.djauth_keys()))"
 # Hosts agree on who gets a name only if each of them knows everyone who wants it.
 NAMES = """
 WITH wanted (pk, name, bucket) AS (
-    SELECT {key}, {username}::text, {bucket} FROM {users} WHERE {key} {in_scope}
+    SELECT {key}, {username}::text, {bucket} FROM {rows} u WHERE {key} {in_scope}
 )
 SELECT pk, name, true FROM wanted
 UNION ALL
-SELECT u.{key}, u.{username}::text, u.is_superuser
-    OR (SELECT 1 FROM {groups.table} WHERE {groups.user} = u.{key} LIMIT 1) IS NOT NULL
-    OR (SELECT 1 FROM {permissions.table} WHERE {permissions.user} = u.{key} LIMIT 1) IS NOT NULL
+SELECT u.{key}, u.{username}::text, {superuser}
+    OR (SELECT 1 FROM {groups.rows} l WHERE l.owner = u.{key} LIMIT 1) IS NOT NULL
+    OR (SELECT 1 FROM {permissions.rows} l WHERE l.owner = u.{key} LIMIT 1) IS NOT NULL
     OR (SELECT 1 FROM {schema}.djauth_hostgrant WHERE user_id = u.{key} LIMIT 1) IS NOT NULL
 FROM (
-    SELECT * FROM {users} WHERE {bucket} = ANY (ARRAY(SELECT bucket FROM wanted))
+    SELECT * FROM {rows} u WHERE {bucket} = ANY (ARRAY(SELECT bucket FROM wanted))
     AND {key} NOT IN (SELECT pk FROM wanted) OFFSET 0
 ) u
 WHERE lower(u.{username}::text) IN (SELECT lower(name) FROM wanted)
@@ -80,7 +79,8 @@ WHERE lower(u.{username}::text) IN (SELECT lower(name) FROM wanted)
 
 SET_PASSWORD = """
 WITH changed AS (
-    UPDATE {users} SET password = $3 WHERE {key} = $1 AND password = $2 AND {key} {in_scope}
+    UPDATE {password.table} SET {password.column} = $3
+    WHERE {password.key} = $1 AND {password.column} = $2 AND {password.key} {in_scope}
     AND EXISTS (SELECT FROM {schema}.djauth_scope() WHERE kind = 'change_passwords')
     RETURNING 1
 )
@@ -92,10 +92,10 @@ def install(cursor: Any, layout: Layout) -> None:
     # A result's columns change with the user model, which CREATE OR REPLACE does not allow.
     uninstall(cursor)
     for signature, body in functions(layout).items():
-        active = next((f"u.{c}" for c in ("is_active", "active") if c in layout.columns), "true")
         bucket = name_bucket(f"{layout.username}::text")
         in_scope = IN_SCOPE.format(schema=layout.schema)
-        sql = body.format(**vars(layout), active=active, bucket=bucket, in_scope=in_scope)
+        password = layout.places["password"]
+        sql = body.format(**vars(layout), password=password, bucket=bucket, in_scope=in_scope)
         if body is SET_PASSWORD:
             language = "sql VOLATILE"
         else:
@@ -131,17 +131,15 @@ def functions(layout: Layout) -> dict[str, str]:
         "djauth_scope() RETURNS TABLE (kind text, value text)": SCOPE,
         f"djauth_keys() RETURNS SETOF {key}": KEYS,
         f"djauth_users() RETURNS TABLE ({declared})": (
-            f"SELECT {columns} FROM {{users}} WHERE {{key}} {{in_scope}}"
+            f"SELECT {columns} FROM {{rows}} u WHERE {{key}} {{in_scope}}"
         ),
         f"djauth_names() RETURNS TABLE (pk {key}, username text, holds_anything boolean)": NAMES,
         f"djauth_memberships() RETURNS TABLE ({layout.groups.user} {key}, group_id bigint)": (
-            "SELECT {groups.user}, group_id::bigint FROM {groups.table} "
-            "WHERE {groups.user} {in_scope}"
+            "SELECT l.owner, l.target::bigint FROM {groups.rows} l WHERE l.owner {in_scope}"
         ),
         "djauth_user_permissions() "
         f"RETURNS TABLE ({layout.permissions.user} {key}, permission_id bigint)": (
-            "SELECT {permissions.user}, permission_id::bigint FROM {permissions.table} "
-            "WHERE {permissions.user} {in_scope}"
+            "SELECT l.owner, l.target::bigint FROM {permissions.rows} l WHERE l.owner {in_scope}"
         ),
         f"djauth_ssh_keys() RETURNS TABLE (user_id {key}, public_key text)": (
             "SELECT user_id, public_key FROM {schema}.djauth_sshkey WHERE user_id {in_scope}"
@@ -151,12 +149,12 @@ def functions(layout: Layout) -> dict[str, str]:
 
 
 def privileges(layout: Layout) -> list[str]:
-    # By these two columns a host tells a deleted user from one who only lost access.
-    identity = [layout.key, *(["date_joined"] if "date_joined" in layout.columns else [])]
+    identity = layout.identity
+    columns = dict.fromkeys([identity.key, identity.column])
     return [
         f"EXECUTE ON FUNCTION {', '.join(READERS)}",
-        f"SELECT ON {', '.join(OPEN_TABLES)}, djauth_change, django_migrations",
-        f"SELECT ({', '.join(identity)}) ON {layout.users}",
+        f"SELECT ON {', '.join(layout.open_tables)}, djauth_change, django_migrations",
+        f"SELECT ({', '.join(columns)}) ON {identity.table}",
     ]
 
 

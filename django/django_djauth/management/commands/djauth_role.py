@@ -1,10 +1,11 @@
 from typing import Any
 from urllib.parse import quote as quote_url
 
-from django.contrib.auth.models import Group, Permission
+from django.contrib.auth.models import Permission
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import DEFAULT_DB_ALIAS, connections, transaction
 
+from ...description import tables
 from ...models import HostRole
 from ...postgres import access, roles
 from ...postgres.layout import Layout, quote
@@ -40,10 +41,11 @@ class Command(BaseCommand):
             raise CommandError("Roles for hosts need PostgreSQL.")
         with transaction.atomic(database), connection.cursor() as cursor:
             layout = Layout.of(cursor, connection)
+            password = layout.places["password"]
             cursor.execute(
-                "SELECT has_column_privilege(oid, %s, 'password', 'SELECT') "
+                "SELECT has_column_privilege(oid, %s, (parse_ident(%s))[1], 'SELECT') "
                 "FROM pg_roles WHERE rolname = %s",
-                [layout.users, role],
+                [password.table, password.column, role],
             )
             found = cursor.fetchone()
             if found and found[0]:
@@ -90,7 +92,7 @@ def scope(database: str, options: dict[str, Any]) -> list[tuple[str, str]]:
         if not permissions.filter(content_type__app_label=app_label, codename=codename).exists():
             raise CommandError(f"The site has no permission {name!r}. Write it as APP.CODENAME.")
     for name in options["group"]:
-        if not Group.objects.using(database).filter(name=name).exists():
+        if not tables.group_model()._base_manager.using(database).filter(name=name).exists():
             raise CommandError(f"The site has no group {name!r}.")
     return [
         *((str(Kind.PERMISSION), name) for name in {"djauth.login", *options["permission"]}),
