@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Handle;
 
 use super::apply::{self, Obstacle};
-use super::source::{Mark, Source};
+use super::source::{Mark, Replay, Source};
 use super::state::{self, State};
 use super::view::View;
 use crate::config::Config;
 use crate::daemon::Daemon;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::local::LocalAccounts;
 use crate::time::Time;
 
@@ -29,6 +29,7 @@ pub fn follow(daemon: &Daemon, config: &Arc<Config>, runtime: Handle) {
         config,
         runtime,
         source: None,
+        replay: Replay::default(),
         applied: None,
         thorough_at: Instant::now(),
         hasher: RandomState::new(),
@@ -70,6 +71,7 @@ struct Follower<'a> {
     runtime: Handle,
     /// The connection, and how the site stood before it was last read.
     source: Option<(Source<'a>, Option<Mark>)>,
+    replay: Replay,
     applied: Option<Applied>,
     thorough_at: Instant,
     hasher: RandomState,
@@ -90,14 +92,15 @@ impl Follower<'_> {
         let state = self.daemon.store.read(state::load)?;
         self.notice_changes_here(state.as_ref())?;
         let url = self.config.upstream.url()?.map(|url| url.to_string()).unwrap_or_default();
-        let floor = state.as_ref().filter(|state| state.url == url).and_then(|s| s.log_position);
+        self.replay.floor =
+            state.as_ref().filter(|state| state.url == url).and_then(|s| s.log_position);
 
         // Taken out, so that any error drops the connection.
         let (mut source, last_mark) = match self.source.take() {
             Some(connected) => connected,
-            None => (Source::open(self.config, floor)?, None),
+            None => (Source::open(self.config, &mut self.replay)?, None),
         };
-        let mark = source.mark(floor)?;
+        let mark = source.mark(&mut self.replay)?;
         let thorough = self.thorough_at.elapsed() >= THOROUGH;
         let mut outcome = Poll::Useful;
         if thorough || mark.is_none() || mark != last_mark || self.applied.is_none() {
@@ -106,15 +109,27 @@ impl Follower<'_> {
                 self.thorough_at = Instant::now();
             }
             let followed = self.daemon.store.read(apply::followed_keys)?;
-            let (view, log_position) = source.read(&followed, floor)?;
-            let landmarks = view.landmarks.clone();
-            let url = url.clone();
-            let new =
-                State { changed_at: started, synced_at: started, landmarks, url, log_position };
+            let (view, standing) = source.read(&followed, &mut self.replay)?;
+            // A replica that has stopped says nothing of the site as it is now.
+            let synced_at = match &standing.delay {
+                None => started,
+                Some(why) => (self.daemon.upstream.0.lock().last_sync)
+                    .ok_or_else(|| Error::Unavailable(why.clone()))?,
+            };
+            let new = State {
+                changed_at: started,
+                synced_at,
+                landmarks: view.landmarks.clone(),
+                url: url.clone(),
+                log_position: standing.position,
+            };
             let before = self.digest();
             if !self.store(&view, state, new, thorough)? {
                 self.source = Some((source, None));
                 return Ok(outcome);
+            }
+            if let Some(why) = standing.delay {
+                return Err(Error::Unavailable(why));
             }
             if self.digest() == before {
                 outcome = Poll::ReadInVain;

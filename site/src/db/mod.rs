@@ -16,6 +16,7 @@ use std::time::Duration;
 
 pub use read::read;
 pub use schema::{KeyKind, Link, Schema};
+pub use sqlite::SqliteFiles;
 pub use url::{DatabaseUrl, Engine};
 pub use value::Value;
 

@@ -1,50 +1,101 @@
 //! The site's database, through the connection and the schema discovery that import uses.
 
+mod advice;
 mod app;
 mod keys;
 mod layout;
+mod mysql;
 mod namesakes;
+mod postgres;
 mod read;
 mod standby;
+mod subscription;
+mod tables;
 
 use std::collections::HashSet;
-use std::os::unix::fs::MetadataExt;
+use std::time::Duration;
 
 use djauth_site::Error;
-use djauth_site::db::{Access, Connection, Engine, Value};
+use djauth_site::db::{Access, Connection, Engine, SqliteFiles, Value};
 pub use layout::Layout;
 use namesakes::Namesakes;
+use postgres::Server;
 pub use read::ways_in;
+pub use standby::Replay;
 
 use super::view::View;
 use crate::config::Config;
 
 type Result<T> = std::result::Result<T, Error>;
 
+/// A commit can show this long after the write that moved an SQLite file's time.
+const SQLITE_REST: Duration = Duration::from_secs(5);
+/// A read without locks fails if the site writes meanwhile.
+const SQLITE_ATTEMPTS: u32 = 4;
+
 /// Stays the same only while the site has not changed.
 #[derive(PartialEq)]
-pub struct Mark(Vec<Value>);
+pub enum Mark {
+    Postgres(Vec<Value>, Standing),
+    Sqlite(SqliteFiles),
+}
 
-/// One connection, and what was learnt through it. Drop it after any error.
+/// How far the server can be trusted to be up to date.
+#[derive(Clone, Default, PartialEq)]
+pub struct Standing {
+    /// In PostgreSQL's log.
+    pub position: Option<i64>,
+    /// Why the site's changes are not arriving. What is there is still read.
+    pub delay: Option<String>,
+    warnings: Vec<String>,
+}
+
+impl Standing {
+    fn and(mut self, other: &Self) -> Self {
+        self.warnings.extend_from_slice(&other.warnings);
+        Self { delay: self.delay.or_else(|| other.delay.clone()), ..self }
+    }
+}
+
+/// The way to the site, and what was learnt through it. Drop it after any error.
 pub struct Source<'a> {
     config: &'a Config,
-    connection: Connection,
-    /// Which file an SQLite database was when it was opened.
-    file: Option<(u64, u64)>,
+    database: Database,
     layout: Option<Layout>,
     namesakes: Namesakes,
 }
 
+enum Database {
+    Postgres(Connection, Server),
+    Mysql(Connection),
+    /// Opened for each read alone. A lasting connection would keep the site from emptying its
+    /// write-ahead log, so that a copy of the file would lack changes and a restored file be damaged.
+    Sqlite {
+        path: String,
+        last_seen: Option<SqliteFiles>,
+    },
+}
+
 impl<'a> Source<'a> {
-    /// `floor` is the position in PostgreSQL's log that a standby must have reached.
-    pub fn open(config: &'a Config, floor: Option<i64>) -> Result<Self> {
-        let file = sqlite_file(config);
-        let mut connection = config.upstream.connect(Access::ReadOnly)?;
-        if let Err(unfit) = standby::check(&mut connection, floor) {
-            // A later host in the URL may be the primary.
-            connection = config.upstream.connect(Access::ReadWrite).map_err(|_| unfit)?;
-        }
-        Ok(Self { config, connection, file, layout: None, namesakes: Namesakes::default() })
+    pub fn open(config: &'a Config, replay: &mut Replay) -> Result<Self> {
+        let upstream = &config.upstream;
+        let url = upstream.url()?.ok_or_else(|| Error::Url("none is set".into()))?;
+        let database = match url.engine() {
+            Engine::Sqlite => Database::Sqlite { path: url.to_string(), last_seen: None },
+            Engine::Mysql => Database::Mysql(upstream.connect(Access::ReadOnly)?),
+            Engine::Postgres => {
+                let mut probe = |mut connection| -> Result<_> {
+                    let (server, standing) = Server::probe(&mut connection, upstream, replay)?;
+                    Ok((Database::Postgres(connection, server), standing.delay.is_none()))
+                };
+                match probe(upstream.connect(Access::ReadOnly).map_err(advice::on_connecting)?) {
+                    Ok((database, true)) => database,
+                    // A later host in the URL may be the primary.
+                    first => upstream.connect(Access::ReadWrite).and_then(probe).or(first)?.0,
+                }
+            }
+        };
+        Ok(Self { config, database, layout: None, namesakes: Namesakes::default() })
     }
 
     /// Makes the next read find out everything afresh.
@@ -53,71 +104,92 @@ impl<'a> Source<'a> {
         self.namesakes = Namesakes::default();
     }
 
-    /// One cheap query. None if the engine cannot tell, so that only a read shows a change.
-    pub fn mark(&mut self, floor: Option<i64>) -> Result<Option<Mark>> {
-        match self.connection.engine() {
-            Engine::Postgres => {
-                let layout = Layout::cached(&mut self.layout, &mut self.connection, self.config)?;
-                // Transactions commit in any order, so the newest row of the feed is not enough.
-                // Without a feed, any write to the server counts.
-                let mark = if layout.has_feed {
-                    "(SELECT concat_ws(' ', count(*), sum(id), max(id)) FROM djauth_change)"
-                } else {
-                    "txid_current_snapshot()::text"
-                };
-                let sql = format!("SELECT pg_is_in_recovery(), {mark}");
-                let row = self.connection.rows(&sql, &[])?.concat();
-                if row.first() == Some(&Value::Bool(true)) {
-                    standby::check(&mut self.connection, floor)?;
+    /// One cheap question. None if the engine cannot tell, so that only a read shows a change.
+    pub fn mark(&mut self, replay: &mut Replay) -> Result<Option<Mark>> {
+        match &mut self.database {
+            Database::Postgres(connection, server) => {
+                Layout::cached(&mut self.layout, connection, self.config)
+                    .and_then(|layout| server.mark(connection, layout, replay))
+                    .map(Some)
+                    .map_err(|error| advice::on_reading(error, connection, self.layout.as_ref()))
+            }
+            Database::Mysql(_) => Ok(None),
+            Database::Sqlite { path, last_seen } => {
+                // If the file is gone, the read says so.
+                let files = SqliteFiles::of(path).ok();
+                let before = std::mem::replace(last_seen, files.clone());
+                if !before.zip(files.as_ref()).is_some_and(|(was, is)| was.is_same_file(is)) {
+                    self.forget();
                 }
-                Ok(Some(Mark(row)))
+                Ok(files.filter(|files| files.has_rested(SQLITE_REST)).map(Mark::Sqlite))
             }
-            Engine::Sqlite if sqlite_file(self.config) != self.file => {
-                *self = Self::open(self.config, floor)?;
-                Ok(None)
-            }
-            Engine::Sqlite => {
-                Ok(Some(Mark(self.connection.rows("PRAGMA data_version", &[])?.concat())))
-            }
-            Engine::Mysql => Ok(None),
         }
     }
 
-    /// The site as of one moment, and PostgreSQL's log position then. `followed` are the keys of
-    /// the users whom the host has.
+    /// The site as of one moment. `followed` are the keys of the users whom the host has.
     pub fn read(
         &mut self,
         followed: &HashSet<String>,
-        floor: Option<i64>,
-    ) -> Result<(View, Option<i64>)> {
-        let Self { config, connection, layout, namesakes, .. } = self;
-        connection.snapshot(|connection| {
-            if connection.engine() == Engine::Postgres {
-                // Rows that a policy hides would look deleted; with this it is an error instead.
-                // A host that vanishes in the middle must not block the site's migrations.
-                let limit = config.upstream.timeout().as_millis();
-                connection.batch(&format!(
-                    "SET LOCAL row_security = off; SET LOCAL jit = off;
-                     SET LOCAL max_parallel_workers_per_gather = 0;
-                     SET LOCAL lock_timeout = {limit};
-                     SET LOCAL idle_in_transaction_session_timeout = {limit}"
-                ))?;
+        replay: &mut Replay,
+    ) -> Result<(View, Standing)> {
+        let Self { config, database, layout, namesakes } = self;
+        let (mut view, standing) = match database {
+            Database::Postgres(connection, server) => {
+                let outcome = postgres::again_while_locked(config.upstream.timeout(), || {
+                    let read = connection.snapshot(|connection| {
+                        let standing = server.begin(connection, &config.upstream, replay)?;
+                        let layout = current_layout(layout, connection, config)?;
+                        let standing = standing.and(&server.check_tables(connection, layout)?);
+                        Ok((read::view(connection, layout, config, followed, namesakes)?, standing))
+                    });
+                    read.inspect_err(|_| *namesakes = Namesakes::default())
+                });
+                outcome.map_err(|error| advice::on_reading(error, connection, layout.as_ref()))?
             }
-            let position = standby::check(connection, floor)?;
-            if let Some(known) = layout
-                && known.migrations != known.read_migrations(connection)?
-            {
-                *layout = None;
+            Database::Mysql(connection) => connection.snapshot(|connection| -> Result<_> {
+                let layout = current_layout(layout, connection, config)?;
+                let view = read::view(connection, layout, config, followed, namesakes)?;
+                Ok((view, mysql::check(connection, layout)?))
+            })?,
+            Database::Sqlite { path, .. } => {
+                let view = again_if_written(path, || {
+                    let mut connection = config.upstream.connect(Access::ReadOnly)?;
+                    let view = connection.snapshot(|connection| {
+                        let layout = current_layout(layout, connection, config)?;
+                        read::view(connection, layout, config, followed, namesakes)
+                    });
+                    view.inspect_err(|_| *namesakes = Namesakes::default())
+                })?;
+                (view, Standing::default())
             }
-            let layout = Layout::cached(layout, connection, config)?;
-            Ok((read::view(connection, layout, config, followed, namesakes)?, position))
-        })
+        };
+        view.warnings.extend_from_slice(&standing.warnings);
+        Ok((view, standing))
     }
 }
 
-fn sqlite_file(config: &Config) -> Option<(u64, u64)> {
-    let url = config.upstream.url().ok()?.filter(|url| url.engine() == Engine::Sqlite)?;
-    std::fs::metadata(url.to_string()).ok().map(|file| (file.dev(), file.ino()))
+fn current_layout<'a>(
+    cache: &'a mut Option<Layout>,
+    connection: &mut Connection,
+    config: &Config,
+) -> Result<&'a Layout> {
+    if let Some(known) = cache
+        && known.migrations != known.read_migrations(connection)?
+    {
+        *cache = None;
+    }
+    Layout::cached(cache, connection, config)
+}
+
+fn again_if_written(path: &str, mut read: impl FnMut() -> Result<View>) -> Result<View> {
+    for _ in 1..SQLITE_ATTEMPTS {
+        let before = SqliteFiles::of(path).ok();
+        match read() {
+            Err(Error::Query(_)) if SqliteFiles::of(path).ok() != before => {}
+            outcome => return outcome,
+        }
+    }
+    read()
 }
 
 impl From<Error> for crate::error::Error {

@@ -1,33 +1,24 @@
-use rusqlite::{OpenFlags, params_from_iter, types};
+mod files;
+mod open;
 
+use rusqlite::{params_from_iter, types};
+
+pub use self::files::SqliteFiles;
 use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value, value};
 use crate::Error;
 
-struct Sqlite(rusqlite::Connection);
+struct Sqlite {
+    connection: rusqlite::Connection,
+    /// How the files stood when the database was opened, if it is read without locks.
+    unlocked: Option<SqliteFiles>,
+}
 
 pub(super) fn open(
     url: &DatabaseUrl,
     access: Access,
     timeouts: Timeouts,
 ) -> Result<Box<dyn Driver>, String> {
-    // SQLite says only "unable to open database file"; the system says why. This opens no
-    // descriptor, because closing one would drop the process's locks on the file.
-    std::fs::metadata(&url.database).map_err(|error| error.to_string())?;
-    let flags = match access {
-        Access::ReadOnly => OpenFlags::SQLITE_OPEN_READ_ONLY,
-        Access::ReadWrite => OpenFlags::SQLITE_OPEN_READ_WRITE,
-    };
-    let connect = || {
-        let flags = flags | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        let connection = rusqlite::Connection::open_with_flags(&url.database, flags)?;
-        connection.busy_timeout(timeouts.read)?;
-        // Otherwise a quoted name that is no column is read as a string.
-        connection.set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
-        connection.execute_batch("PRAGMA trusted_schema = OFF")?;
-        connection.query_row("SELECT count(*) FROM sqlite_master", [], |_| Ok(()))?;
-        Ok(connection)
-    };
-    connect().map(|c| Box::new(Sqlite(c)) as _).map_err(|error: rusqlite::Error| error.to_string())
+    Ok(Box::new(open::open(&url.database, access, timeouts.read)?))
 }
 
 impl Driver for Sqlite {
@@ -36,11 +27,30 @@ impl Driver for Sqlite {
     }
 
     fn batch(&mut self, sql: &str) -> Result<(), Error> {
-        self.0.execute_batch(sql).map_err(failed)
+        self.connection.execute_batch(sql).map_err(failed)
     }
 
     fn query(&mut self, sql: &str, params: &[Value], each: Rows) -> Result<(), Error> {
-        let mut statement = self.0.prepare_cached(sql).map_err(failed)?;
+        let outcome = self.stream(sql, params, each);
+        let was_written = |was: &SqliteFiles| {
+            !SqliteFiles::of(&was.path).is_ok_and(|is| is.database == was.database)
+        };
+        if self.unlocked.as_ref().is_some_and(was_written) {
+            let why = "it is in WAL mode, and the site wrote to it during the read: try again";
+            return Err(Error::Query(why.into()));
+        }
+        outcome
+    }
+
+    fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64, Error> {
+        let changed = self.connection.execute(sql, params_from_iter(params.iter().map(bind)));
+        changed.map(|count| count as u64).map_err(failed)
+    }
+}
+
+impl Sqlite {
+    fn stream(&self, sql: &str, params: &[Value], each: Rows) -> Result<(), Error> {
+        let mut statement = self.connection.prepare_cached(sql).map_err(failed)?;
         let width = statement.column_count();
         let mut rows =
             statement.query(params_from_iter(params.iter().map(bind))).map_err(failed)?;
@@ -61,11 +71,6 @@ impl Driver for Sqlite {
         }
         Ok(())
     }
-
-    fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64, Error> {
-        let changed = self.0.execute(sql, params_from_iter(params.iter().map(bind)));
-        changed.map(|count| count as u64).map_err(failed)
-    }
 }
 
 fn bind(value: &Value) -> types::Value {
@@ -79,5 +84,15 @@ fn bind(value: &Value) -> types::Value {
 }
 
 fn failed(error: rusqlite::Error) -> Error {
-    Error::Query(error.to_string())
+    Error::Query(describe(error))
+}
+
+fn describe(error: rusqlite::Error) -> String {
+    match error.sqlite_error().map(|error| error.extended_code) {
+        // SQLite's words for this are "attempt to write a readonly database".
+        Some(rusqlite::ffi::SQLITE_READONLY_ROLLBACK) => {
+            "the site was stopped in the middle of a write, which its next request will undo".into()
+        }
+        _ => error.to_string(),
+    }
 }
