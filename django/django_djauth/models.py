@@ -1,5 +1,7 @@
 """Hosts read these tables directly, so their names and columns are a public interface."""
 
+import uuid
+
 from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Group, Permission
@@ -190,3 +192,18 @@ class HostRole(models.Model):
 
     def __str__(self) -> str:
         return f"{self.role}: {self.kind} {self.value}"
+
+
+class SiteDescription(models.Model):
+    """What only Django knows about the site's models, as JSON. Each `migrate` renews it."""
+
+    # Random, so that a row from a fixture or from logical replication never meets the one here.
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
+    recorded_at = models.DateTimeField(auto_now_add=True)
+    description = models.TextField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"The site's models as of {self.recorded_at}"

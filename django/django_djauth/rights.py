@@ -4,9 +4,10 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from django.contrib.auth import get_user_model
-from django.contrib.auth.models import Permission
+from django.contrib.auth.models import Group, Permission
 from django.db.models import Q
 
+from .description import tables
 from .models import HostGrant, SshKey, UnixAccount
 
 ORDINARY_SHELLS = ("bash", "csh", "dash", "fish", "ksh", "sh", "tcsh", "zsh")
@@ -19,8 +20,15 @@ def permission_ids(user: Any) -> set[int]:
     return {*direct, *inherited}
 
 
+def stock_groups(user: Any) -> Any:
+    """The user's groups of Django's own model, which is the one that host grants refer to."""
+    if tables.groups() is None or tables.group_model() is not Group:
+        return Group.objects.none()
+    return Group.objects.filter(pk__in=user.groups.values("pk"))
+
+
 def host_grants(user: Any) -> set[tuple[int, int]]:
-    grants = HostGrant.objects.filter(Q(user=user) | Q(group__in=user.groups.all()))
+    grants = HostGrant.objects.filter(Q(user=user) | Q(group__in=stock_groups(user)))
     return set(grants.values_list("permission_id", "host_id"))
 
 
@@ -37,7 +45,7 @@ def holds_as_much_as_group(actor: Any, group: Any) -> bool:
     if actor.is_superuser:
         return True
     # The actor's own groups hold nothing that the actor lacks.
-    if not actor.groups.filter(pk=group.pk).exists():
+    if not stock_groups(actor).filter(pk=group.pk).exists():
         return False
     # A grant gives a superuser nothing, and its removal takes nothing from them.
     members = get_user_model()._base_manager.filter(groups=group)

@@ -14,8 +14,8 @@ from django.contrib.auth.models import PermissionsMixin
 from django.db import transaction
 from django.utils.module_loading import import_string
 
+from ..models import SiteDescription
 from . import conditions, tables
-from .models import SiteDescription
 
 FORMAT = 1
 DECIDING_METHODS = (
