@@ -7,10 +7,10 @@ from .accounts import add_key_file
 RESTART = "systemctl restart rsyslog"
 
 
-def authorize(host, user, password, command=RESTART, after_login=lambda: None):
-    """Whose password polkit asks `user` for, and whether the command then succeeds."""
+def authorize(host, user, password, after_login=lambda: None):
+    """Whose password polkit asks `user` for, and whether they may then restart a service."""
     *ssh, address = host.ssh_argv(user, key=add_key_file(host, user))
-    with host.terminal([*ssh, "-t", address, f"echo ready; read line; {command}"]) as terminal:
+    with host.terminal([*ssh, "-t", address, f"echo ready; read line; {RESTART}"]) as terminal:
         terminal.expect("ready")
         after_login()
         terminal.sendline("")

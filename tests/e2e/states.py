@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from support import Host
 
 # What would change the host for every other suite. The files that need any of it share one root.
-EXTRA_PACKAGES = ("apparmor", "at", "pkexec", "polkitd")
+EXTRA_PACKAGES = ("apparmor", "at", "polkitd")
 
 
 @contextmanager

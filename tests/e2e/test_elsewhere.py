@@ -6,6 +6,7 @@ from support import REPO, binary
 
 from .accounts import NEW_PASSWORD, PASSWORD, WRONG_PASSWORD, add_key, add_local_user, add_user
 from .programs import passwd, sudo
+from .releases import OLD_SUDOERS, POLKIT_RULE, SUDOERS
 
 MAKE = "make --directory /mnt/djauth BIN_DIR=/mnt/built"
 FILES = "find /etc /usr -xdev ! -type d -path '*djauth*'"
@@ -66,6 +67,21 @@ def test_destdir_and_prefix_keep_everything_in_one_place(host):
     assert not host.succeeds("grep -r -e @PREFIX@ -e /tmp/stage /tmp/stage/opt/x/lib*")
     host.run(f"{MAKE} uninstall DESTDIR=/tmp/stage PREFIX=/opt/x", user="nobody")
     assert host.out("find /tmp/stage -type f") == ""
+
+
+def test_make_install_over_an_earlier_one_keeps_edits_and_deletions(host):
+    sudoers = "cd /etc/sudoers.d && grep -r djauth-sudo"
+    # The first release kept no list of its settings, and had no polkit rule.
+    as_first_release = f"rm -f /usr/local/share/djauth/settings {SUDOERS} {POLKIT_RULE}"
+    host.run(f"{MAKE} install && {as_first_release}")
+    host.write(OLD_SUDOERS, "%djauth-sudo ALL=NOPASSWD: ALL\n", 0o440)
+    host.run(f"{MAKE} install")
+    assert host.out(sudoers) == "0-djauth:%djauth-sudo ALL=NOPASSWD: ALL"
+
+    host.run(f"rm {SUDOERS} {POLKIT_RULE} && {MAKE} install")
+    assert not host.succeeds(sudoers) and not host.path(POLKIT_RULE).exists()
+    host.run(f"{as_first_release} && {MAKE} install")
+    assert not host.succeeds(sudoers) and not host.path(POLKIT_RULE).exists()
 
 
 def test_the_rpm_builds_installs_and_erases(host):

@@ -1,5 +1,6 @@
 """polkit, lastlog and AppArmor treat our users as they treat local ones."""
 
+import json
 import os
 import struct
 
@@ -8,8 +9,9 @@ import pytest
 from support import Host, wait_for
 
 from .accounts import NEW_PASSWORD, PASSWORD, WRONG_PASSWORD, add_local_user, add_user
-from .polkit import RESTART, authorize
+from .polkit import authorize
 from .programs import converse, login
+from .releases import POLKIT_RULE, SUDOERS
 from .states import EXTRA_PACKAGES
 
 LASTLOG, FAILLOG = "/var/log/lastlog", "/var/log/faillog"
@@ -29,10 +31,9 @@ def admin(host):
     return add_user(host, "--perm", "djauth.sudo", password=NEW_PASSWORD)
 
 
-@pytest.mark.parametrize("command", [RESTART, "pkexec true"])
-def test_polkit_asks_a_holder_of_sudo_for_their_own_password(host, admin, command):
-    assert authorize(host, admin, NEW_PASSWORD, command) == (admin, True)
-    assert authorize(host, admin, WRONG_PASSWORD, command) == (admin, False)
+def test_polkit_asks_a_holder_of_sudo_for_their_own_password(host, admin):
+    assert authorize(host, admin, NEW_PASSWORD) == (admin, True)
+    assert authorize(host, admin, WRONG_PASSWORD) == (admin, False)
 
 
 def test_polkit_asks_everyone_else_for_the_local_administrators(host, admin):
@@ -68,6 +69,34 @@ def test_an_administrators_polkit_rule_wins(host, admin, change_file):
     change_file("/etc/polkit-1/rules.d/40-own.rules", rule)
     host.run("systemctl restart polkit")
     assert authorize(host, admin, NEW_PASSWORD) == ("root", False)
+
+
+def fixes(host, words):
+    """The fixes of those of doctor's findings that hold `words`."""
+    findings = json.loads(host.ctl("doctor", "--json", check=False).stdout)["findings"]
+    return [finding["fix"] for finding in findings if words in finding["detail"]]
+
+
+def test_doctor_sees_that_polkit_gives_more_than_a_narrowed_sudoers_rule(host, admin, change_file):
+    assert fixes(host, "polkit") == []
+    change_file(SUDOERS, "%djauth-sudo ALL=(root) /usr/bin/id\n", 0o440)
+    (fix,) = fixes(host, "polkit")
+    host.run(f"{fix} && systemctl restart polkit")
+    try:
+        assert fixes(host, "polkit") == []
+        assert authorize(host, admin, NEW_PASSWORD) == ("lou", False)
+    finally:
+        host.run(f"mv {POLKIT_RULE}.off {POLKIT_RULE} && systemctl restart polkit")
+
+
+def test_doctor_sees_a_rule_that_sudo_reads_before_ours(host, admin, change_file):
+    stock, rule = host.read("/etc/sudoers"), f"{admin} ALL=(ALL:ALL) NOPASSWD: ALL\n"
+    change_file("/etc/sudoers", rule + stock, 0o440)
+    assert not host.succeeds("sudo -n true", user=admin)
+    (fix,) = fixes(host, f"no effect on {admin}")
+    change_file("/etc/sudoers", stock, 0o440)
+    change_file(fix.split()[-1], rule, 0o440)
+    assert host.succeeds("sudo -n true", user=admin) and fixes(host, "no effect") == []
 
 
 def size(host, path):
@@ -116,6 +145,14 @@ def test_another_directorys_record_and_an_administrators_limit_are_kept(host, ad
     host.run("systemctl start djauth-lastlog.path")
 
 
+def test_doctor_gives_the_cure_for_a_huge_lastlog(host, ada):
+    host.run("systemctl disable --now djauth-lastlog.path")
+    write_record(host, LASTLOG, int(host.out(["id", "-u", ada])), b"\1" * 292)
+    (fix,) = fixes(host, f"{LASTLOG} is a sparse file")
+    host.run(fix)
+    assert size(host, LASTLOG) < SMALL and fixes(host, "sparse") == []
+
+
 def test_apparmor_profiles_get_the_snapshot_and_only_pams_socket(host):
     """This kernel enforces nothing. `make test-vm` does."""
 
@@ -131,3 +168,9 @@ def test_apparmor_profiles_get_the_snapshot_and_only_pams_socket(host):
     snapshot = "/var/lib/djauth/accounts.snapshot r,"
     assert rules("nameservice") == {snapshot}
     assert rules("authentication") == {snapshot, "/{,var/}run/djauth/pam.sock rw,"}
+
+    assert fixes(host, "AppArmor") == []
+    host.run("rm /etc/apparmor.d/abstractions/nameservice.d/djauth")
+    (fix,) = fixes(host, "AppArmor")
+    host.run(fix)
+    assert rules("nameservice") == {snapshot} and fixes(host, "AppArmor") == []

@@ -4,7 +4,7 @@ import pytest
 
 from support import Host
 
-from .accounts import add_user
+from .accounts import add_key, add_user
 from .programs import sudo
 from .releases import FIRST_DEB, OLD_SUDOERS, POLKIT_RULE, SUDOERS, copy_packages
 from .traffic import never_failing
@@ -43,7 +43,13 @@ def test_an_untouched_host_refuses_nobody_meanwhile_and_then_obeys_the_own_rule(
     ada, deploy = (add_user(host, "--perm", "djauth.sudo") for _ in range(2))
     host.write(OWN_RULE, f"{deploy} ALL=(ALL) NOPASSWD: ALL\n", 0o440)
     assert not needs_no_password(host, deploy)
-    with never_failing(host, f"pamtester sshd {ada} acct_mgmt", f"sudo -l -U {ada} /usr/bin/id"):
+    add_key(host, ada)
+    with never_failing(
+        host,
+        f"pamtester sshd {ada} acct_mgmt",
+        f"djauthctl authorized-keys {ada} | grep ssh-ed25519",
+        f"sudo -l -U {ada} /usr/bin/id",
+    ):
         host.run(UPGRADE)
     assert needs_no_password(host, deploy) and not needs_no_password(host, ada)
     assert sudo(host, ada) == "root" and sudo(host, add_user(host)) == ""

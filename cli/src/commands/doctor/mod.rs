@@ -1,13 +1,16 @@
 //! `djauthctl doctor`: one module for each thing that it checks. None of them changes a setting.
 
 mod accounts;
+mod apparmor;
 mod daemon;
 mod files;
 mod finding;
+mod lastlog;
 mod nscd;
 mod nsswitch;
 mod pam;
 mod sshd;
+mod sudo_order;
 mod sudoers;
 mod upstream;
 
@@ -45,6 +48,9 @@ pub fn run(context: &Context) -> Outcome {
         findings.extend(sshd::check(users.as_deref().unwrap_or_default()));
         findings.extend(users.as_deref().map(accounts::check).unwrap_or_default());
         findings.extend(sudoers::check());
+        findings.extend(sudo_order::check());
+        findings.extend(apparmor::check());
+        findings.extend(lastlog::check());
     }
     let healthy = findings.iter().all(|finding| finding.severity != Severity::Error);
     context.out.show(&Report { healthy, findings }, render)?;

@@ -78,6 +78,17 @@ impl Line {
         self.users().into_iter().filter(|name| !name.starts_with('!')).collect()
     }
 
+    /// Whether its list of commands is `ALL`, and nothing else.
+    pub fn gives_every_command(&self) -> bool {
+        self.text.rsplit(['=', ')', ':']).next().is_some_and(|commands| commands.trim() == "ALL")
+    }
+
+    /// Whether it has a tag such as `NOPASSWD:`, or forbids something with `!`.
+    pub fn has_tag_or_exception(&self) -> bool {
+        let rule = self.text.split_once('=').map_or("", |(_, rule)| rule);
+        rule.rsplit(')').next().is_some_and(|commands| commands.contains(':')) || rule.contains('!')
+    }
+
     /// Those whom it leaves out with a `!`.
     pub fn exclusions(&self) -> Vec<String> {
         self.users().iter().filter_map(|name| Some(name.strip_prefix('!')?.into())).collect()
