@@ -1,0 +1,144 @@
+"""Debian 13 on its own kernel, under QEMU.
+
+QEMU and ssh run from a jail of the same root that becomes the disk, so this machine needs neither.
+"""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+from support import free_port, root, wait_for
+from support.guest import Guest
+from support.jail import Jail
+
+PACKAGES = (
+    "apparmor at e2fsprogs initramfs-tools linux-image-cloud-amd64 pamtester pkexec polkitd "
+    "qemu-system-x86 sudo-rs tcpdump udev"
+).split()
+
+# Software emulation on a busy machine is very slow.
+TIMEOUT = 1800.0
+
+FILES = {
+    "/etc/hostname": "vm1\n",
+    "/etc/hosts": "127.0.0.1 localhost\n127.0.1.1 vm1\n",
+    "/etc/resolv.conf": "",
+    "/etc/fstab": "/dev/vda / ext4 defaults 0 0\n",
+    "/etc/systemd/network/vm.network": "[Match]\nName=eth0\n[Network]\nAddress=10.0.2.15/24\n",
+    "/etc/ssh/sshd_config.d/slow.conf": "LoginGraceTime 0\n",
+    "/etc/systemd/system.conf.d/slow.conf": "[Manager]\nDefaultTimeoutStartSec=600\n",
+}
+
+# /dev/shm is a mount of its own, so the disk does not end up inside itself.
+MAKE_DISK = """
+ssh-keygen -q -t ed25519 -N '' -f /dev/shm/key
+install -D -m 600 /dev/shm/key.pub /root/.ssh/authorized_keys
+systemd-machine-id-setup
+systemctl enable systemd-networkd.service
+systemctl mask systemd-networkd-wait-online.service serial-getty@ttyS0.service
+mount --bind / /mnt
+mke2fs -q -t ext4 -d /mnt /dev/shm/disk 3G
+"""
+
+
+def has_kvm() -> bool:
+    flags = Path("/proc/cpuinfo").read_text().split()
+    return os.access("/dev/kvm", os.W_OK) and ("vmx" in flags or "svm" in flags)
+
+
+class Machine(Guest):
+    """Boots at once. Commands reach it over ssh as root, a local account with only a key.
+
+    `files` maps paths inside to files of this machine. `path` and `copy` do not work here.
+    """
+
+    def __init__(self, files: dict[str, Path]) -> None:
+        self._jail = Jail(root.of_release("trixie", PACKAGES))
+        self._port = free_port()
+        self._qemu: subprocess.Popen[bytes] | None = None
+        try:
+            for name, text in FILES.items():
+                self._jail.run(["rm", "-f", name])
+                self._jail.write(name, text)
+            for name, source in files.items():
+                self._jail.copy(source, name)
+            self._jail.run(["sh", "-ec", MAKE_DISK], timeout=TIMEOUT)
+            if has_kvm():
+                device = os.stat("/dev/kvm")
+                os.mknod(self._jail.path("/dev/kvm"), device.st_mode, device.st_rdev)
+            self._start_qemu()
+            self._wait_for_boot()
+        except BaseException:
+            self.close()
+            raise
+
+    def _start_qemu(self) -> None:
+        command = [
+            *("qemu-system-x86_64", "-nodefaults", "-display", "none", "-m", "1536"),
+            *(("-accel", "kvm", "-cpu", "host") if has_kvm() else ("-accel", "tcg")),
+            *("-kernel", self._jail.out("ls /boot/vmlinuz-*")),
+            *("-initrd", self._jail.out("ls /boot/initrd.img-*")),
+            *("-append", "root=/dev/vda rw console=ttyS0 net.ifnames=0 fsck.mode=skip"),
+            *("-drive", "file=/dev/shm/disk,format=raw,if=virtio"),
+            *("-device", "virtio-rng-pci", "-serial", "file:/dev/shm/console"),
+            # With restrict=on the guest reaches nothing, and is reached only through this port.
+            "-nic",
+            f"user,model=virtio-net-pci,restrict=on,ipv6=off,hostfwd=tcp:127.0.0.1:{self._port}-:22",
+        ]
+        self._qemu = self._jail.popen(command, stdin=subprocess.DEVNULL)
+
+    def _boot_id(self) -> str:
+        return self.run(["cat", "/proc/sys/kernel/random/boot_id"], check=False).stdout
+
+    def _wait_for_boot(self, previous: str = "") -> None:
+        def has_booted() -> bool:
+            assert self._qemu and self._qemu.poll() is None, "QEMU has ended"
+            return self._boot_id() not in ("", previous)
+
+        try:
+            wait_for(has_booted, "the machine to boot", TIMEOUT)
+        except TimeoutError as error:
+            error.add_note(self._jail.out("tail -n 50 /dev/shm/console"))
+            raise
+        self.run("systemctl is-system-running --wait", check=False)
+
+    def reboot(self) -> None:
+        previous = self._boot_id()
+        self.run("systemctl reboot", check=False)
+        self._wait_for_boot(previous)
+
+    def _enter(self) -> list[str]:
+        options = {
+            "BatchMode": "yes",
+            "ConnectTimeout": "30",
+            "ControlMaster": "auto",
+            "ControlPath": "/dev/shm/control",
+            "ControlPersist": "yes",
+            "IdentityFile": "/dev/shm/key",
+            "KexAlgorithms": "curve25519-sha256",
+            "LogLevel": "ERROR",
+            "ServerAliveInterval": "60",
+            "StrictHostKeyChecking": "no",
+            "UserKnownHostsFile": "/dev/null",
+        }
+        flags = [f"-o{name}={value}" for name, value in options.items()]
+        return self._jail.argv(["ssh", *flags, "-p", str(self._port), "root@127.0.0.1"])
+
+    def argv(self, command, user="root", env=None) -> list[str]:
+        # ssh hands its words to a shell.
+        words = super().argv(command, user, env)
+        enter = self._enter()
+        return [*enter, shlex.join(words[len(enter) :])]
+
+    def run(self, command, **options):
+        return super().run(command, **({"timeout": TIMEOUT} | options))
+
+    def ctl(self, *words: str, input: str = ""):
+        return self.run(["djauthctl", *words], input=input)
+
+    def close(self) -> None:
+        # QEMU and ssh end with the jail.
+        self._jail.close()
+        if self._qemu:
+            self._qemu.wait(TIMEOUT)
