@@ -10,7 +10,7 @@ OLD_SUDOERS = "/etc/sudoers.d/djauth"
 SUDOERS = "/etc/sudoers.d/0-djauth"
 POLKIT_RULE = "/etc/polkit-1/rules.d/49-djauth.rules"
 
-# Today's programs in the first release's layout: its conffiles, and no unit that makes callers wait.
+# Today's programs in the first release's layout: its conffiles, and no wait for a restart.
 REPACK = f"""
 dpkg-deb --raw-extract /root/djauth.deb /root/first
 cd /root/first

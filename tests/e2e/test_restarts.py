@@ -1,4 +1,4 @@
-"""Our users wait for a daemon that is starting. Nobody else does, and nobody waits for one that is off."""
+"""Only our users wait for a daemon that is starting, and nobody waits for one that is off."""
 
 import shlex
 

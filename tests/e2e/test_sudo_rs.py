@@ -1,4 +1,4 @@
-"""sudo-rs in sudo's place, as Ubuntu ships it from 25.10. It runs test_sudo's tests where they apply."""
+"""sudo-rs in sudo's place, under those of test_sudo's tests that apply to it."""
 
 import os
 
