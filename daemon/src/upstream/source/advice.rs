@@ -6,7 +6,8 @@ use djauth_site::db::{Connection, Engine, Value};
 use super::postgres::rows_about;
 use super::{Layout, Result};
 
-const OFF_THE_PATH: &str = "SELECT n.nspname, format('%I TO %I', n.nspname, current_user),
+const OFF_THE_PATH: &str =
+    "SELECT quote_ident(n.nspname), format('%I TO %I', n.nspname, current_user),
     has_schema_privilege(n.oid, 'USAGE')
     FROM pg_class t JOIN pg_namespace n ON n.oid = t.relnamespace
     WHERE t.relname = 'django_content_type' AND to_regclass('django_content_type') IS NULL
@@ -43,7 +44,7 @@ pub fn on_reading(error: Error, connection: &mut Connection, layout: Option<&Lay
 fn about_schemas(connection: &mut Connection) -> Result<Option<String>> {
     let schemas = connection.rows(OFF_THE_PATH, &[])?;
     let Some(first) = schemas.first() else { return Ok(None) };
-    let name = first[0].text()?;
+    let name: String = first[0].text()?.bytes().map(percent_encoded).collect();
     Ok(Some(if schemas.len() > 1 {
         format!(
             "{} schemas off this role's search path hold a site: add currentSchema=NAME to \
@@ -55,6 +56,11 @@ fn about_schemas(connection: &mut Connection) -> Result<Option<String>> {
     } else {
         format!("the site is in a closed schema: run GRANT USAGE ON SCHEMA {}", first[1].text()?)
     }))
+}
+
+fn percent_encoded(byte: u8) -> String {
+    let is_plain = byte.is_ascii_alphanumeric() || byte == b'_';
+    if is_plain { char::from(byte).into() } else { format!("%{byte:02X}") }
 }
 
 fn about_tables(connection: &mut Connection, layout: &Layout) -> Result<Option<String>> {

@@ -1,3 +1,4 @@
+import re
 from typing import Any
 from urllib.parse import quote as quote_url
 
@@ -81,8 +82,13 @@ class Command(BaseCommand):
         if not is_on_path:
             self.stdout.write(
                 "The site has a schema of its own, so add this option to each host's upstream.url: "
-                f"currentSchema={','.join(map(quote_url, schemas))}"
+                f"currentSchema={','.join(map(in_search_path, schemas))}"
             )
+
+
+def in_search_path(schema: str) -> str:
+    """For a URL. PostgreSQL reads a name that is not quoted as lower case."""
+    return schema if re.fullmatch(r"[a-z0-9_]+", schema) else quote_url(quote(schema))
 
 
 def scope(database: str, options: dict[str, Any]) -> list[tuple[str, str]]:

@@ -25,6 +25,14 @@ impl Schema {
     /// How many columns [`Self::user_columns`] selects.
     pub const USER_COLUMNS: usize = 11;
 
+    /// The tables of users and groups, and those that link them to each other and to permissions.
+    pub fn model_tables(&self) -> impl Iterator<Item = &str> {
+        let links = [&self.groups, &self.permissions, &self.group_table.permissions];
+        (self.user_tables.iter().map(|table| table.name.as_str()))
+            .chain([self.group_table.table.as_str()])
+            .chain(links.into_iter().flatten().map(|link| link.table.as_str()))
+    }
+
     /// What to select users from, under an alias. It has one row for each user whom Django finds,
     /// and every column that [`Self::field`] names.
     pub fn users(&self) -> String {
