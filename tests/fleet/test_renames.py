@@ -56,3 +56,15 @@ def test_restrictions_stay_with_people_and_rights_do_not_move(make_site, follow)
     host.ctl("config", "reload", "--accept", "Banned", "--accept", "Ops")
     host.until(lambda host: admitted(host) == {"op", "intern", "mal", "late"})
     assert host.admits("intern", "sudo")
+
+
+def test_a_lockout_follows_a_rename_and_ends_with_a_new_password(make_site, follow):
+    site = make_site()
+    site("add('ada', 'djauth.login')")
+    host = follow(site.url, "[lockout]\nmax_failures = 1")
+    settle(site, host)
+    host.call("Auth.Authenticate", username="ada", password="wrong", rhost="192.0.2.7")
+    site("User.objects.update(username='lady')")
+    host.until(lambda host: host.call("Admin.ListLockouts", username="lady")["lockouts"])
+    site("ada = user('lady'); ada.set_password('another'); ada.save()")
+    host.until(lambda host: host.call("Admin.GetStatus")["lockouts"] == 0)

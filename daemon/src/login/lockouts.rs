@@ -65,7 +65,7 @@ impl Daemon {
 
     /// After somebody else has set the user's password, which the failures were guesses at. Says
     /// which lockouts that has lifted, and which it has not.
-    pub async fn clear_password_failures(&self, username: &str) -> Vec<String> {
+    pub fn clear_password_failures(&self, username: &str) -> Vec<String> {
         let config = &self.config().lockout;
         let mut notes = Vec::new();
         let found = self.lockouts.list(config, |key| key.username == username);
@@ -85,9 +85,6 @@ impl Daemon {
                     format!("{username} was locked out from {}; that lockout is lifted", key.source)
                 }
             }));
-        }
-        if !found.is_empty() {
-            self.bookkeeping.record(|_| ()).await;
         }
         notes
     }

@@ -197,6 +197,12 @@ impl Follower<'_> {
         }))?;
         let Some((report, local)) = written else { return Ok(false) };
         report.announce(&daemon.signals);
+        for (old, new) in &report.renames {
+            daemon.move_failures(old, new);
+        }
+        for username in &report.new_passwords {
+            daemon.clear_password_failures(username);
+        }
         self.must_scrub |= report.dropped_a_hash;
         let obstacles = report.obstacles;
         self.applied = Some(Applied { digest, changed_at: new.changed_at, local, obstacles });

@@ -49,7 +49,7 @@ pub async fn reset(call: &Call<'_>, given: ResetPassword) -> Result<Verdict> {
         block_in_place(|| user.objections_to(new, &call.host.config.passwords.rules));
     let stored = store(call, &attempt, &user, new).await;
     if stored.is_ok() {
-        warnings.extend(call.daemon.clear_password_failures(&user.username).await);
+        warnings.extend(call.daemon.clear_password_failures(&user.username));
     }
     let announce = || {
         call.send(

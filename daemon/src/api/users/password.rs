@@ -45,7 +45,7 @@ pub async fn set(call: &Call<'_>, given: SetPassword) -> Result<Changed> {
     });
     set.await?;
     if password.is_some() {
-        warnings.extend(call.daemon.clear_password_failures(&given.username).await);
+        warnings.extend(call.daemon.clear_password_failures(&given.username));
     }
     let action = if password.is_some() { "set_password" } else { "set_unusable_password" };
     call.send(

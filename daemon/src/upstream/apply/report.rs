@@ -16,6 +16,10 @@ pub struct Report {
     warnings: Vec<String>,
     pub obstacles: Vec<Obstacle>,
     pub dropped_a_hash: bool,
+    /// The users whose password has changed on the site.
+    pub new_passwords: Vec<String>,
+    /// Each user's old name and new one.
+    pub renames: Vec<(String, String)>,
 }
 
 impl Report {

@@ -246,6 +246,13 @@ impl PlannedUser<'_> {
             Some(old) => {
                 let loses_access = old.is_active && !new.is_active;
                 report.dropped_a_hash |= loses_access;
+                if old.username != new.username {
+                    report.renames.push((old.username.clone(), new.username.clone()));
+                }
+                if old.is_active && new.is_active && old.password.expose() != new.password.expose()
+                {
+                    report.new_passwords.push(new.username.clone());
+                }
                 report.user(if loses_access { "revoke_access" } else { "update_user" }, new);
                 users::save(tx, new)
             }
