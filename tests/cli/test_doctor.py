@@ -56,7 +56,7 @@ def test_a_new_installation_passes_every_check(host):
     *lines, summary = host.ctl("doctor").stdout.splitlines()
     assert {line.split()[1] for line in lines if line.startswith("ok ")} == {
         *("daemon", "config", "database", "snapshot", "clashes", "config_names", "upstream"),
-        *("files", "pam", "nsswitch", "nscd", "sshd", "accounts", "sudoers"),
+        *("unix_names", "files", "pam", "nsswitch", "nscd", "sshd", "accounts", "sudoers"),
     }
     assert summary == "0 errors, 0 warnings."
     assert host.ctl("doctor", user="ada", check=False).returncode == 6

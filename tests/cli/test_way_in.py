@@ -199,6 +199,15 @@ def test_a_lockout_refuses_only_those_who_need_their_password(scene):
         scene.host.ctl("lockout", "clear", name)
 
 
+def test_an_inactive_user_with_a_stored_key_has_one_thing_to_fix(scene):
+    scene.arrange(KEYS_ONLY)
+    scene.host.ctl("user", "set", "kim", "--active=false")
+    report = scene.explain("kim")
+    (fix,) = (step["fix"] for step in report["steps"] if not step["passed"])
+    scene.obey(fix)
+    assert scene.ssh("kim") and report["unchecked"] == []
+
+
 def test_it_says_what_it_cannot_see(scene):
     host = scene.host
     scene.arrange("AllowUsers kim@127.0.0.1", "echo account required pam_exec.so >>/etc/pam.d/sshd")

@@ -68,6 +68,10 @@ impl Report {
         self.steps.push(Step { rule: rule.into(), passed: false, detail, fix: Some(fix) });
     }
 
+    pub fn has_step(&self, rule: &str) -> bool {
+        self.steps.iter().any(|step| step.rule == rule)
+    }
+
     pub fn has_failed(&self, rule: &str) -> bool {
         self.steps.iter().any(|step| step.rule == rule && !step.passed)
     }

@@ -17,15 +17,25 @@ impl Login<'_> {
         self.case.access.as_ref().map_or_else(for_local, users::add_key)
     }
 
-    pub fn keys(&self) -> Result<Keys, Failure> {
+    pub fn keys(&self, report: &Report) -> Result<Keys, Failure> {
         let Self { case, sshd, settings, origin } = *self;
         let stored = match &case.access {
             Some(access) => case.context.call(&ListKeys::new().username(&access.username))?.keys,
             None => Vec::new(),
         };
         let add_key = &self.add_key();
-        Ok(Search { sshd, settings, account: &case.account, origin, stored: &stored, add_key }
-            .run())
+        let standing = ["is_active", "expiry", "deny", "upstream"];
+        let are_withheld = standing.iter().any(|rule| report.has_failed(rule));
+        Ok(Search {
+            sshd,
+            settings,
+            account: &case.account,
+            origin,
+            stored: &stored,
+            are_withheld,
+            add_key,
+        }
+        .run())
     }
 
     pub fn methods(&self, keys: &Keys, report: &mut Report) {
@@ -103,7 +113,7 @@ impl Login<'_> {
     ) -> Option<Obstacle> {
         let wanted_keys = list.iter().filter(|method| **method == KEY).count();
         let of_method = |method: &&str| match *method {
-            KEY => self.key_obstacle(wanted_keys, keys, report),
+            KEY => self.key_obstacle(wanted_keys, keys),
             INTERACTIVE if !self.settings.is_on("usepam") => Some(self.needs_pam()),
             PASSWORD | INTERACTIVE => password.cloned(),
             KERBEROS if !Path::new("/etc/krb5.keytab").exists() => {
@@ -114,14 +124,8 @@ impl Login<'_> {
         list.iter().find_map(of_method).or_else(|| self.code_obstacle(list, report))
     }
 
-    fn key_obstacle(&self, wanted: usize, keys: &Keys, report: &Report) -> Option<Obstacle> {
-        let stored = self.case.access.as_ref().map_or(0, |access| access.key_count as usize);
-        // djauth serves no key while it refuses the user, which has a step of its own.
-        let is_withheld = keys.obstacles.is_empty()
-            && ["is_active", "expiry", "deny", "upstream"]
-                .iter()
-                .any(|rule| report.has_failed(rule));
-        let count = keys.accepted.len() + if is_withheld { stored } else { 0 };
+    fn key_obstacle(&self, wanted: usize, keys: &Keys) -> Option<Obstacle> {
+        let count = keys.accepted.len();
         if count >= wanted || keys.takes_certificates {
             return None;
         }

@@ -51,7 +51,7 @@ pub fn judge(case: &Case, report: &mut Report) -> Result<(), Failure> {
     let login = Login { case, sshd: &sshd, settings: &settings, origin: &origin };
     login.account(report);
     login.session(report);
-    let keys = login.keys()?;
+    let keys = login.keys(report)?;
     depends_on_origin |= keys.depend_on_origin;
     login.methods(&keys, report);
 
@@ -122,6 +122,10 @@ impl Login<'_> {
         let forced = settings.get("forcecommand");
         let jail = keys::expand(settings.get("chrootdirectory"), &case.account, None);
         let is_sftp = forced.starts_with("internal-sftp");
+        if report.has_step("password_change") && !report.is_overruled {
+            let detail = "needs a terminal to choose that password: until then, scp and single commands fail";
+            report.pass("sshd", detail, None);
+        }
         if !forced.is_empty() {
             report.pass("sshd", &format!("gets only sshd's ForceCommand: {forced}"), None);
         }

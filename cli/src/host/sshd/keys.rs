@@ -39,6 +39,8 @@ pub struct Search<'a> {
     pub origin: &'a Origin,
     /// Those that djauth has for the account.
     pub stored: &'a [SshKey],
+    /// djauth serves none while it refuses the user, but will once that is put right.
+    pub are_withheld: bool,
     /// The fix that gives the account another key.
     pub add_key: &'a str,
 }
@@ -54,6 +56,9 @@ impl Search<'_> {
                 format!("has a stored key that sshd does not get: {why}"),
                 fix,
             ));
+        }
+        if self.are_withheld && keys.obstacles.is_empty() {
+            self.stored.iter().for_each(|key| self.add(&key.key, &mut keys));
         }
         self.ask_command(&mut keys);
         for file in files(self.settings, self.account) {
@@ -114,7 +119,11 @@ impl Search<'_> {
                     let detail = format!(
                         "gets no key from sshd's AuthorizedKeysCommand, which fails: {why}"
                     );
-                    let fix = format!("repair {}, which runs as {}", command[0], user.name);
+                    // Many a command of another kind fails just to say that it has no key.
+                    let fix = match asks_djauth(self.settings.get("authorizedkeyscommand")) {
+                        true => format!("repair {}, which runs as {}", command[0], user.name),
+                        false => self.add_key.into(),
+                    };
                     return keys.obstacles.push(Obstacle::new(detail, fix));
                 }
             }
@@ -209,7 +218,9 @@ pub fn is_djauth_alone(command: &str) -> bool {
 pub fn unsafe_part(path: &Path, owner: Option<&Account>) -> Option<(String, String)> {
     let Ok(path) = path.canonicalize() else {
         let name = path.display();
-        return owner.is_none().then(|| (format!("{name} is missing"), format!("install {name}")));
+        return owner
+            .is_none()
+            .then(|| (format!("{name} is missing"), format!("create {name}, owned by root")));
     };
     let home = owner.and_then(|owner| owner.home.canonicalize().ok());
     for part in path.ancestors() {
