@@ -14,8 +14,6 @@ pub struct View {
     pub users: BTreeMap<Key, SiteUser>,
     /// When they joined, for those of the host's other followed users whom the site still has.
     pub former_users: BTreeMap<Key, JoinedAt>,
-    /// People outside `users` whose name differs from that of one of them only in case.
-    pub rivals: BTreeMap<Key, Rival>,
     /// Every Unix name that was chosen for a user in the companion app, oldest first.
     pub chosen_names: Vec<(Key, String)>,
     pub landmarks: Landmarks,
@@ -74,12 +72,6 @@ pub struct SiteUser {
     pub chosen_name: String,
     pub shell: String,
     pub ssh_keys: BTreeSet<String>,
-}
-
-#[derive(Hash)]
-pub struct Rival {
-    pub number: Option<i64>,
-    pub username: String,
 }
 
 /// What tells one site from another.

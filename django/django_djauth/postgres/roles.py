@@ -59,7 +59,7 @@ AND u.{key} = ANY (ARRAY(
 """
 IN_SCOPE = "= ANY (ARRAY(SELECT {schema}.djauth_keys()))"
 
-# Hosts agree on who gets a name only if each of them knows everyone who wants it.
+# Only hosts of the first release call this, for everyone who wants one of their users' names.
 NAMES = """
 WITH wanted (pk, name, bucket) AS (
     SELECT {key}, {username}::text, {bucket} FROM {rows} u WHERE {key} {in_scope}

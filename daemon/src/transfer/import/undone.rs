@@ -13,8 +13,7 @@ pub fn revive_user(tx: &Tx, user: &mut User, seen: &SeenUser) -> Result<bool> {
     let sql = "SELECT uid, gid, unix_name, unix_name_pinned, home FROM undone_users
         WHERE username = ?1 AND coalesce(source_key = ?2, true) AND joined_second IS ?3";
     let person = params![user.username, seen.key, seen.joined_second];
-    let before: Option<(u32, u32, Option<String>, bool, Option<String>)> =
-        tx.one(sql, person, |row| row.try_into())?;
+    let before = tx.one(sql, person, |row| row.try_into())?;
     let Some((uid, gid, unix_name, pinned, home)) = before else { return Ok(false) };
     tx.run("DELETE FROM undone_users WHERE username = ?", [&user.username])?;
     if tx.host.local.users.contains_key(&uid) || tx.host.local.gids.contains(&gid) {

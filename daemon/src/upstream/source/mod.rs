@@ -5,7 +5,6 @@ mod app;
 mod keys;
 mod layout;
 mod mysql;
-mod namesakes;
 mod postgres;
 mod read;
 mod standby;
@@ -18,7 +17,6 @@ use std::time::Duration;
 use djauth_site::Error;
 use djauth_site::db::{Access, Connection, Engine, SqliteFiles, Value};
 pub use layout::Layout;
-use namesakes::Namesakes;
 use postgres::Server;
 pub use read::ways_in;
 pub use standby::Replay;
@@ -62,7 +60,6 @@ pub struct Source<'a> {
     config: &'a Config,
     database: Database,
     layout: Option<Layout>,
-    namesakes: Namesakes,
 }
 
 enum Database {
@@ -95,13 +92,12 @@ impl<'a> Source<'a> {
                 }
             }
         };
-        Ok(Self { config, database, layout: None, namesakes: Namesakes::default() })
+        Ok(Self { config, database, layout: None })
     }
 
     /// Makes the next read find out everything afresh.
     pub fn forget(&mut self) {
         self.layout = None;
-        self.namesakes = Namesakes::default();
     }
 
     /// One cheap question. None if the engine cannot tell, so that only a read shows a change.
@@ -132,33 +128,31 @@ impl<'a> Source<'a> {
         followed: &HashSet<String>,
         replay: &mut Replay,
     ) -> Result<(View, Standing)> {
-        let Self { config, database, layout, namesakes } = self;
+        let Self { config, database, layout } = self;
         let (mut view, standing) = match database {
             Database::Postgres(connection, server) => {
                 let outcome = postgres::again_while_locked(config.upstream.timeout(), || {
-                    let read = connection.snapshot(|connection| {
+                    connection.snapshot(|connection| {
                         let standing = server.begin(connection, &config.upstream, replay)?;
                         let layout = current_layout(layout, connection, config)?;
                         let standing = standing.and(&server.check_tables(connection, layout)?);
-                        Ok((read::view(connection, layout, config, followed, namesakes)?, standing))
-                    });
-                    read.inspect_err(|_| *namesakes = Namesakes::default())
+                        Ok((read::view(connection, layout, config, followed)?, standing))
+                    })
                 });
                 outcome.map_err(|error| advice::on_reading(error, connection, layout.as_ref()))?
             }
             Database::Mysql(connection) => connection.snapshot(|connection| -> Result<_> {
                 let layout = current_layout(layout, connection, config)?;
-                let view = read::view(connection, layout, config, followed, namesakes)?;
+                let view = read::view(connection, layout, config, followed)?;
                 Ok((view, mysql::check(connection, layout)?))
             })?,
             Database::Sqlite { path, .. } => {
                 let view = again_if_written(path, || {
                     let mut connection = config.upstream.connect(Access::ReadOnly)?;
-                    let view = connection.snapshot(|connection| {
+                    connection.snapshot(|connection| {
                         let layout = current_layout(layout, connection, config)?;
-                        read::view(connection, layout, config, followed, namesakes)
-                    });
-                    view.inspect_err(|_| *namesakes = Namesakes::default())
+                        read::view(connection, layout, config, followed)
+                    })
                 })?;
                 (view, Standing::default())
             }

@@ -8,7 +8,7 @@ use djauth_site::{Error, Key};
 use super::super::identity;
 use super::super::view::{JoinedAt, SiteGrant, SiteGroup, SitePermission, SiteUser, View};
 use super::keys::{self, AMONG};
-use super::{Layout, Namesakes, Result, app};
+use super::{Layout, Result, app};
 use crate::config::Config;
 
 const WITNESSES: usize = 16;
@@ -19,7 +19,6 @@ pub fn view(
     layout: &Layout,
     config: &Config,
     followed: &HashSet<String>,
-    namesakes: &mut Namesakes,
 ) -> Result<View> {
     let mut reading = Reading { db, layout, config, view: View::default() };
     reading.view.warnings.clone_from(&layout.schema.notes);
@@ -34,7 +33,6 @@ pub fn view(
     };
     reading.users(&candidates)?;
     reading.rights(host_grants)?;
-    namesakes.read(reading.db, layout, &mut reading.view)?;
     reading.numbers()?;
     app::accounts(&mut reading)?;
     reading.former_users(followed)?;
@@ -232,8 +230,7 @@ impl Reading<'_> {
     fn numbers(&mut self) -> Result<()> {
         let schema = &self.layout.schema;
         let users = self.view.users.iter_mut().map(|(key, user)| (key, &mut user.number));
-        let rivals = self.view.rivals.iter_mut().map(|(key, rival)| (key, &mut rival.number));
-        let mut numbers: std::collections::HashMap<_, _> = users.chain(rivals).collect();
+        let mut numbers: std::collections::HashMap<_, _> = users.collect();
         if schema.key_kind == KeyKind::Integer {
             for (key, number) in numbers {
                 *number = schema.key_value(key).int().ok();
