@@ -41,7 +41,7 @@ def test_a_missing_table_of_memberships_lifts_no_ban(make_site, follow):
     site("add('boss', is_superuser=True); add('eve', is_superuser=True, groups=['banned'])")
     host = follow(site.url, DENY + 'groups = ["banned"]')
     settle(site, host)
-    site.sql("DROP TABLE auth_user_groups")
+    site.sql("ALTER TABLE auth_user_groups RENAME TO memberships")
     # A new connection looks for the tables afresh.
     host.restart()
     host.until_error("auth_user_groups")

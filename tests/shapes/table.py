@@ -35,6 +35,15 @@ class Shape:
 POSTGRESQL = ("postgresql",)
 SHAPES = [
     Shape("stock", user_model="auth.User"),
+    Shape(
+        "stock-with-a-setting",
+        "stock",
+        user_model="auth.User",
+        # Everyone meets it, so the routes that know nothing of it are right too.
+        active_when={"last_name": ""},
+        refused=("dump+app",),
+        settings={"active_when": "last_name = ''"},
+    ),
     Shape("netbox", servers=POSTGRESQL),
     Shape("teams", refused=("json-dump",), settings={"group_model": "people.Team"}),
     Shape("safedelete", "safe_delete", assumes=("deleted is null",), servers=POSTGRESQL),

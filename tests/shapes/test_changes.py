@@ -3,6 +3,7 @@
 import pytest
 
 from fleet.follower import UID, Follower
+from fleet.test_passwords import NEW, passwd
 
 from .routes import ACCESS, followed, host_answers, imported
 from .shaped_site import LOGIN, ShapedSite
@@ -12,10 +13,13 @@ BY_NAME = {shape.name: shape for shape in SHAPES}
 
 
 @pytest.mark.parametrize("name", ["child", "safedelete"])
-def test_the_feed_tells_of_a_closed_account(name, postgresql):
+def test_a_closed_account_and_a_new_password_get_through(name, postgresql):
     with ShapedSite(BY_NAME[name], postgresql) as site:
-        _, url = site.host_role("--permission", LOGIN)
-        with Follower(url, ACCESS) as narrow, Follower(site.url, ACCESS) as plain:
+        _, url = site.host_role("--permission", LOGIN, "--change-passwords")
+        with (
+            Follower(url, ACCESS, change_passwords=True) as narrow,
+            Follower(site.url, ACCESS, change_passwords=True) as plain,
+        ):
             for host in (narrow, plain):
                 host.until(lambda host: host.admits("exboss"))
             site.close_accounts()
@@ -23,6 +27,9 @@ def test_the_feed_tells_of_a_closed_account(name, postgresql):
                 host.until(lambda host: not host.admits("exboss") and not host.admits("gone"))
                 assert host_answers(host) == site.answers()
             assert "exboss" not in plain.users()
+            for host, user in ((narrow, "olga"), (plain, "vera")):
+                assert passwd(host, user, "secret")[0] == "allowed"
+                assert site("scenario.find(who).check_password(new)", who=user, new=NEW)
 
         if name == "safedelete":
             # An app from before the description shows the role every active row.
@@ -63,11 +70,21 @@ def test_a_host_grant_to_one_of_djangos_groups_gives_a_sites_own_group_nothing()
             HostGrant.objects.create(host=host, permission=perm(SUDO), group_id=1)
             UnixGroup.objects.create(group_id=1, unix_name="ops").pk
         """)
+        grants = "from django_djauth import rights; list(rights.host_grants(scenario.find('vera')))"
+        assert site(grants) == []
         with Follower(site.url, ACCESS + '\nhostname = "web1"') as host:
             host.until(lambda host: host.admits("vera"))
             assert not host.has_perm("vera", "auth.change_group", obj="host:web1")
             assert host.groups()["Visitors"]["unix_name"] == "visitors"
             assert "host grants to groups give nothing" in host.warnings()
+
+
+def test_a_mark_on_a_group_is_said_to_change_nothing():
+    with ShapedSite(BY_NAME["teams"]) as site:
+        site.sql("ALTER TABLE people_team ADD deleted datetime DEFAULT '2020-01-01'")
+        outcome = followed(site.url, {})
+        assert outcome.answers == site.answers()
+        assert '"people_team.deleted" does not carry over' in outcome.text
 
 
 def test_a_condition_that_does_not_fit_the_model_is_refused():

@@ -60,7 +60,9 @@ pub(crate) fn decide(
     let has_column = fields.iter().any(|(name, _)| *name == "is_active");
     let column = has_column.then(|| Condition::Flag("is_active".into()));
     let given = options.active_when.clone();
-    if let Some(recorded) = recorded {
+    // Between a migration that drops is_active and the end of that migrate, the record is behind.
+    let is_behind = |recorded: &&Recorded| !has_column && recorded.goes_by_is_active_alone();
+    if let Some(recorded) = recorded.filter(|recorded| !is_behind(recorded)) {
         let unknown = match (&recorded.visible_when, &recorded.active_when) {
             (None, _) => Some("the default manager hides users"),
             (_, None) => Some("is_active is computed"),
@@ -139,6 +141,11 @@ fn infer(
         visible: Condition::all(visible),
         active: Condition::all(column.into_iter().chain(active)),
     })
+}
+
+/// Whether the field's name says that it closes or deletes its row.
+pub(crate) fn marks_as_closed(name: &str) -> bool {
+    GONE.contains(&stem(name)) || CLOSED.contains(&stem(name)) || name == "is_active"
 }
 
 /// `deleted` for `is_deleted`, `deleted_at`, `date_deleted` and the like.

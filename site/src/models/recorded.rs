@@ -86,6 +86,12 @@ impl Recorded {
         Ok(is_wanted.then_some(recorded))
     }
 
+    /// Whether the field `is_active` is all that closes an account, as in Django's own `User`.
+    pub(crate) fn goes_by_is_active_alone(&self) -> bool {
+        self.visible_when.as_ref().is_some_and(Condition::is_always_true)
+            && self.active_when == Some(Condition::Flag("is_active".into()))
+    }
+
     pub(crate) fn notes(&self) -> Option<String> {
         (!self.other_rules.is_empty()).then(|| {
             format!(

@@ -16,7 +16,7 @@ use crate::error::shown;
 use crate::limits::{CATALOG_ENTRIES, check_count};
 use crate::models::activity::{self, Activity};
 use crate::models::recorded::Recorded;
-use crate::models::{Kind, Setting, left_out};
+use crate::models::{Kind, Setting, left_out, listed};
 use crate::{Error, Key, User, UserModel};
 
 const AUTH_TABLES: [&str; 2] = ["auth_permission", "django_content_type"];
@@ -126,6 +126,8 @@ impl Schema {
             .collect();
         let activity =
             activity::decide(&user_table, &fields, recorded.as_ref(), options, &mut notes)?;
+
+        notes.extend(ignored_marks(&tables, &models));
 
         // Content types outlive their app, but MySQL shows no table that the role may not read.
         let engine = connection.engine();
@@ -280,6 +282,24 @@ fn user_columns<'a>(
     user_tables: &'a [UserTable],
 ) -> impl Iterator<Item = &'a Column> {
     user_tables.iter().flat_map(|table| columns::columns_of(tables, &table.name))
+}
+
+/// `ModelBackend` joins these tables directly, past any manager that would hide a row.
+fn ignored_marks(tables: &Tables, models: &Models) -> Option<String> {
+    let links = [&models.groups, &models.permissions, &models.group_table.permissions];
+    let names = links.into_iter().flatten().map(|link| &link.table);
+    let marks = names.chain([&models.group_table.table]).flat_map(|table| {
+        let columns = columns::columns_of(tables, table).iter();
+        let marks = columns.filter(|column| activity::marks_as_closed(&column.name));
+        marks.map(move |column| format!("{table}.{}", column.name))
+    });
+    let marks = listed(marks);
+    (!marks.is_empty()).then(|| {
+        format!(
+            "What the site marks by {marks} does not carry over. As for Django's ModelBackend, a \
+             group, a membership or a grant counts until its row is deleted."
+        )
+    })
 }
 
 fn key_kind(column: &Column) -> KeyKind {
