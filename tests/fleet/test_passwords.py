@@ -9,11 +9,17 @@ from .test_app import KEY
 
 NEW = "a much longer pass phrase"
 
+ONLY_HASHER = """
+from django.test import override_settings
+override_settings(PASSWORD_HASHERS=[path]).enable()
+ada = user("ada"); ada.set_password("ada-secret"); ada.save()
+"""
 
-def passwd(host, name, old):
+
+def passwd(host, name, old, new=NEW):
     with Varlink(host.pam_socket) as pam:
         request = {"user": name, "old_password": old, "origin": {"service": "passwd"}}
-        verdict = pam.call("io.djauth.Pam.ChangePassword", **request, new_password=NEW)
+        verdict = pam.call("io.djauth.Pam.ChangePassword", **request, new_password=new)
     return verdict["outcome"], " ".join(verdict["messages"])
 
 
@@ -35,6 +41,28 @@ def test_passwd_writes_through_where_the_config_allows(setup, request, make_site
     assert host.accepts("ada", NEW)
     # The site reads only PBKDF2, though the host's own hasher is Argon2.
     assert site("user('ada').check_password(new)", new=NEW)
+
+
+def test_passwd_keeps_to_the_only_hasher_that_the_site_reads(make_site, follow):
+    site = make_site()
+    site("add('ada', 'djauth.login')")
+    host = follow(site.url, change_passwords=True)
+
+    def use_only(hasher):
+        site(ONLY_HASHER, path=f"django.contrib.auth.hashers.{hasher}PasswordHasher")
+        settle(site, host)
+
+    for hasher in ("PBKDF2SHA1", "BCrypt"):
+        use_only(hasher)
+        assert passwd(host, "ada", "ada-secret")[0] == "allowed"
+        assert site("user('ada').check_password(new)", new=NEW)
+    outcome, message = passwd(host, "ada", NEW, NEW * 3)
+    assert outcome == "refused" and "72 bytes" in message
+
+    use_only("MD5")
+    outcome, message = passwd(host, "ada", "ada-secret")
+    assert outcome == "refused" and "does not write md5" in message
+    assert site("user('ada').check_password('ada-secret')")
 
 
 def test_passwd_does_not_undo_a_reset_that_the_host_has_not_seen(postgresql, make_site, follow):
