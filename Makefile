@@ -2,6 +2,7 @@
 # make demo       show ssh and sudo on a throwaway host (root)
 # make test       run every test (root); TESTS="tests/e2e -k sudo" runs a part
 # make test-vm    test AppArmor and a real reboot, on Debian 13 under QEMU (root)
+# make test-mysql test MySQL 8, whose programs are in MYSQL_BIN_DIR (root)
 # make bench      measure against SSSD, plain files and Django (root); BENCH=getpwnam runs a part
 # make deb, rpm   build a package into target/debian or target/rpm; PROFILE=dev is quicker
 # make install    install the files (DESTDIR, PREFIX); make uninstall takes them away
@@ -17,6 +18,8 @@ TARGET_DIR := $(abspath $(or $(CARGO_TARGET_DIR),target))
 BIN_DIR := $(TARGET_DIR)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
 VENV := target/venv
 export BIN_DIR DESTDIR PREFIX
+# Django's list, which is built into the daemon. Without a network, name a copy of your own.
+export DJAUTH_COMMON_PASSWORDS ?= $(TARGET_DIR)/common-passwords/common-passwords.txt.gz
 export DJAUTH_BIN_DIR ?= $(BIN_DIR)
 MAKEFLAGS += --no-print-directory
 
@@ -36,11 +39,14 @@ APT_BUILD := packaging/debian/build-packages.txt
 APT_TESTS := $(wildcard tests/*/apt-packages.txt)
 PIP_TESTS := $(wildcard tests/*/requirements.txt bench/requirements.txt)
 
-.PHONY: build deb rpm install uninstall demo test test-vm bench lint fuzz clean
+.PHONY: build deb rpm install uninstall demo test test-vm test-mysql bench lint fuzz clean
 .PHONY: unit-tests tools build-packages test-packages root base-root
 
-build: build-packages
+build: build-packages $(DJAUTH_COMMON_PASSWORDS)
 	$(CARGO) build --locked --workspace --profile $(PROFILE)
+
+$(TARGET_DIR)/common-passwords/common-passwords.txt.gz: scripts/fetch-common-passwords.sh | build-packages
+	PYTHON=$(PYTHON) $< $(@D)
 
 deb: build
 	packaging/debian/build.sh
@@ -72,9 +78,13 @@ test-vm: tools
 	$(MAKE) -j2 deb $(VENV)/support.stamp
 	$(IN_VENV) pytest --verbose tests/vm/test_debian_13.py
 
+test-mysql: tools
+	$(MAKE) -j3 build test-packages $(VENV)/tests.stamp
+	$(IN_VENV) pytest --verbose tests/mysql/test_mysql_8.py
+
 # This shares the build's compiled dependencies. Its own target directory keeps the programs that
 # it builds without optimisation from replacing the real ones.
-unit-tests:
+unit-tests: $(DJAUTH_COMMON_PASSWORDS)
 	CARGO_BUILD_BUILD_DIR=$(TARGET_DIR) $(CARGO) test --locked --workspace --profile $(PROFILE) \
 		--no-fail-fast --target-dir $(TARGET_DIR)/unit-tests --config scripts/unit-tests.toml
 
@@ -83,7 +93,7 @@ bench: tools
 	$(MAKE) -j3 deb root $(VENV)/tests.stamp
 	$(IN_VENV) python bench/run.py $(BENCH)
 
-lint: $(VENV)/lint.stamp
+lint: $(VENV)/lint.stamp $(DJAUTH_COMMON_PASSWORDS)
 	scripts/apt-install.sh $(APT_BUILD) scripts/lint-packages.txt
 	$(CARGO) fmt --all --check
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
@@ -94,7 +104,7 @@ lint: $(VENV)/lint.stamp
 	$(IN_VENV) mypy
 	git grep -lE '^(#!/.*sh|# shellcheck shell=.*)$$' -- ':!*.py' ':!*.rs' ':!*.md' | xargs shellcheck -x
 
-fuzz:
+fuzz: $(DJAUTH_COMMON_PASSWORDS)
 	fuzz/run.sh
 
 clean:

@@ -6,6 +6,7 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use djauth_client::Secret;
+use djauth_site::wrong_file::FileKind;
 use nix::sys::signal::{Signal, raise};
 use nix::sys::termios::{LocalFlags, SetArg, SpecialCharacterIndices, tcgetattr, tcsetattr};
 use zeroize::Zeroizing;
@@ -107,9 +108,9 @@ fn to_secret(bytes: &[u8]) -> Result<Secret, Failure> {
     if bytes.len() > LIMIT {
         return Err(Failure::invalid("the input is longer than 1 MiB"));
     }
-    let bytes = bytes.strip_suffix(b"\r\n").or_else(|| bytes.strip_suffix(b"\n")).unwrap_or(bytes);
     let advice = "the input is not UTF-8: convert it with iconv, or use a UTF-8 locale";
-    str::from_utf8(bytes).map(Secret::from).map_err(|_| Failure::invalid(advice))
+    let text = djauth_site::secret::decode(bytes).map_err(|_| Failure::invalid(advice))?;
+    Ok(text.strip_suffix("\r\n").or_else(|| text.strip_suffix('\n')).unwrap_or(&text).into())
 }
 
 /// A file, or standard input for `-`.
@@ -136,8 +137,14 @@ pub fn text_file(path: &Path) -> Result<String, Failure> {
     if bytes.len() > LIMIT {
         return Err(Failure::invalid(format!("{} is larger than 1 MiB", name_of(path))));
     }
-    djauth_site::text::decode(&bytes)
-        .map_err(|error| Failure::invalid(format!("{}: {error}", name_of(path))))
+    let text = djauth_site::text::decode(&bytes);
+    if let Some(kind) = FileKind::of(&bytes)
+        && !text.as_ref().is_ok_and(|text| !text.contains('\0'))
+    {
+        let problem = format!("{} is {}: give a plain text file", name_of(path), kind.name());
+        return Err(Failure::invalid(problem));
+    }
+    text.map_err(|error| Failure::invalid(format!("{}: {error}", name_of(path))))
 }
 
 #[cfg(test)]

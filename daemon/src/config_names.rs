@@ -54,6 +54,13 @@ pub fn problems(
     problems.extend(services(config, etc_dir));
     problems.extend(callers(config, local, &bindings));
     problems.extend(local_groups(config, local));
+    problems.extend(config.passwords.rules.empty_list().map(|path| Problem {
+        detail: format!(
+            "common_passwords_file {} is empty, so no password is refused as too common",
+            path.display()
+        ),
+        fix: format!("fill it, or remove that key to use the built-in list, {RELOAD}"),
+    }));
     Ok(problems)
 }
 

@@ -4,6 +4,7 @@
 //! Hashing blocks the caller for a tenth of a second or more. The caller decides how many hashes
 //! run at once.
 
+mod common_passwords;
 mod error;
 mod password;
 mod random;

@@ -1,15 +1,11 @@
 //! Django's four password validators, with its messages.
 
-use std::{
-    fs::File,
-    io::{self, Read},
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Deserializer, de};
 use zeroize::Zeroizing;
 
-const MAX_LIST_BYTES: u64 = 32 << 20;
+use crate::common_passwords;
 
 /// What a new password must be like. The defaults are those of a new Django project.
 #[derive(Clone, Debug, Deserialize, PartialEq)]
@@ -58,7 +54,7 @@ impl Rules {
             ));
         }
         if self.reject_common {
-            match self.is_common(lower.trim()) {
+            match self.is_common(password.trim()) {
                 Ok(false) => {}
                 Ok(true) => reasons.push("This password is too common.".into()),
                 Err(error) => reasons.push(format!("This password cannot be checked: {error}.")),
@@ -72,51 +68,26 @@ impl Rules {
 
     /// Finds a list that cannot be read when the config is loaded, not when a user needs it.
     pub fn check_config(&self) -> Result<(), String> {
-        self.is_common("").map(drop)
+        if self.common_passwords_file.is_some() { self.is_common("").map(drop) } else { Ok(()) }
     }
 
-    /// The file is read each time: passwords change rarely, and idle memory stays small.
-    fn is_common(&self, lower: &str) -> Result<bool, String> {
+    /// The administrator's own list, if it is in use and holds no password, so that it refuses none.
+    pub fn empty_list(&self) -> Option<&Path> {
+        let path = self.common_passwords_file.as_deref().filter(|_| self.reject_common)?;
+        common_passwords::read(path).is_ok_and(|list| list.trim().is_empty()).then_some(path)
+    }
+
+    /// The lists are read each time: passwords change rarely, and idle memory stays small.
+    fn is_common(&self, password: &str) -> Result<bool, String> {
         let Some(path) = &self.common_passwords_file else {
-            return Ok(passwords::analyzer::is_common_password(lower));
+            return common_passwords::is_built_in(password)
+                .map_err(|error| format!("cannot read the built-in list: {error}"));
         };
-        let list = read_list(path).map_err(|error| {
+        let list = common_passwords::read(path).map_err(|error| {
             format!("cannot read common_passwords_file {}: {error}", path.display())
         })?;
-        Ok(list
-            .to_lowercase()
-            .split(['\n', '\r'])
-            .map(str::trim)
-            .any(|line| !line.is_empty() && line == lower))
+        Ok(common_passwords::holds(&list, password))
     }
-}
-
-fn read_list(path: &Path) -> io::Result<String> {
-    let mut bytes = read_bounded(File::open(path)?)?;
-    if bytes.starts_with(&[0x1f, 0x8b]) {
-        bytes = read_bounded(flate2::read::MultiGzDecoder::new(bytes.as_slice()))?;
-    }
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>()).ok()
-    };
-    match bytes.as_slice() {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => str::from_utf8(rest).ok().map(String::from),
-    }
-    .filter(|text| !text.contains('\0'))
-    .ok_or_else(|| io::Error::other("its encoding is not known; save it as UTF-8"))
-}
-
-fn read_bounded(source: impl Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    if source.take(MAX_LIST_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_LIST_BYTES {
-        return Err(io::Error::other(format!(
-            "it is over {} MiB; use a shorter list",
-            MAX_LIST_BYTES >> 20
-        )));
-    }
-    Ok(bytes)
 }
 
 /// Whether the password is close to the whole value or to one of its words.

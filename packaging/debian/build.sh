@@ -34,6 +34,10 @@ gzip -9n "$documents/changelog" "$tree"/usr/share/man/man*/*
     echo "The Apache licence is in /usr/share/common-licenses/Apache-2.0."
     echo
     cat LICENSE-MIT
+    if [ -n "${DJAUTH_COMMON_PASSWORDS:-}" ]; then
+        printf "\ndjauthd contains Django's list of common passwords, compiled by Royce Williams:\n\n"
+        cat "$(dirname "$DJAUTH_COMMON_PASSWORDS")/LICENSE"
+    fi
     printf '\nThe programs contain these Rust crates, under their own licences:\n\n'
     cargo tree --workspace --edges normal,no-proc-macro --prefix none --format '{p}: {l}' |
         sed '/^$/d; /(\//d; s/ (\*)$//' | sort -u

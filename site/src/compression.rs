@@ -1,13 +1,17 @@
 //! Undoes the compressions that `dumpdata` writes and `loaddata` reads, told by their first bytes.
 
+use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::rc::Rc;
 
 use flate2::{Crc, bufread::DeflateDecoder};
 
 use crate::Error;
+use crate::limits::{COMPRESSION_RATIO, FREE_UNPACKED_BYTES};
+use crate::wrong_file::{HEAD_BYTES, office_file};
 
 /// `xz -9` needs 65 MiB.
-const LZMA_MEMORY_KIB: u32 = 256 * 1024;
+const LZMA_MEMORY_KIB: u32 = 130 * 1024;
 
 pub(crate) type Stream<'a> = Box<dyn Read + 'a>;
 
@@ -22,8 +26,9 @@ pub(crate) fn peek<'a>(
 }
 
 pub(crate) fn decompress<'a>(input: impl Read + 'a) -> Result<Stream<'a>, Error> {
-    let (head, input) = peek(input, 6)?;
-    let input = BufReader::new(input);
+    let (head, input) = peek(input, HEAD_BYTES)?;
+    let packed = Rc::new(Cell::new(0));
+    let input = BufReader::new(Counted { stream: input, count: packed.clone() });
     let (name, stream): (_, Stream) = match head[..] {
         [0x1f, 0x8b, ..] => ("gzip", Box::new(flate2::bufread::MultiGzDecoder::new(input))),
         [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
@@ -36,7 +41,7 @@ pub(crate) fn decompress<'a>(input: impl Read + 'a) -> Result<Stream<'a>, Error>
             let reader = lzma_rust2::LzmaReader::new_mem_limit(input, LZMA_MEMORY_KIB, None);
             ("lzma", Box::new(reader.map_err(|error| damaged("lzma", error))?))
         }
-        [b'P', b'K', 3, 4, ..] => {
+        [b'P', b'K', 3, 4, ..] if office_file(&head).is_none() => {
             ("zip", Box::new(Zip::open(input).map_err(|error| damaged("zip", error))?))
         }
         [0x28, 0xb5, 0x2f, 0xfd, ..] => {
@@ -44,11 +49,15 @@ pub(crate) fn decompress<'a>(input: impl Read + 'a) -> Result<Stream<'a>, Error>
         }
         _ => return Ok(Box::new(input)),
     };
-    Ok(Box::new(Named { name, stream }))
+    Ok(Box::new(Unpacked { name, stream, packed, unpacked: 0 }))
 }
 
 fn damaged(name: &str, error: io::Error) -> Error {
     match Error::from(error) {
+        Error::Io(error) if error.kind() == io::ErrorKind::OutOfMemory => Error::Limit(format!(
+            "unpacking the {name} data passes the limit of {} MiB of memory; unpack it first",
+            LZMA_MEMORY_KIB >> 10
+        )),
         Error::Io(error) => Error::Data(format!(
             "the {name} data is damaged or cut short ({error}); copy the file again"
         )),
@@ -56,15 +65,40 @@ fn damaged(name: &str, error: io::Error) -> Error {
     }
 }
 
-/// Puts the compression's name into its errors.
-struct Named<'a> {
-    name: &'static str,
+struct Counted<'a> {
     stream: Stream<'a>,
+    count: Rc<Cell<u64>>,
 }
 
-impl Read for Named<'_> {
+impl Read for Counted<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.stream.read(buffer).map_err(|error| damaged(self.name, error).into())
+        let count = self.stream.read(buffer)?;
+        self.count.update(|total| total + count as u64);
+        Ok(count)
+    }
+}
+
+/// Puts the compression's name into its errors, and stops a small file that unpacks to gigabytes.
+struct Unpacked<'a> {
+    name: &'static str,
+    stream: Stream<'a>,
+    packed: Rc<Cell<u64>>,
+    unpacked: u64,
+}
+
+impl Read for Unpacked<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(buffer).map_err(|error| damaged(self.name, error))?;
+        self.unpacked += count as u64;
+        if self.unpacked > FREE_UNPACKED_BYTES.max(self.packed.get() * COMPRESSION_RATIO) {
+            return Err(Error::Limit(format!(
+                "the {} data unpacks to more than {COMPRESSION_RATIO} times its size, which is the \
+                 limit; if it is the right file, unpack it first",
+                self.name
+            ))
+            .into());
+        }
+        Ok(count)
     }
 }
 

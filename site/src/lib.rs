@@ -14,8 +14,10 @@ mod models;
 mod passwd;
 mod reader;
 mod record;
+pub mod secret;
 mod sniff;
 pub mod text;
+pub mod wrong_file;
 
 pub use error::Error;
 pub use models::{Condition, GivenAs, UserModel};

@@ -12,6 +12,13 @@ pub const CATALOG_ENTRIES: usize = 1_000_000;
 pub const FILE_BYTES: u64 = 8 << 30;
 /// Of one object in a fixture, or one line of a passwd file.
 pub const RECORD_BYTES: usize = 16 << 20;
+/// The memory that one object takes once it is parsed. A short text can hold many values.
+pub const PARSED_RECORD_BYTES: usize = 256 << 20;
+/// The memory for what is kept until a source ends: groups, permissions, passwd files.
+pub const KEPT_BYTES: usize = 256 << 20;
+/// Past [`FREE_UNPACKED_BYTES`], how many times its own size a compressed file may unpack to.
+pub const COMPRESSION_RATIO: u64 = 500;
+pub const FREE_UNPACKED_BYTES: u64 = 64 << 20;
 pub const NESTING: usize = 100;
 /// Of stray output above the data.
 pub const PREAMBLE_BYTES: usize = 1 << 20;
@@ -46,12 +53,44 @@ pub(crate) fn check_nesting(depth: usize, line: usize) -> Result<(), Error> {
     Ok(())
 }
 
+/// About how much memory each part of a parsed object takes, beside its text.
+pub(crate) mod weight {
+    pub(crate) const SCALAR: usize = 96;
+    pub(crate) const LIST: usize = 160;
+    pub(crate) const MAP: usize = 700;
+}
+
+/// Counts the memory of what a reader keeps until its source ends, up to [`KEPT_BYTES`].
+#[derive(Default)]
+pub(crate) struct Budget(usize);
+
+impl Budget {
+    /// Counts one record by the length of its text and its number of references to others.
+    pub(crate) fn keep(&mut self, text_bytes: usize, references: usize) -> Result<(), Error> {
+        // Its names are copied into indexes, and a vector may be half empty.
+        self.spend(256 + 3 * text_bytes + 8 * references)
+    }
+
+    pub(crate) fn spend(&mut self, bytes: usize) -> Result<(), Error> {
+        self.0 = self.0.saturating_add(bytes);
+        if self.0 > KEPT_BYTES {
+            return Err(Error::Limit(format!(
+                "the source's groups, permissions and names pass the limit of {} MiB of memory; \
+                 check that it is the right source, or import it in parts",
+                KEPT_BYTES >> 20
+            )));
+        }
+        Ok(())
+    }
+}
+
 /// Where a parser is in its text, shared between the parser and its [`Metered`] input.
 #[derive(Default)]
 pub(crate) struct Meter {
     newlines: Cell<usize>,
     file: Cell<u64>,
     record: Cell<usize>,
+    parsed: Cell<usize>,
 }
 
 impl Meter {
@@ -61,6 +100,25 @@ impl Meter {
 
     pub(crate) fn end_record(&self) {
         self.record.set(0);
+        self.parsed.set(0);
+    }
+
+    /// Counts the [`weight`] of values in the current record, before they are made.
+    pub(crate) fn weigh(&self, bytes: usize) -> Result<(), Error> {
+        self.parsed.update(|total| total + bytes);
+        if self.parsed.get() > PARSED_RECORD_BYTES {
+            return Err(self.too_many_values());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn too_many_values(&self) -> Error {
+        Error::Limit(format!(
+            "line {}: one record has so many values that it passes the limit of {} MiB of memory; \
+             {DUMP_LESS}",
+            self.line(),
+            PARSED_RECORD_BYTES >> 20
+        ))
     }
 
     fn check(&self) -> Result<(), Error> {

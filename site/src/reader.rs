@@ -12,11 +12,10 @@ use crate::error::shown;
 use crate::fixture::{self, Fixture};
 use crate::limits::{self, Meter, Metered};
 use crate::passwd::HostFiles;
-use crate::sniff::{Format, declared_encoding, sniff};
+use crate::sniff::{Format, declared_encoding, sniff, wrong_kind};
 use crate::text::Utf8Reader;
+use crate::wrong_file::{FileKind, HEAD_BYTES};
 use crate::{Catalog, Error, User, UserModel, Users};
-
-const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -66,9 +65,10 @@ impl<'a> Reader<'a> {
     ) -> Result<(), Error> {
         let file = File::open(path)?;
         let metadata = file.metadata()?;
-        let (head, input) = peek(watch(file), SQLITE_MAGIC.len())?;
+        let (head, input) = peek(watch(file), HEAD_BYTES)?;
+        let is_sqlite = FileKind::of(&head) == Some(FileKind::Sqlite);
         // In its own place, SQLite also finds the changes that are still in the write-ahead log.
-        if let Some(path) = path.to_str().filter(|_| head == SQLITE_MAGIC && metadata.is_file()) {
+        if let Some(path) = path.to_str().filter(|_| is_sqlite && metadata.is_file()) {
             drop(input);
             return self.read_sqlite(path);
         }
@@ -77,8 +77,11 @@ impl<'a> Reader<'a> {
     }
 
     pub fn read(&mut self, input: impl Read) -> Result<(), Error> {
-        let (head, input) = peek(decompress(input)?, 256)?;
-        if head.starts_with(SQLITE_MAGIC) {
+        let (head, input) = peek(decompress(input)?, HEAD_BYTES)?;
+        if let Some(kind) = FileKind::of(&head) {
+            if kind != FileKind::Sqlite {
+                return Err(wrong_kind(kind));
+            }
             let folder = tempfile::Builder::new().permissions(private()).tempdir()?;
             let path = folder.path().join("site.sqlite3");
             let copied =
@@ -124,6 +127,10 @@ impl<'a> Reader<'a> {
         let mut head = Vec::new();
         text.take(limits::PREAMBLE_BYTES as u64).read_to_end(&mut head)?;
         let start = head.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        // UTF-16 hid its kind until now.
+        if let Some(kind) = FileKind::of(&head[..head.len().min(HEAD_BYTES)]) {
+            return Err(wrong_kind(kind));
+        }
         let (format, offset) = sniff(start)?;
         let stray = start[..offset].lines().filter(|line| !is_filler(line)).count();
         if stray > 0 && format != Format::Passwd {

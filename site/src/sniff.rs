@@ -1,5 +1,6 @@
 //! Tells a text's format from its start, and finds the data below any stray output.
 
+use crate::wrong_file::FileKind;
 use crate::{Error, passwd};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,12 +33,18 @@ pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
         // Passing over a damaged record as if it were stray output would lose it silently.
         let damaged = ["\"fields\"", "<field "].iter().any(|mark| line.contains(mark));
         if damaged || line.trim() == "fields:" {
+            if let Some(kind) = FileKind::guess(head).filter(is_sql) {
+                return Err(wrong_kind(kind));
+            }
             let before = crate::text::newlines(&head.as_bytes()[..offset]);
             let reason =
                 "this is part of a fixture whose start is missing or damaged; dump it again";
             return Err(Error::Data(reason.into()).at_line(before + 1));
         }
         offset += line.len();
+    }
+    if let Some(kind) = FileKind::guess(head) {
+        return Err(wrong_kind(kind));
     }
     Err(Error::Data(if head.trim().is_empty() {
         "it is empty; check that the command that wrote it succeeded".into()
@@ -46,6 +53,15 @@ pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
          nor a passwd, shadow or group file"
             .into()
     }))
+}
+
+pub(crate) fn wrong_kind(kind: FileKind) -> Error {
+    Error::Data(format!("it is {}; {}", kind.name(), kind.import_advice()))
+}
+
+/// Any other guess would also fit a damaged fixture.
+fn is_sql(kind: &FileKind) -> bool {
+    matches!(kind, FileKind::PostgresDump | FileKind::SqliteDump)
 }
 
 fn format_at(line: &str, rest: &str) -> Option<Format> {

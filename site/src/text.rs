@@ -128,7 +128,7 @@ impl<R: Read> Read for Utf8Reader<R> {
 }
 
 /// The encoding that a byte-order mark shows, or the zero bytes of UTF-16 that starts in ASCII.
-fn marked(start: &[u8]) -> Option<&'static Encoding> {
+pub(crate) fn marked(start: &[u8]) -> Option<&'static Encoding> {
     match start {
         [1..=0x7f, 0, 1..=0x7f, 0, ..] => Some(UTF_16LE),
         [0, 1..=0x7f, 0, 1..=0x7f, ..] => Some(UTF_16BE),
@@ -140,7 +140,7 @@ fn marked(start: &[u8]) -> Option<&'static Encoding> {
 /// letters, whereas Cyrillic, Greek and East Asian code pages give long runs of high bytes. A run
 /// that is valid UTF-8 means that the file mixes two encodings, and an odd sign in a word is a
 /// letter of another Latin code page.
-fn not_western(bytes: &[u8]) -> Option<usize> {
+pub(crate) fn not_western(bytes: &[u8]) -> Option<usize> {
     let mut at = 0;
     for run in bytes.split(u8::is_ascii) {
         let unassigned = run.iter().any(|b| matches!(b, 0x81 | 0x8d | 0x8f | 0x90 | 0x9d));

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
+from django.utils.encoding import punycode
 
 from support import TIMEOUT, free_port, run
 
@@ -98,6 +99,17 @@ def test_the_sender_is_the_one_given_or_the_default(
     )
 
 
+def test_a_domain_is_sent_as_djangos_punycode(make_server, mailer):
+    envelopes, address = make_server(enable_SMTPUTF8=False)
+    daemon = mailer(**address)
+    for domain in ("bücher.example", "Straße.example", "例え。テスト"):
+        daemon.call("Admin.UpdateUser", username="ada", email=f"ada@{domain}")
+        send(daemon, from_email=f"Zoë <zoe@{domain}>")
+        envelope, encoded = envelopes.pop(), punycode(domain)
+        assert (envelope.mail_from, envelope.rcpt_tos) == (f"zoe@{encoded}", [f"ada@{encoded}"])
+        assert envelope.content.isascii()
+
+
 def test_djauthctl_sends_text_and_html(make_server, mailer, tmp_path):
     envelopes, address = make_server()
     (tmp_path / "html").write_text("<p>Hello</p>\n")
@@ -183,7 +195,7 @@ def test_tls_with_a_password(make_server, mailer, certificate, tmp_path, tls, op
     envelopes, address = make_server(
         **{option: context}, authenticator=authenticator, auth_require_tls=False
     )
-    (tmp_path / "password").write_text("mail secret\n")
+    (tmp_path / "password").write_text("mail secret\r\n", encoding="utf-16")
     settings = {"tls": tls, "username": "hosts", "password_file": tmp_path / "password", **address}
 
     with fails("Unavailable", "certificate"):

@@ -1,7 +1,11 @@
 """The rules for new passwords give the reasons that Django's four validators give."""
 
+import gzip
+import os
 import random
 from importlib.resources import files
+
+import pytest
 
 from support import Varlink
 
@@ -39,6 +43,30 @@ def test_the_reasons_are_djangos():
             seen |= set(expected["reasons"]) or {"accepted"}
     # Four attributes, three other rules, and a password that breaks none.
     assert len(seen) == 8, seen
+
+
+@pytest.mark.skipif(
+    "DJAUTH_COMMON_PASSWORDS" not in os.environ, reason="only make builds Django's list in"
+)
+def test_the_built_in_list_holds_djangos(daemon):
+    """Older lists lack most of those with odd characters, and have others only with capitals."""
+    words = gzip.decompress(DJANGOS_LIST.read_bytes()).decode().splitlines()
+    odd = [word for word in words if not word.isascii() or " " in word or '"' in word]
+    sam = add_user(daemon, "sam", is_staff=True, perms=["auth.add_user"])["uid"]
+    for word in [*odd, *random.Random(1).sample(words, 100), "JakCgt333"]:
+        with fails("Invalid", "too common"):
+            call_as(daemon, sam, "Admin.CreateUser", username="new", password=word)
+
+
+def test_an_empty_list_is_a_warning(make_daemon, tmp_path):
+    file = tmp_path / "common.txt"
+    file.write_bytes(b"\xef\xbb\xbf\r\n")
+    daemon = make_daemon(f"passwords.rules.common_passwords_file = '{file}'")
+    for words in (["status"], ["doctor"], ["config", "reload"], ["config", "check", daemon.config]):
+        result = daemon.ctl(*words, check=False)
+        assert f"{file} is empty" in result.stdout + result.stderr, words
+    file.write_text("hunter2\n")
+    assert "is empty" not in daemon.ctl("status").stdout
 
 
 def test_they_bind_users_and_staff(daemon):

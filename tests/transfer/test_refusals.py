@@ -41,7 +41,7 @@ def person(model, **fields):
 
 BAD = {
     "empty": ("", "is empty"),
-    "not a dump": ("<html>Sign in</html>", "neither dumpdata output"),
+    "not a dump": ("Sign in", "neither dumpdata output"),
     "cut short": (json.dumps(MANY)[:-40], "cut short"),
     "a late bad date": (json.dumps([*MANY, user("x", last_login="01/02/2024")]), "01/02/2024"),
     "a name twice": (json.dumps([*MANY, user("user7", 9999)]), 'two users named "user7"'),

@@ -76,14 +76,35 @@ class MariaDBWithTLS(MariaDB):
         )
 
     def _server(self):
-        return [*super()._server(), "--ssl-cert=/srv/data/tls.crt", "--ssl-key=/srv/data/tls.key"]
+        files = {"cert": "tls.crt", "key": "tls.key", "ca": "tls.crt"}
+        return [*super()._server(), *(f"--ssl-{k}=/srv/data/{v}" for k, v in files.items())]
 
 
-def test_mysql_checks_the_servers_name_whenever_it_verifies(daemon, write):
+def test_mysql_verifies_as_its_own_client_does(daemon, write, monkeypatch):
     with MariaDBWithTLS() as server:
-        issuer = write(server.jail.out("cat /srv/data/tls.crt") + "\n")
-        for mode in ("require", "verify-ca", "verify-full"):
-            url = f"{server.url('mysql')}?sslmode={mode}&sslrootcert={issuer}"
-            assert "mismatch" in refused(daemon, url, status=8), mode
-            by_name = url.replace(server.host, "localhost")
-            assert "not a migrated Django site" in refused(daemon, by_name), mode
+        own = write(server.jail.out("cat /srv/data/tls.crt") + "\n", "own.crt")
+        key = write(server.jail.out("openssl ec -in /srv/data/tls.key") + "\n", "key")
+        other = "openssl req -x509 -key /srv/data/tls.key -subj /CN=another"
+        other = write(server.jail.out(other) + "\n", "other.crt")
+        server.sql("CREATE USER ada REQUIRE X509; GRANT SELECT ON *.* TO ada")
+        url = server.url("mysql")
+        by_name = url.replace(server.host, "localhost")
+        by_key = server.url("mysql", "ada", "")
+        for source in [
+            f"{url}?ssl-mode=VERIFY_CA&ssl-ca={own}",
+            f"{url}?sslmode=require&sslrootcert={own}",
+            f"{by_name}?ssl-mode=VERIFY_IDENTITY&ssl-ca={own}",
+            f"{by_key}?ssl-mode=VERIFY_CA&ssl-ca={own}&ssl-cert={own}&ssl-key={key}",
+        ]:
+            assert "not a migrated Django site" in refused(daemon, source), source
+
+        # Whom the system trusts must not count beside the issuer that the URL names.
+        monkeypatch.setenv("SSL_CERT_FILE", str(own))
+        assert "not a migrated" in refused(daemon, f"{by_name}?ssl-mode=VERIFY_IDENTITY")
+        for source, cause in [
+            (f"{url}?ssl-mode=VERIFY_IDENTITY&ssl-ca={own}", "mismatch"),
+            (f"{url}?ssl-mode=VERIFY_CA&ssl-ca={other}", "verify failed"),
+            (f"{by_name}?ssl-mode=VERIFY_IDENTITY&ssl-ca={other}", "verify failed"),
+            (f"{by_key}?ssl-mode=VERIFY_CA&ssl-ca={own}", "Access denied"),
+        ]:
+            assert cause in refused(daemon, source, status=8), source

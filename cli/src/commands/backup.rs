@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use djauth_client::api::operations::{Backup, Restore, UploadBackup};
+use djauth_site::wrong_file::{FileKind, HEAD_BYTES};
 
 use crate::context::Context;
 use crate::failure::{Answer, Failure, Outcome};
@@ -74,6 +75,7 @@ pub fn restore(context: &Context, RestoreArgs { file, dry_run }: &RestoreArgs) -
     if chunk.is_empty() {
         return Err(Failure::invalid(format!("{name} is empty; nothing was changed")));
     }
+    check_kind(&chunk, &name)?;
     let mut client = context.connect_for_long_work()?;
     while !chunk.is_empty() {
         let call = UploadBackup::new(BASE64_STANDARD.encode(&chunk));
@@ -87,4 +89,18 @@ pub fn restore(context: &Context, RestoreArgs { file, dry_run }: &RestoreArgs) -
         format!("Restored the accounts from {name}.")
     };
     context.out.done(&reply, &done, &reply.warnings)
+}
+
+/// Names a file of another kind, and keeps a large one from filling the daemon's disk.
+fn check_kind(start: &[u8], name: &str) -> Result<(), Failure> {
+    let problem = match FileKind::of(&start[..start.len().min(HEAD_BYTES)]) {
+        Some(FileKind::Backup | FileKind::Sqlite) => return Ok(()),
+        None if (start.len() as u64) < CHUNK => return Ok(()),
+        None => "damaged, or not from djauthctl backup".into(),
+        Some(kind @ (FileKind::Compressed | FileKind::Archive | FileKind::Encrypted)) => {
+            format!("{}: unpack or decrypt it, and pipe that into djauthctl restore -", kind.name())
+        }
+        Some(kind) => format!("{}, not from djauthctl backup", kind.name()),
+    };
+    Err(Failure::invalid(format!("{name} is {problem}; nothing was changed")))
 }

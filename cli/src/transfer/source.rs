@@ -70,7 +70,10 @@ impl SourceArgs {
         if self.sources.len() > 1 {
             return usage("a database URL must be the only source");
         }
-        let mut url = DatabaseUrl::parse(url).map_err(|error| failure(None, error))?;
+        let mut url = relative_sqlite(url)
+            .map_or_else(|| DatabaseUrl::parse(url), Ok)
+            .map_err(|error| failure(None, error))?;
+        context.out.warn(url.unverified_server().as_slice());
         if url.has_password() {
             let warning =
                 "other users of this host can see a password in the URL; prefer --password-stdin";
@@ -85,6 +88,13 @@ impl SourceArgs {
 
 fn as_url(source: &Path) -> Option<&str> {
     source.to_str().filter(|text| text.contains("://") && !source.exists())
+}
+
+/// To dj-database-url, `sqlite:///db.sqlite3` is a file in the current directory.
+fn relative_sqlite(url: &str) -> Option<DatabaseUrl> {
+    let path = url.strip_prefix("sqlite:///")?.split('?').next()?;
+    let is_only_here = Path::new(path).is_file() && !Path::new("/").join(path).exists();
+    is_only_here.then(|| DatabaseUrl::sqlite(path))
 }
 
 /// A directory stands for the three files, as in a copy of /etc.

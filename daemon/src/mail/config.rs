@@ -1,15 +1,14 @@
 //! The `[mail]` table, and the SMTP connection that it describes.
 
-use std::fs;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use djauth_site::secret;
 use lettre::SmtpTransport;
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{self, Certificate, TlsParameters};
 use serde::Deserialize;
-use zeroize::Zeroizing;
 
 use super::mailbox;
 
@@ -92,9 +91,9 @@ impl MailConfig {
             .tls(tls)
             .timeout(Some(self.timeout()));
         if let (Some(username), Some(file)) = (&self.username, &self.password_file) {
-            let text = read("mail.password_file", file)?;
-            let password = text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
-            builder = builder.credentials(Credentials::new(username.clone(), password.into()));
+            let password =
+                secret::read_password(file).map_err(unreadable("mail.password_file", file))?;
+            builder = builder.credentials(Credentials::new(username.clone(), password.to_string()));
         }
         Ok(builder.build())
     }
@@ -102,7 +101,7 @@ impl MailConfig {
     fn tls_parameters(&self) -> Result<TlsParameters, String> {
         let mut builder = TlsParameters::builder(self.host().into());
         if let Some(file) = &self.ca_file {
-            let bundle = read("mail.ca_file", file)?;
+            let bundle = secret::read_text(file).map_err(unreadable("mail.ca_file", file))?;
             let bad =
                 || format!("mail.ca_file {} is not a file of PEM certificates", file.display());
             let mut starts = bundle.match_indices("-----BEGIN CERTIFICATE-----").peekable();
@@ -116,10 +115,8 @@ impl MailConfig {
     }
 }
 
-fn read(key: &str, file: &Path) -> Result<Zeroizing<String>, String> {
-    fs::read_to_string(file)
-        .map(Zeroizing::new)
-        .map_err(|why| format!("cannot read {key} {}: {why}", file.display()))
+fn unreadable(key: &str, file: &Path) -> impl FnOnce(djauth_site::Error) -> String {
+    move |why| format!("cannot read {key} {}: {why}", file.display())
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ mod config;
 mod sendmail;
 
 use lettre::message::{Mailbox, MultiPart, SinglePart};
-use lettre::{Message, Transport};
+use lettre::{Address, Message, Transport};
 
 pub use config::MailConfig;
 
@@ -64,9 +64,26 @@ fn mailbox(what: &str, text: &str) -> Result<Mailbox, String> {
     if text.is_empty() {
         return Err(format!("{what} is empty; set one"));
     }
-    one_line(what, text)?
-        .parse()
-        .map_err(|_| format!("{what}, {text:?}, is not one address like name@example.org"))
+    let malformed = || format!("{what}, {text:?}, is not one address like name@example.org");
+    let Mailbox { name, email } = one_line(what, text)?.parse().map_err(|_| malformed())?;
+    let domain = punycode(email.domain()).ok_or_else(malformed)?;
+    Ok(Mailbox::new(name, Address::new(email.user(), domain).map_err(|_| malformed())?))
+}
+
+/// The domain in ASCII, which every mail server takes. Like Django, this follows IDNA 2003.
+fn punycode(domain: &str) -> Option<String> {
+    let to_ascii = |label: &str| {
+        if label.is_ascii() {
+            return Some(label.to_owned());
+        }
+        let label = stringprep::nameprep(label).ok()?;
+        if label.is_ascii() {
+            return Some(label.into_owned());
+        }
+        Some(format!("xn--{}", idna::punycode::encode_str(&label)?))
+    };
+    let labels: Option<Vec<_>> = domain.split(['.', '。', '．', '｡']).map(to_ascii).collect();
+    Some(labels?.join("."))
 }
 
 #[cfg(test)]

@@ -1,18 +1,15 @@
 //! The `[upstream]` table.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use djauth_shared::Secret;
 use djauth_site::db::{Access, Connection, DatabaseUrl, Engine, Timeouts};
 use djauth_site::{Condition, Error, GivenAs, UserModel};
 use serde::Deserialize;
-use zeroize::Zeroizing;
 
 /// The name under which the packaged unit loads the password.
 const CREDENTIAL: &str = "upstream-password";
-const PASSWORD_FILE_LIMIT: u64 = 16 << 10;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -129,7 +126,7 @@ impl UpstreamConfig {
             && !url.has_password()
             && let Some(path) = self.password_file.clone().or_else(credential)
         {
-            let password = read_password(&path).map_err(|why| {
+            let password = djauth_site::secret::read_password(&path).map_err(|why| {
                 Error::Data(format!("cannot read {} for the password: {why}", path.display()))
             })?;
             url = url.with_password(&password);
@@ -141,20 +138,6 @@ impl UpstreamConfig {
 fn credential() -> Option<PathBuf> {
     let directory = PathBuf::from(std::env::var_os("CREDENTIALS_DIRECTORY")?);
     Some(directory.join(CREDENTIAL)).filter(|path| path.exists())
-}
-
-fn read_password(path: &Path) -> Result<Zeroizing<String>, Error> {
-    let mut bytes = Zeroizing::new(Vec::new());
-    std::fs::File::open(path)?.take(PASSWORD_FILE_LIMIT + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > PASSWORD_FILE_LIMIT {
-        return Err(Error::Limit("it is larger than 16 KiB".into()));
-    }
-    let text = Zeroizing::new(djauth_site::text::decode(&bytes)?);
-    let mut lines = text.lines().filter(|line| !line.trim().is_empty());
-    match (lines.next(), lines.next()) {
-        (Some(password), None) => Ok(Zeroizing::new(password.into())),
-        _ => Err(Error::Data("it must hold one line, with the password alone".into())),
-    }
 }
 
 #[cfg(test)]
@@ -181,20 +164,5 @@ mod tests {
         }
         let config = Config::parse("upstream.url = 'postgres://u:hunter2@db/x'").unwrap();
         assert!(!format!("{config:?}").contains("hunter2"));
-    }
-
-    #[test]
-    fn a_password_file_holds_one_line() {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        let read = |content: &[u8]| {
-            std::fs::write(file.path(), content).unwrap();
-            read_password(file.path()).ok().map(|password| password.to_string())
-        };
-        for content in [&b"a b"[..], b"a b\n", b"\xef\xbb\xbfa b\r\n\r\n", b"\xff\xfea\0 \0b\0"] {
-            assert_eq!(read(content).as_deref(), Some("a b"));
-        }
-        for content in [&b""[..], b"\n", b"user\nsecret\n", &[b'x'; 20_000]] {
-            assert_eq!(read(content), None);
-        }
     }
 }

@@ -40,6 +40,7 @@ impl Upstream {
     pub fn status(&self, host: &Host, now: Time) -> Option<UpstreamStatus> {
         let url = shown_url(&host.config.upstream)?;
         let stale = self.is_too_stale(host, now);
+        let unverified = host.config.upstream.url().ok()??.unverified_server();
         let progress = self.0.lock();
         let error = progress.outage.error().map(String::from);
         Some(UpstreamStatus {
@@ -49,7 +50,7 @@ impl Upstream {
             sync_age_seconds: progress.last_sync.map(|at| (now.0 - at.0).max(0) as f64 / 1e6),
             error,
             stale,
-            warnings: progress.warnings.clone(),
+            warnings: unverified.into_iter().chain(progress.warnings.clone()).collect(),
         })
     }
 

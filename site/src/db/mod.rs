@@ -9,6 +9,7 @@ mod postgres;
 mod read;
 mod schema;
 mod sqlite;
+mod tls;
 mod url;
 mod value;
 
@@ -68,7 +69,7 @@ impl Connection {
             Timeouts { connect: url.connect_timeout.unwrap_or(timeouts.connect), ..timeouts };
         let driver = match url.engine() {
             Engine::Sqlite => sqlite::open(url, access, timeouts),
-            Engine::Postgres => first_host(url, |host| postgres::open(url, host, access, timeouts)),
+            Engine::Postgres => postgres::open(url, access, timeouts),
             Engine::Mysql => first_host(url, |host| mysql::open(url, host, access, timeouts)),
         };
         match driver {

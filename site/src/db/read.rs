@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::schema::GroupTable;
 use super::{Access, Connection, DatabaseUrl, Engine, Link, Schema, Timeouts, Value};
-use crate::limits::{CATALOG_ENTRIES, USERS, check_count};
+use crate::limits::{Budget, CATALOG_ENTRIES, USERS, check_count};
 use crate::{Catalog, ContentType, Error, Group, Key, Permission, UserModel, Users};
 
 /// From a row's ID to its position in the catalog, which also serves as its reference.
@@ -20,8 +20,10 @@ pub fn read(url: &DatabaseUrl, model: &UserModel, each: Users) -> Result<Catalog
     connection.snapshot(|connection| {
         let schema = Schema::discover(connection, model)?;
         let mut catalog = Catalog { notes: schema.notes.clone(), ..Catalog::default() };
-        let permissions = read_permissions(connection, &mut catalog)?;
-        let groups = read_groups(connection, &schema.group_table, &permissions, &mut catalog)?;
+        let mut budget = Budget::default();
+        let permissions = read_permissions(connection, &mut catalog, &mut budget)?;
+        let groups =
+            read_groups(connection, &schema.group_table, &permissions, &mut catalog, &mut budget)?;
 
         let key = schema.field("u", "pk");
         let sql = format!(
@@ -47,6 +49,7 @@ pub fn read(url: &DatabaseUrl, model: &UserModel, each: Users) -> Result<Catalog
 fn read_permissions(
     connection: &mut Connection,
     catalog: &mut Catalog,
+    budget: &mut Budget,
 ) -> Result<Positions, Error> {
     let content_type = |row: &[Value]| {
         Ok::<_, Error>(ContentType {
@@ -58,6 +61,7 @@ fn read_permissions(
         "SELECT app_label, model FROM django_content_type ORDER BY id",
         &[],
         |row| {
+            keep(budget, row)?;
             catalog.content_types.push(content_type(row)?);
             check_count(catalog.content_types.len(), CATALOG_ENTRIES, "content types")
         },
@@ -66,6 +70,7 @@ fn read_permissions(
     let sql = "SELECT t.app_label, t.model, p.id, p.codename, p.name FROM auth_permission p
         JOIN django_content_type t ON t.id = p.content_type_id ORDER BY p.id";
     connection.query(sql, &[], |row| {
+        keep(budget, row)?;
         let position = catalog.permissions.len() as u32;
         positions.insert(row[2].key()?, position);
         catalog.permissions.push(Permission {
@@ -84,6 +89,7 @@ fn read_groups(
     groups: &GroupTable,
     permissions: &Positions,
     catalog: &mut Catalog,
+    budget: &mut Budget,
 ) -> Result<Positions, Error> {
     let granted = id_list(connection.engine(), groups.permissions.as_ref(), "g.id");
     let mut positions = Positions::new();
@@ -91,6 +97,7 @@ fn read_groups(
         &format!("SELECT g.id, g.name, {granted} FROM {} g ORDER BY g.id", groups.rows()),
         &[],
         |row| {
+            keep(budget, row)?;
             let position = catalog.groups.len() as u32;
             positions.insert(row[0].key()?, position);
             catalog.groups.push(Group {
@@ -103,6 +110,10 @@ fn read_groups(
         },
     )?;
     Ok(positions)
+}
+
+fn keep(budget: &mut Budget, row: &[Value]) -> Result<(), Error> {
+    budget.keep(row.iter().filter_map(|cell| cell.text().ok()).map(str::len).sum(), 0)
 }
 
 /// A subquery for the IDs that a row is linked to, joined by commas, so that one pass reads all.

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use zeroize::Zeroizing;
 
 use crate::error::shown;
-use crate::limits::{Metered, USERS, check_count};
+use crate::limits::{Budget, Metered};
 use crate::{Catalog, ContentType, Error, Group, Permission, UnixAccount, User, Users};
 use entry::{Account, Entry, GroupEntry, Shadow};
 
@@ -21,6 +21,7 @@ pub(crate) struct HostFiles {
     accounts: Vec<Account>,
     shadows: HashMap<String, Shadow>,
     groups: Vec<GroupEntry>,
+    budget: Budget,
 }
 
 pub(crate) fn is_entry(line: &str) -> bool {
@@ -38,7 +39,6 @@ impl HostFiles {
         let (mut line, mut started, mut stray) = (Zeroizing::new(String::new()), false, 0);
         loop {
             line.clear();
-            text.meter.end_record();
             let number = text.meter.line();
             if text.read_line(&mut line)? == 0 {
                 break;
@@ -49,6 +49,8 @@ impl HostFiles {
             if line.is_empty() || line.starts_with(['#', '+', '-']) {
                 continue;
             }
+            // Each member of a group becomes a string of its own.
+            self.budget.spend(256 + line.len() + 96 * line.matches(',').count())?;
             match Entry::parse(line) {
                 Some(Entry::Account(account)) => self.accounts.push(account),
                 // As for glibc, the first entry of a name counts.
@@ -67,11 +69,8 @@ impl HostFiles {
                 }
             }
             started = true;
-            check_count(
-                self.accounts.len().max(self.shadows.len()).max(self.groups.len()),
-                USERS,
-                "entries",
-            )?;
+            // Comments count towards the next entry, so that a file of nothing else ends early.
+            text.meter.end_record();
         }
         if stray > 0 {
             notes.push(format!("Ignored {stray} line(s) of other output above the data."));

@@ -1,8 +1,16 @@
+//! MySQL and MariaDB.
+
+mod tunnel;
+
 use mysql::{Conn, DriverError, OptsBuilder, SslOpts, prelude::Queryable};
 
-use super::url::{Host, SslMode};
-use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value, value};
+use super::url::{Host, SslMode, TlsOptions};
+use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value, tls, value};
 use crate::Error;
+use tunnel::Tunnel;
+
+const DEFAULT_PORT: u16 = 3306;
+const NO_TLS: &str = "the server does not offer TLS";
 
 struct Mysql(Conn);
 
@@ -26,27 +34,39 @@ pub(super) fn open(
         .read_timeout(Some(timeouts.read))
         .write_timeout(Some(timeouts.read))
         .init(init);
-    let options = if host.is_socket() {
-        options.socket(Some(&host.name))
-    } else {
-        options.ip_or_hostname(Some(&host.name)).tcp_port(host.port.unwrap_or(3306))
-    };
     let mode = url.ssl_mode_for(host);
-    // This driver trusts the system's issuers besides `sslrootcert`, so the name must always fit.
+    let port = host.port.unwrap_or(DEFAULT_PORT);
+    let connection = if host.is_socket() {
+        Conn::new(options.socket(Some(&host.name))).map_err(describe)?
+    } else if needs_tunnel(&url.tls, mode) {
+        let connector = tls::connector(&url.tls, mode)?;
+        let tunnel = Tunnel::open((host.name.clone(), port), connector, timeouts.connect)
+            .map_err(|error| format!("cannot make a temporary socket for TLS: {error}"))?;
+        Conn::new(options.socket(Some(tunnel.socket())))
+            .map_err(|error| tunnel.failure().unwrap_or_else(|| describe(error)))?
+    } else {
+        over_tcp(options.ip_or_hostname(Some(&host.name)).tcp_port(port), mode).map_err(describe)?
+    };
+    Ok(Box::new(Mysql(connection)))
+}
+
+/// Whether the URL asks for more than the driver's own TLS can do.
+fn needs_tunnel(tls: &TlsOptions, mode: SslMode) -> bool {
+    let limits_versions = tls.min_version.or(tls.max_version).is_some();
+    (mode >= SslMode::VerifyCa && tls.root_cert.is_some())
+        || (mode > SslMode::Disable && (tls.cert.is_some() || limits_versions))
+}
+
+fn over_tcp(options: OptsBuilder, mode: SslMode) -> mysql::Result<Conn> {
     let tls = SslOpts::default()
-        .with_root_cert_path(url.ssl_root_cert.clone())
         .with_danger_accept_invalid_certs(mode < SslMode::VerifyCa)
         .with_danger_skip_domain_validation(mode < SslMode::VerifyCa);
-    let connection =
-        match Conn::new(options.clone().ssl_opts((mode > SslMode::Disable).then_some(tls))) {
-            Err(mysql::Error::DriverError(DriverError::TlsNotSupported))
-                if mode == SslMode::Prefer =>
-            {
-                Conn::new(options)
-            }
-            other => other,
-        };
-    connection.map(|c| Box::new(Mysql(c)) as _).map_err(describe)
+    match Conn::new(options.clone().ssl_opts((mode > SslMode::Disable).then_some(tls))) {
+        Err(mysql::Error::DriverError(DriverError::TlsNotSupported)) if mode == SslMode::Prefer => {
+            Conn::new(options)
+        }
+        other => other,
+    }
 }
 
 impl Driver for Mysql {
@@ -106,9 +126,7 @@ fn describe(error: mysql::Error) -> String {
         mysql::Error::MySqlError(error) => error.message,
         mysql::Error::IoError(error) => error.to_string(),
         mysql::Error::CodecError(error) => format!("the server stopped answering: {error}"),
-        mysql::Error::DriverError(DriverError::TlsNotSupported) => {
-            "the server does not offer TLS".into()
-        }
+        mysql::Error::DriverError(DriverError::TlsNotSupported) => NO_TLS.into(),
         mysql::Error::DriverError(error) => error.to_string(),
         mysql::Error::TlsError(error) => format!("TLS failed: {error}"),
         other => other.to_string(),
