@@ -13,12 +13,11 @@ mod transfer;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-use djauth_shared::text::is_unprintable;
-
 use args::{Cli, Command};
+use clap::Parser;
 use commands::*;
 use context::Context;
+use djauth_shared::text::is_unprintable;
 use failure::{Answer, Failure, Kind, Outcome};
 use output::Output;
 

@@ -5,16 +5,19 @@ use std::cell::OnceCell;
 use std::fmt;
 use std::path::Path;
 
+use djauth_core::bindings::{Bindings, Kind};
+use djauth_core::fix;
+use djauth_core::ids::{FOLLOWED_UIDS, Gid};
+use djauth_core::local::LocalAccounts;
+use djauth_core::names::near_match::{self, Service};
+use djauth_core::names::unix_name;
+use djauth_core::policy::Policy;
 use rusqlite::Connection;
 
 use crate::config::Config;
 use crate::error::Result;
-use crate::local::{LocalAccounts, LocalFiles};
-use crate::model::FOLLOWED_UIDS;
-use crate::rules::bindings::{Bindings, Kind};
-use crate::rules::near_match::{self, Service};
-use crate::rules::{fix, unix_name};
-use crate::store::{self, Sql, bindings, permissions};
+use crate::host::LocalFiles;
+use crate::store::{self, Sql, bindings, params, permissions};
 
 /// The search for a near match reads every user, so only so many names get one.
 const MAX_SEARCHES: usize = 20;
@@ -139,14 +142,7 @@ impl Records<'_> {
     }
 
     fn check_permissions(&mut self) -> Result<()> {
-        let access = &self.config.access;
-        let mut named = vec![
-            ("access.login_permission", &access.login_permission),
-            ("access.sudo_permission", &access.sudo_permission),
-        ];
-        named.extend(access.services.values().map(|perm| ("access.services", perm)));
-        named.extend(access.local_groups.values().map(|perm| ("access.local_groups", perm)));
-        for (key, perm) in named {
+        for (key, perm) in self.config.access.named_perms() {
             if permissions::find(self.db, perm, None)?.is_empty() {
                 let all = permissions::list(self.db, None)?;
                 let all: Vec<_> = all.iter().map(|found| found.perm()).collect();
@@ -269,7 +265,9 @@ impl Records<'_> {
                 }),
                 // A denied user is not copied from the site, so the sync reports on them.
                 None if kind == Kind::DeniedUser && FOLLOWED_UIDS.contains(&id) => None,
-                None if kind == Kind::RestrictedGroup && self.bindings.has_former_members(id) => {
+                None if kind == Kind::RestrictedGroup
+                    && self.bindings.has_former_members(Gid::from_raw(id)) =>
+                {
                     Some(Problem {
                         detail: format!(
                             "{key} names {name:?}, a group which was deleted; \
@@ -288,9 +286,7 @@ impl Records<'_> {
         }
         if let Some(id) = holder
             && let Some(other) =
-                self.db.one(owner, rusqlite::params![unix_name::key(name), id], |row| {
-                    row.get::<_, String>(0)
-                })?
+                self.db.one(owner, params![unix_name::key(name), id], |row| row.get::<String>(0))?
             && !kind.names(self.config).contains(&(key, &other))
             && !ids
                 .iter()
@@ -350,7 +346,7 @@ fn installed_services(etc_dir: &Path) -> Vec<String> {
 }
 
 fn services(config: &Config, etc_dir: &Path) -> Vec<Problem> {
-    let Config { access, totp, .. } = config;
+    let Policy { access, totp, .. } = &config.policy;
     let installed = installed_services(etc_dir);
     let named = (totp.services.iter().map(|name| ("totp.services", name)))
         .chain(access.services.keys().map(|name| ("access.services", name)))

@@ -1,23 +1,22 @@
-//! The state that every call shares.
+//! The daemon's parts, put together. Only the sockets and the life cycle see the whole.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use parking_lot::RwLock;
+use djauth_core::bindings::Kind;
+use djauth_core::time::Time;
 
 use crate::config::{Config, ConfigFile};
-use crate::config_names;
+use crate::deferred::DeferredWrites;
 use crate::error::Result;
-use crate::host_files::HostFiles;
-use crate::local::LocalFiles;
-use crate::login::{Bookkeeping, HashQueue, Lockouts, UsedCodes};
+use crate::host::{CurrentHost, Host};
+use crate::lockouts::Lockouts;
+use crate::login::Logins;
 use crate::metrics::Metrics;
-use crate::model::{Subject, User};
-use crate::rules::bindings::Kind;
 use crate::signals::Signals;
-use crate::store::{self, Host, Store, Tx};
-use crate::time::Time;
+use crate::store::{self, Store, Tx};
 use crate::upstream::Upstream;
+use crate::{clock, config_names};
 
 pub struct Paths {
     pub config: ConfigFile,
@@ -30,75 +29,35 @@ pub struct Paths {
 pub struct Daemon {
     pub paths: Paths,
     pub started_at: Time,
-    config: RwLock<Arc<Config>>,
-    local: LocalFiles,
-    files: Arc<HostFiles>,
-    pub store: Store,
-    pub hashes: HashQueue,
-    pub lockouts: Lockouts,
-    pub codes: UsedCodes,
-    pub bookkeeping: Bookkeeping,
-    pub signals: Signals,
+    pub host: Arc<CurrentHost>,
+    pub store: Arc<Store>,
+    pub signals: Arc<Signals>,
+    pub writes: Arc<DeferredWrites>,
+    pub lockouts: Arc<Lockouts>,
+    pub logins: Logins,
+    pub upstream: Arc<Upstream>,
     pub metrics: Metrics,
-    pub upstream: Upstream,
 }
 
 impl Daemon {
     pub fn open(paths: Paths, config: Config) -> Result<Arc<Self>> {
-        let store = Store::open(&paths.state_dir)?;
+        let host = Arc::new(CurrentHost::open(config, &paths.etc_dir)?);
+        let store = Arc::new(Store::open(&paths.state_dir, host.clone())?);
+        let signals = Arc::new(Signals::new(paths.syslog_socket.clone())?);
+        let writes = Arc::new(DeferredWrites::default());
+        let lockouts = Arc::new(Lockouts::new(store.read(store::failures::load)?, writes.clone()));
         Ok(Arc::new(Self {
-            started_at: Time::now(),
-            local: LocalFiles::open(&paths.etc_dir)?,
-            files: Arc::new(HostFiles::new(&paths.etc_dir)),
-            hashes: HashQueue::new(config.passwords.max_concurrent_hashes),
-            lockouts: Lockouts::new(store.read(store::failures::load)?),
-            codes: UsedCodes::default(),
-            bookkeeping: Bookkeeping::default(),
-            signals: Signals::new(paths.syslog_socket.clone())?,
+            started_at: clock::now(),
+            logins: Logins::new(store.clone(), signals.clone(), lockouts.clone(), writes.clone()),
+            upstream: Arc::new(Upstream::new(store.clone(), signals.clone(), lockouts.clone())?),
             metrics: Metrics::default(),
-            upstream: Upstream::new(&store)?,
-            config: RwLock::new(Arc::new(config)),
-            store,
             paths,
+            host,
+            store,
+            signals,
+            writes,
+            lockouts,
         }))
-    }
-
-    pub fn config(&self) -> Arc<Config> {
-        self.config.read().clone()
-    }
-
-    /// The config, and the local accounts as of at most a second ago.
-    pub fn host(&self) -> Host {
-        Host { config: self.config(), local: self.local.get(), files: self.files.clone() }
-    }
-
-    pub fn fresh_host(&self) -> Result<Host> {
-        Ok(Host { config: self.config(), local: self.local.refresh()?, files: self.files.clone() })
-    }
-
-    /// Whether the user follows a site whose copy is too old to trust.
-    pub fn is_stale(&self, host: &Host, user: &User) -> bool {
-        user.is_followed() && self.upstream.is_too_stale(host, Time::now())
-    }
-
-    /// Whether the user may act on this host at all, whatever their permissions.
-    pub fn is_in_good_standing(&self, host: &Host, subject: &Subject) -> bool {
-        let user = &subject.user;
-        user.is_active
-            && host.local.unix_name_of(user).is_some()
-            && !user.has_expired(Time::now())
-            && !host.config.deny.lists(subject)
-            && !self.is_stale(host, user)
-    }
-
-    /// One transaction. It returns once the change is durable and visible through NSS.
-    pub async fn write<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
-        self.store.write(|| self.fresh_host(), work).await
-    }
-
-    /// Brings the snapshot in step with the config and the local accounts.
-    pub async fn publish(&self) -> Result<()> {
-        self.write(|_| Ok(())).await
     }
 
     /// Takes up the config file if it is good. Calls under way finish with the old one.
@@ -106,11 +65,11 @@ impl Daemon {
     pub async fn reload(&self, accept: &[String]) -> Result<Vec<String>> {
         let config = tokio::task::block_in_place(|| self.paths.config.load())?;
         let mut warnings = Vec::new();
-        if config.passwords.max_concurrent_hashes != self.hashes.capacity {
+        if config.passwords.max_concurrent_hashes != self.logins.hashes.capacity {
             warnings.push("passwords.max_concurrent_hashes changes at the next restart".into());
         }
-        *self.config.write() = Arc::new(config);
-        if let Err(error) = self.publish().await {
+        self.host.set_config(config);
+        if let Err(error) = self.store.publish().await {
             warnings.push(format!("the new config holds, but NSS does not show it yet: {error}"));
         }
         for name in accept {
@@ -131,16 +90,15 @@ impl Daemon {
             let mut kinds = Kind::ALL.into_iter();
             kinds.try_fold(false, |any, kind| Ok(store::bindings::forget(tx, kind, name)? || any))
         };
-        let was_bound = self.write(forget).await?;
+        let was_bound = self.store.write(forget).await?;
         // The follower takes this for a new config, and so judges the site's users again.
-        let mut config = self.config.write();
-        *config = Arc::new(Config::clone(&config));
+        self.host.renew_config();
         Ok(was_bound)
     }
 
     /// The names in the config that match nothing, or not what they seem to.
     pub fn config_warnings(&self) -> Vec<String> {
-        let Host { config, local, .. } = self.host();
+        let Host { config, local, .. } = self.host.get();
         let found = self
             .store
             .scan(|db| config_names::warnings(Some(db), &config, &local, &self.paths.etc_dir));

@@ -88,13 +88,19 @@ impl From<rusqlite::Error> for Error {
     }
 }
 
-/// Writes one line to standard error, which systemd sends to the journal.
-#[macro_export]
-macro_rules! log {
-    ($($argument:tt)+) => {{
-        use std::io::Write as _;
-        let line = djauth_shared::text::printable(&format!($($argument)+));
-        // A closed standard error is no reason to stop serving logins.
-        let _ = writeln!(std::io::stderr(), "djauthd: {line}");
-    }};
+impl From<djauth_core::error::Error> for Error {
+    fn from(error: djauth_core::error::Error) -> Self {
+        use djauth_core::error::Error as Rule;
+        match error {
+            Rule::Invalid(message) => Self::Invalid(message),
+            Rule::PermissionDenied(message) => Self::PermissionDenied(message),
+            Rule::ReadOnly(message) => Self::ReadOnly(message),
+        }
+    }
+}
+
+impl From<djauth_site::Error> for Error {
+    fn from(error: djauth_site::Error) -> Self {
+        Self::Unavailable(error.to_string())
+    }
 }

@@ -4,7 +4,7 @@
 use rusqlite::ffi;
 
 /// Fixes two thresholds that glibc otherwise raises with each large block that is freed.
-pub fn keep_little() {
+pub fn limit_free_memory() {
     // SAFETY: both set a number that the allocator reads, and any value is valid.
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);

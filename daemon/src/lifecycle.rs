@@ -1,4 +1,4 @@
-//! Start, upkeep, reload and stop.
+//! Start, maintenance, reload and stop.
 
 use std::fs::{DirBuilder, File, TryLockError};
 use std::os::unix::fs::DirBuilderExt;
@@ -15,15 +15,15 @@ use tokio::time::{sleep, timeout};
 use crate::daemon::{Daemon, Paths};
 use crate::error::{Error, Result};
 use crate::server::Server;
-use crate::signals::Signal;
-use crate::{heap, log, upstream};
+use crate::signals::{Signal, SignalName};
+use crate::{heap, log, upstream, withheld};
 
-const UPKEEP: Duration = Duration::from_secs(1);
-/// How long a stop waits for calls under way, and then for the bookkeeping and for syslog.
-const GRACE: Duration = Duration::from_secs(3);
+const MAINTENANCE_INTERVAL: Duration = Duration::from_secs(1);
+/// How long a stop waits for calls under way, and then for the deferred writes and for syslog.
+const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub fn run(paths: Paths) -> Result<()> {
-    heap::keep_little();
+    heap::limit_free_memory();
     heap::skip_sqlite_statistics();
     let config = paths.config.load()?;
     umask(Mode::from_bits_truncate(0o022));
@@ -50,8 +50,8 @@ fn confine() -> nix::Result<()> {
     umask(Mode::from_bits_truncate(0o077));
     setrlimit(Resource::RLIMIT_CORE, 0, 0)?;
     nix::sys::prctl::set_dumpable(false)?;
-    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, most.min(16_384), most)
+    let (_, hard_limit) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, hard_limit.min(16_384), hard_limit)
 }
 
 /// The lock is on a private file: anyone could lock the directory itself, and so keep us from starting.
@@ -76,14 +76,14 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
     let mut terminate = listen(SignalKind::terminate())?;
     let mut interrupt = listen(SignalKind::interrupt())?;
 
-    // With a full disk or a locked database logins go on, and upkeep tries again.
-    let _ = daemon.publish().await;
+    // With a full disk or a locked database logins go on, and `maintain` tries again.
+    let _ = daemon.store.publish().await;
     let server = Server::start(&daemon)?;
     daemon.config_warnings().iter().for_each(|warning| log!("{warning}"));
-    tokio::spawn(upkeep(daemon.clone()));
-    tokio::spawn(crate::login::keep_books(daemon.clone()));
-    tokio::spawn(crate::withheld::run(daemon.clone()));
-    tokio::spawn(upstream::run(daemon.clone()));
+    tokio::spawn(maintain(daemon.clone()));
+    tokio::spawn(write_deferred(daemon.clone()));
+    tokio::spawn(withheld::run(daemon.store.clone(), daemon.signals.clone()));
+    tokio::spawn(upstream::run(daemon.upstream.clone()));
     let _ = sd_notify::notify(false, &[NotifyState::Ready]);
 
     loop {
@@ -94,43 +94,49 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
         }
     }
     let _ = sd_notify::notify(false, &[NotifyState::Stopping]);
-    let _ = timeout(GRACE, server.stop()).await;
-    let _ = timeout(GRACE, async {
-        tokio::join!(daemon.bookkeeping.settled(), daemon.signals.syslog.drained())
+    let _ = timeout(STOP_TIMEOUT, server.stop()).await;
+    let _ = timeout(STOP_TIMEOUT, async {
+        tokio::join!(daemon.writes.flush(), daemon.signals.syslog.drained())
     })
     .await;
     // So that a copy of the stopped daemon's database file is whole by itself.
-    let _ = tokio::task::block_in_place(|| daemon.store.empty_log());
+    let _ = tokio::task::block_in_place(|| daemon.store.truncate_wal());
     Ok(())
+}
+
+async fn write_deferred(daemon: Arc<Daemon>) {
+    daemon.writes.run(&daemon.store, &|key| daemon.lockouts.get(key)).await;
 }
 
 async fn reload(daemon: Arc<Daemon>) {
     match daemon.reload(&[]).await {
         Ok(warnings) => {
             warnings.iter().for_each(|warning| log!("{warning}"));
-            daemon
-                .signals
-                .send(Signal::new("admin_change").with("actor", "SIGHUP").with("action", "reload"));
+            daemon.signals.send(
+                Signal::new(SignalName::AdminChange)
+                    .with("actor", "SIGHUP")
+                    .with("action", "reload"),
+            );
         }
         Err(error) => log!("keeping the old config: {error}"),
     }
 }
 
 /// Notices new local accounts and a damaged snapshot, and recovers from a failed write.
-async fn upkeep(daemon: Arc<Daemon>) {
-    let mut pause = UPKEEP;
+async fn maintain(daemon: Arc<Daemon>) {
+    let mut pause = MAINTENANCE_INTERVAL;
     for round in 0_u64.. {
         sleep(pause).await;
-        pause = UPKEEP;
-        let host = tokio::task::block_in_place(|| daemon.fresh_host());
+        pause = MAINTENANCE_INTERVAL;
+        let host = tokio::task::block_in_place(|| daemon.host.refresh());
         if host.is_ok_and(|host| daemon.store.needs_write(&host)) {
             let started = std::time::Instant::now();
-            if daemon.publish().await.is_err() {
+            if daemon.store.publish().await.is_err() {
                 // Leave most of the writer's time to calls while the fault lasts.
                 pause += started.elapsed() * 2;
             }
         }
-        daemon.forget_old_failures();
+        daemon.lockouts.forget_old_failures(&daemon.host.config().lockout);
         if daemon.store.has_written() || round % 30 == 0 {
             tokio::task::block_in_place(heap::release_free_pages);
         }

@@ -54,7 +54,7 @@ fn main() -> ExitCode {
     let result = if arguments.check_config {
         check_config(&config, &arguments.state_dir, &arguments.etc_dir)
     } else if arguments.list_names {
-        let mentions = djauthd::host_files::scan(&arguments.etc_dir);
+        let mentions = djauthd::host::scan(&arguments.etc_dir);
         serde_json::to_writer(std::io::stdout().lock(), &mentions)
             .map_err(djauthd::error::Error::while_trying("print the names"))
     } else {

@@ -1,7 +1,9 @@
 //! Times password checks: for each line `HASH PASSWORD` on standard input, prints the answer and
 //! the milliseconds it took. `compare_with_django.py` drives it.
 
-use std::{error::Error, io, time::Instant};
+use std::error::Error;
+use std::io;
+use std::time::Instant;
 
 fn main() -> Result<(), Box<dyn Error>> {
     for line in io::stdin().lines() {

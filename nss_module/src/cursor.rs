@@ -2,7 +2,8 @@
 //! it shows each entry once whatever is published meanwhile.
 
 use std::ptr;
-use std::sync::atomic::{AtomicPtr, Ordering::AcqRel};
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::AcqRel;
 
 use djauth_shared::snapshot::{Position, Snapshot};
 

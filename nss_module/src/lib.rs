@@ -16,10 +16,9 @@ mod undisturbed;
 
 use std::ffi::{CStr, c_char, c_int, c_long};
 
-use libc::{gid_t, group, passwd, uid_t};
-
 use cursor::Cursor;
 use entry::{Buffer, GidList};
+use libc::{gid_t, group, passwd, uid_t};
 use outcome::{Failure, Status, answer};
 
 // Carrying the unwinder saves every process on the host from loading libgcc_s.

@@ -6,7 +6,8 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 
-use djauth_shared::snapshot::{Account, SUDO_GID};
+use djauth_shared::SUDO_GID;
+use djauth_shared::snapshot::Account;
 use libc::gid_t;
 
 use crate::outcome::Failure;

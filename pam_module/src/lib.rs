@@ -11,10 +11,9 @@ mod system;
 
 use std::ffi::CStr;
 
+use hooks::Hook;
 use pam::constants::{PamFlag, PamResultCode};
 use pam::module::{PamHandle, PamHooks};
-
-use hooks::Hook;
 
 struct Djauth;
 

@@ -2,10 +2,15 @@
 
 pub mod pam;
 pub mod paths;
+#[cfg(feature = "io")]
 pub mod restart;
 mod secret;
+#[cfg(feature = "io")]
 pub mod snapshot;
 pub mod text;
 pub mod varlink;
 
 pub use secret::Secret;
+
+/// The group of those who hold the sudo permission.
+pub const SUDO_GID: u32 = 1_999_999_999;

@@ -4,7 +4,8 @@ use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::rc::Rc;
 
-use flate2::{Crc, bufread::DeflateDecoder};
+use flate2::Crc;
+use flate2::bufread::DeflateDecoder;
 
 use crate::Error;
 use crate::limits::{COMPRESSION_RATIO, FREE_UNPACKED_BYTES};

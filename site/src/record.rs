@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use jiff::{Timestamp, civil, tz::TimeZone};
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, civil};
 use zeroize::Zeroizing;
 
 /// A primary key on the site.

@@ -3,11 +3,12 @@
 //! A host that follows a site is never told to make a record: that one would hide the site's, and
 //! outlast whatever the site then takes away.
 
+use djauth_core::fix;
+use djauth_core::local::LocalAccounts;
+use djauth_core::names::unix_name::SUDO_GROUP;
+
 use crate::config::Config;
 use crate::error::Error;
-use crate::local::LocalAccounts;
-use crate::model::SUDO_GROUP;
-use crate::rules::fix;
 
 pub fn add(error: Error, local: &LocalAccounts, config: &Config) -> Error {
     let advice = match &error {

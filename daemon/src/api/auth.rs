@@ -4,15 +4,15 @@ use djauth_client::api::auth::{
     Activity, Allowed, Authenticate, Authentication, GetAllPermissions, GetGroupPermissions,
     GetUserPermissions, HasModulePerms, HasPerm, HasPerms, PermissionNames, Usernames, WithPerm,
 };
+use djauth_core::authentication::Refusal;
+use djauth_core::backends::{Backend, Backends, Listing, Perms, remote};
+use djauth_core::model::{Permission, Subject, User};
 use rusqlite::Connection;
 
 use super::Call;
 use super::authority::Need;
 use super::users::view;
 use crate::error::{Error, Result};
-use crate::login::Refusal;
-use crate::model::{Permission, Subject, User};
-use crate::rules::backends::{Backend, Backends, Listing, Perms, remote};
 use crate::store::{permissions, subjects, users};
 
 pub const ASK: Need = Need::Auth("auth.view_user");
@@ -32,7 +32,10 @@ pub async fn authenticate(call: &Call<'_>, given: Authenticate) -> Result<Authen
                 attempt.check_password(user.map(|user| user.id), &password, |_| None).await?;
             if let Ok((user, _)) = &judged {
                 attempt.succeed("password");
-                call.daemon.upgrade_hash(&attempt.source(), user, &password).await;
+                call.daemon
+                    .logins
+                    .upgrade_hash(&attempt.source().to_string(), user, &password)
+                    .await;
             }
             judged
         }

@@ -56,8 +56,7 @@ pub async fn restore(call: &mut Call<'_>, given: Restore) -> Result<Changed> {
     let dry_run = given.dry_run == Some(true);
     // Named first: the backup may not know the caller.
     let change = call.change("restore", "");
-    let mut warnings =
-        call.daemon.store.restore(backup, dry_run, || call.daemon.fresh_host()).await?;
+    let mut warnings = call.daemon.store.restore(backup, dry_run).await?;
     if !dry_run {
         call.send(change);
         warnings.extend(call.daemon.config_warnings());

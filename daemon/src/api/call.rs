@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use djauth_core::ids::Uid;
 use djauth_shared::pam::Origin;
 use djauth_shared::varlink::Request;
 use rusqlite::Connection;
@@ -9,18 +10,27 @@ use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
 
 use super::authority::{Authority, Need};
+use crate::connection::Link;
 use crate::daemon::Daemon;
 use crate::error::{Error, Result};
+use crate::host::Host;
 use crate::login::Attempt;
-use crate::server::Link;
-use crate::signals::Signal;
-use crate::store::{Host, Tx, users};
+use crate::signals::{Signal, SignalName};
+use crate::store::{Tx, users};
+use crate::transfer::staged::Staged;
 
 /// What a connection has sent for a later call of its own.
 #[derive(Default)]
 pub struct Uploads {
     pub backup: Option<NamedTempFile>,
-    pub transfer: crate::transfer::State,
+    pub import: ImportUpload,
+}
+
+#[derive(Default)]
+pub struct ImportUpload {
+    pub staged: Option<Staged>,
+    /// A batch was refused. The others would be a site with records missing.
+    pub has_failed: bool,
 }
 
 pub struct Call<'a> {
@@ -54,11 +64,6 @@ pub fn parameters<P: DeserializeOwned>(request: &Request) -> Result<P> {
 }
 
 impl Call<'_> {
-    fn authorise<'h>(&self, db: &Connection, host: &'h Host, need: Need) -> Result<Authority<'h>> {
-        let authority = Authority::load(self.daemon, db, host, self.link.peer)?;
-        authority.check(need).map(|()| authority)
-    }
-
     /// Refuses unless the caller is an administrator.
     pub fn administrator(&self) -> Result<()> {
         self.check(Need::Administrator)
@@ -74,7 +79,9 @@ impl Call<'_> {
         need: Need,
         work: impl FnOnce(&Connection, &Authority) -> Result<T>,
     ) -> Result<T> {
-        self.daemon.store.read(|db| work(db, &self.authorise(db, &self.host, need)?))
+        self.daemon
+            .store
+            .read(|db| work(db, &Authority::load(db, &self.host, self.link.peer, need)?))
     }
 
     /// For reading that grows with the data.
@@ -97,25 +104,28 @@ impl Call<'_> {
         let (allowed, daemon, peer) = (self.check(need), self.daemon, self.link.peer);
         async move {
             allowed?;
-            let checked = |tx: &Tx| {
-                let authority = Authority::load(daemon, tx, tx.host, peer)?;
-                authority.check(need)?;
-                work(tx, &authority)
-            };
-            daemon.write(checked).await
+            let checked = |tx: &Tx| work(tx, &Authority::load(tx, tx.host, peer, need)?);
+            daemon.store.write(checked).await
         }
     }
 
     /// The name of the account that has `uid`, or else the number.
-    pub(super) fn name_of(&self, uid: u32) -> String {
-        let ours =
-            || self.daemon.store.read(|db| users::by_uid(db, uid)).ok()?.map(|user| user.username);
+    pub(super) fn name_of(&self, uid: Uid) -> String {
+        let ours = || {
+            self.daemon
+                .store
+                .read(|db| users::by_uid(db, uid))
+                .ok()?
+                .map(|user| user.username.into())
+        };
         self.host.local.users.get(&uid).cloned().or_else(ours).unwrap_or_else(|| uid.to_string())
     }
 
     /// As [`Self::name_of`], but the Unix name, which only an administrator can change.
-    pub(super) fn unix_name_of(&self, uid: u32) -> String {
-        let ours = || self.daemon.store.read(|db| users::by_uid(db, uid)).ok()??.unix_name;
+    pub(super) fn unix_name_of(&self, uid: Uid) -> String {
+        let ours = || {
+            self.daemon.store.read(|db| users::by_uid(db, uid)).ok()??.unix_name.map(String::from)
+        };
         self.host.local.users.get(&uid).cloned().or_else(ours).unwrap_or_else(|| uid.to_string())
     }
 
@@ -134,7 +144,7 @@ impl Call<'_> {
     /// An attempt made through the admin socket.
     pub(super) fn attempt(&self, name: &str, rhost: Option<String>, counts: bool) -> Attempt<'_> {
         Attempt {
-            daemon: self.daemon,
+            logins: &self.daemon.logins,
             host: &self.host,
             link: self.link,
             name: name.into(),
@@ -150,9 +160,9 @@ impl Call<'_> {
         // Who logged in, before any sudo or su. The kernel's -1 means nobody.
         let login_uid = peer.pid.and_then(|pid| {
             let text = std::fs::read_to_string(format!("/proc/{pid}/loginuid")).ok()?;
-            text.trim().parse().ok().filter(|&uid| uid != u32::MAX)
+            text.trim().parse().ok().filter(|&uid| uid != u32::MAX).map(Uid::from_raw)
         });
-        Signal::new("admin_change")
+        Signal::new(SignalName::AdminChange)
             .with("actor", self.name_of(peer.uid))
             .with("action", action)
             .with("target", target)

@@ -1,14 +1,16 @@
 //! The checks of `djauthctl doctor` that only the daemon can make.
 
 use djauth_client::api::operations::{Diagnose, Finding, Findings, Severity};
+use djauth_core::fix;
+use djauth_core::ids::SUDO_GID;
+use djauth_core::names::unix_name::SUDO_GROUP;
 use rusqlite::Connection;
 
 use super::Call;
 use crate::config_names;
 use crate::error::Result;
-use crate::model::{SUDO_GID, SUDO_GROUP};
-use crate::rules::fix;
-use crate::store::{Host, backup, clashes};
+use crate::host::Host;
+use crate::store::{backup, clashes};
 
 /// What is wrong, and the fix.
 type Problem = (String, String);
@@ -30,8 +32,8 @@ fn report(check: &str, severity: Severity, problems: Vec<Problem>, if_none: &str
 
 pub async fn diagnose(call: &Call<'_>, _: Diagnose) -> Result<Findings> {
     call.administrator()?;
-    let (store, host) = (&call.daemon.store, call.daemon.fresh_host()?);
-    let unwritable = call.daemon.publish().await.err();
+    let (store, host) = (&call.daemon.store, call.daemon.host.refresh()?);
+    let unwritable = call.daemon.store.publish().await.err();
     let unwritable = unwritable
         .map(|error| (error.to_string(), "remove the cause; the daemon recovers by itself".into()));
     // A new connection, since the others may answer from their caches.
@@ -99,7 +101,7 @@ fn clashes(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
         problems.push((detail, "rename, renumber or delete it".into()));
     }
     for clash in clashes::with_local_accounts(db, &host.local)? {
-        let (kind, name) = (&clash.kind, &clash.name);
+        let (kind, name) = (clash.kind, &clash.name);
         problems.push(if host.local.has_name(&clash.unix_name) {
             let fix = if clash.followed {
                 fix::rename_on_the_site(kind)

@@ -2,21 +2,27 @@
 
 use djauth_client::api::permissions::{ChangeGrants, Grant};
 use djauth_client::api::{Action, Changed};
+use djauth_core::fields::{OBJECT_LIMIT, check_required};
+use djauth_core::host_object;
+use djauth_core::model::AccountKind;
+use djauth_core::names::PermName;
+use djauth_core::policy::BackendName;
 use rusqlite::Connection;
 
 use super::authority::{Authority, Need};
 use super::{Call, groups, relation};
 use crate::error::{Error, Result};
-use crate::rules::backends::BackendName;
-use crate::rules::fields::{OBJECT_LIMIT, check_required};
-use crate::rules::host_object;
 use crate::store::permissions::{self, Grantee};
 use crate::store::{subjects, users};
 
 pub fn list(db: &Connection, grantee: Grantee) -> Result<Vec<Grant>> {
     let granted = permissions::granted_to(db, grantee)?.into_iter();
     let mut grants: Vec<_> = granted
-        .map(|(permission, obj)| Grant { perm: permission.perm(), model: permission.model, obj })
+        .map(|(permission, obj)| Grant {
+            perm: permission.perm().into(),
+            model: permission.model,
+            obj,
+        })
         .collect();
     grants.sort_by(|one, other| {
         (&one.perm, &one.model, &one.obj).cmp(&(&other.perm, &other.model, &other.obj))
@@ -54,11 +60,13 @@ pub fn add(
 
 pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
     let (kind, name, need) = match (&given.username, &given.group) {
-        (Some(name), None) => ("user", name, "auth.change_user"),
-        (None, Some(name)) => ("group", name, "auth.change_group"),
+        (Some(name), None) => (AccountKind::User, name, "auth.change_user"),
+        (None, Some(name)) => (AccountKind::Group, name, "auth.change_group"),
         _ => return Err(Error::Invalid("name either a user or a group".into())),
     };
     let (perms, obj) = (given.perms.as_deref().unwrap_or_default(), given.obj.as_deref());
+    // A malformed name is refused below, once the caller has been checked.
+    let parsed: Vec<_> = perms.iter().filter_map(|perm| PermName::parse(perm).ok()).collect();
     let changed = call.write(Need::Perm(need), |tx, authority| {
         obj.map_or(Ok(()), |obj| check_required("obj", obj, OBJECT_LIMIT))?;
         let grantee = if given.username.is_some() {
@@ -66,9 +74,8 @@ pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
             user.ensure_writable().map(|()| Grantee::User(user.id))?
         } else {
             let group = groups::managed(tx, authority, name)?;
-            let is_host_perm =
-                |perm: &String| host_object::is_host_perm(&tx.host.config.access, perm);
-            if given.action != Action::Remove && perms.iter().any(is_host_perm) {
+            let is_host_perm = |perm: &PermName| host_object::is_host_perm(&tx.host.config, perm);
+            if given.action != Action::Remove && parsed.iter().any(is_host_perm) {
                 authority.may_manage_members(tx, &group)?;
             }
             Grantee::Group(group.id)
@@ -100,8 +107,8 @@ pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
         );
     }
     if let Some(obj) = obj.filter(|_| grants_more) {
-        let access = &call.host.config.access;
-        warnings.extend(perms.iter().filter_map(|perm| host_object::warning(access, perm, obj)));
+        let config = &call.host.config;
+        warnings.extend(parsed.iter().filter_map(|perm| host_object::warning(config, perm, obj)));
     }
     let change = call.change(&format!("{}_{kind}_perms", given.action.as_str()), name);
     call.send(change.with_some("obj", obj).with_list("perms", perms));

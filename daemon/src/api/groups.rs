@@ -6,18 +6,21 @@ use djauth_client::api::groups::{
 };
 use djauth_client::api::users::ChangeUserGroups;
 use djauth_client::api::{Changed, Done};
+use djauth_core::bindings::Kind;
+use djauth_core::fields::{NAME_LIMIT, check_required};
+use djauth_core::fix;
+use djauth_core::ids::Gid;
+use djauth_core::model::{AccountKind, Group, User};
+use djauth_core::names::unix_name;
 use rusqlite::Connection;
 
 use super::authority::{Authority, Need};
 use super::{Call, grants, relation, unix_names};
 use crate::error::Result;
-use crate::model::{Group, User};
-use crate::rules::bindings::Kind;
-use crate::rules::fields::{NAME_LIMIT, check_required};
-use crate::rules::{fix, unix_name};
-use crate::store::naming::{self, Retired};
+use crate::host::Host;
+use crate::store::naming::{self, UsedNames};
 use crate::store::permissions::Grantee;
-use crate::store::{Host, Tx, bindings, groups};
+use crate::store::{Tx, bindings, groups};
 
 const VIEW: Need = Need::Perm("auth.view_group");
 /// In Django's admin, membership is a field of the user.
@@ -27,7 +30,8 @@ const MEMBERSHIP: Need = Need::Perm("auth.change_user");
 pub fn managed(db: &Connection, authority: &Authority, name: &str) -> Result<Group> {
     let group = groups::get(db, name)?;
     authority.may_manage_group(db, &group)?;
-    group.ensure_writable().map(|()| group)
+    group.ensure_writable()?;
+    Ok(group)
 }
 
 fn record(db: &Connection, host: &Host, group: &Group) -> Result<api::Group> {
@@ -35,7 +39,7 @@ fn record(db: &Connection, host: &Host, group: &Group) -> Result<api::Group> {
         id: group.id,
         name: group.name.clone(),
         unix_name: host.local.unix_name_of_group(group).map(String::from),
-        gid: group.gid,
+        gid: group.gid.as_raw(),
         member_count: groups::member_count(db, group.id)?,
         followed: group.site_key.is_some(),
     })
@@ -44,12 +48,14 @@ fn record(db: &Connection, host: &Host, group: &Group) -> Result<api::Group> {
 fn details(db: &Connection, host: &Host, group: &Group) -> Result<GroupDetails> {
     let mut warnings = Vec::new();
     if host.local.unix_name_of_group(group).is_none() {
-        let name =
-            group.unix_name.clone().unwrap_or_else(|| unix_name::derive_for_group(&group.name));
-        let why = naming::obstacle(db, &host.local, &name, group.gid, Retired::Allow)?;
+        let name = group
+            .unix_name
+            .as_ref()
+            .map_or_else(|| unix_name::derive_for_group(&group.name), String::from);
+        let why = naming::obstacle(db, &host.local, &name, group.gid, UsedNames::Allow)?;
         let why = why.map(|why| format!(", as the name {name:?} {why}")).unwrap_or_default();
         let fix = match group.site_key {
-            Some(_) => fix::rename_on_the_site("group"),
+            Some(_) => fix::rename_on_the_site(AccountKind::Group),
             None => fix::command("group set", &group.name, "--unix-name NAME"),
         };
         warnings.push(format!(
@@ -82,10 +88,10 @@ pub async fn create(call: &Call<'_>, given: CreateGroup) -> Result<GroupDetails>
     let perms = given.perms.unwrap_or_default();
     let created = call.write(Need::Perm("auth.add_group"), |tx, authority| {
         authority
-            .reserve(&[("unix_name", given.unix_name.is_some()), ("gid", given.gid.is_some())])?;
+            .forbid_to_staff(&[("unix_name", given.unix_name.is_some()), ("gid", given.gid.is_some())])?;
         check_new_name(tx, authority, &given.name)?;
-        let mut group =
-            Group { name: given.name.clone(), gid: tx.new_gid(given.gid)?, ..Group::default() };
+        let gid = tx.new_gid(given.gid.map(Gid::parse).transpose()?)?;
+let mut group = Group { name: given.name.clone(), gid, ..Group::default() };
         match &given.unix_name {
             Some(name) => group.unix_name = tx.chosen_name(name, group.gid)?,
             None if authority.is_administrator() => tx.name_group(&mut group)?,
@@ -128,7 +134,7 @@ pub async fn list(call: &Call<'_>, _: ListGroups) -> Result<Groups> {
 
 pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails> {
     let updated = call.write(Need::Perm("auth.change_group"), |tx, authority| {
-        authority.reserve(&[("unix_name", given.unix_name.is_some())])?;
+        authority.forbid_to_staff(&[("unix_name", given.unix_name.is_some())])?;
         let mut group = managed(tx, authority, &given.name)?;
         let old_unix_name = group.unix_name.clone();
         if let Some(name) = given.new_name.as_ref().filter(|name| **name != group.name) {

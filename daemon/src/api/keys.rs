@@ -4,14 +4,13 @@ use djauth_client::api::Done;
 use djauth_client::api::credentials::{
     AddKeys, GetAuthorizedKeys, KeyLines, ListKeys, RemoveKey, SshKeys,
 };
+use djauth_core::fix;
+use djauth_core::ssh_keys::{self, NewKey};
 use djauth_hashers::ssh_key::{self, PublicKey};
 
 use super::Call;
-use super::authority::{Authority, Need};
+use super::authority::Need;
 use crate::error::{Error, Result};
-use crate::model::User;
-use crate::rules::fix;
-use crate::rules::ssh_keys::{self, Rank};
 use crate::store::{credentials, subjects, users};
 
 /// Replies with the keys that were given.
@@ -21,7 +20,10 @@ pub async fn add(call: &Call<'_>, given: AddKeys) -> Result<SshKeys> {
         user.ensure_writable()?;
         let new_keys = parse_all(&given.keys)?;
         let before = credentials::key_restrictions(tx, user.id)?;
-        let ranks = ssh_keys::may_add(&before, &new_keys, rank(authority, &user))?;
+        let given: Vec<_> = (new_keys.iter())
+            .map(|key| NewKey { fingerprint: &key.fingerprint, options: &key.options })
+            .collect();
+        let ranks = ssh_keys::may_add(&before, &given, authority.rank(&user))?;
         for (key, rank) in new_keys.iter().zip(ranks) {
             credentials::add_key(tx, user.id, key, rank, tx.now)?;
         }
@@ -50,17 +52,6 @@ fn parse_all(texts: &[String]) -> Result<Vec<PublicKey>> {
     texts.iter().enumerate().map(parse).collect()
 }
 
-/// On their own account, staff are users like any other.
-fn rank(authority: &Authority, owner: &User) -> Rank {
-    if authority.is_administrator() {
-        Rank::Administrator
-    } else if authority.is(owner) {
-        Rank::Owner
-    } else {
-        Rank::Staff
-    }
-}
-
 pub async fn list(call: &Call<'_>, given: ListKeys) -> Result<SshKeys> {
     call.read(Need::Account, |db, authority| {
         let user = authority.own_or(db, given.username.as_deref(), "auth.view_user")?;
@@ -73,7 +64,7 @@ pub async fn remove(call: &Call<'_>, given: RemoveKey) -> Result<Done> {
         let user = authority.own_or_managed(tx, given.username.as_deref())?;
         user.ensure_writable()?;
         let stored = credentials::key_restrictions(tx, user.id)?;
-        ssh_keys::may_remove(&stored, &given.fingerprint, rank(authority, &user))?;
+        ssh_keys::may_remove(&stored, &given.fingerprint, authority.rank(&user))?;
         if !credentials::remove_key(tx, user.id, &given.fingerprint)? {
             let list = fix::command("key list", &user.username, "");
             return Err(Error::NotFound(format!(
@@ -90,19 +81,19 @@ pub async fn remove(call: &Call<'_>, given: RemoveKey) -> Result<Done> {
 
 pub async fn authorized(call: &Call<'_>, given: GetAuthorizedKeys) -> Result<KeyLines> {
     // A local account made a moment ago must not be opened by the keys of our user of that name.
-    let host = call.daemon.fresh_host()?;
+    let host = call.daemon.host.refresh()?;
     let keys = call.read(Need::Administrator, |db, _| {
         let Some(user) = users::by_unix_name(db, &given.unix_name)? else { return Ok(Vec::new()) };
         // Another directory may have an account of this name, and come first in nsswitch.
-        if given.uid.or_else(|| resolved_uid(&given.unix_name)).is_some_and(|uid| uid != user.uid) {
+        if given
+            .uid
+            .or_else(|| resolved_uid(&given.unix_name))
+            .is_some_and(|uid| uid != user.uid.as_raw())
+        {
             return Ok(Vec::new());
         }
         let subject = subjects::without_grants(db, user)?;
-        if call.daemon.is_in_good_standing(&host, &subject) {
-            credentials::keys(db, subject.user.id)
-        } else {
-            Ok(Vec::new())
-        }
+        if host.may_act(&subject) { credentials::keys(db, subject.user.id) } else { Ok(Vec::new()) }
     })?;
     Ok(KeyLines { keys: keys.into_iter().map(|key| key.key).collect() })
 }

@@ -1,15 +1,16 @@
 //! `io.djauth.Admin`: listing and clearing failures.
 
 use djauth_client::api::credentials::{ClearLockouts, Count, ListLockouts, Lockout, Lockouts};
+use djauth_core::lockout::{Key, shown_name};
+use djauth_core::source::Source;
 
 use super::Call;
 use super::authority::Need;
 use crate::error::{Error, Result};
-use crate::rules::lockout::{Key, remote_source, shown_name};
 use crate::store::failures;
 
 fn matching(username: Option<&str>, source: Option<&str>) -> impl Fn(&Key) -> bool {
-    let source = source.map(|source| [source.into(), remote_source(source)]);
+    let source = source.map(|source| [Source::from_text(source), Source::remote(source)]);
     move |key| {
         username.is_none_or(|name| name == shown_name(&key.username))
             && source.as_ref().is_none_or(|spellings| spellings.contains(&key.source))
@@ -32,7 +33,7 @@ pub async fn list(call: &Call<'_>, given: ListLockouts) -> Result<Lockouts> {
         .list(config, matching(given.username.as_deref(), given.source.as_deref()));
     let lockouts = found.into_iter().map(|(Key { username, source }, failures)| Lockout {
         username: shown_name(&username).into(),
-        source,
+        source: source.to_string(),
         failures: failures.count,
         last_failure: failures.last_at.to_string(),
         locked_until: failures.locked_until(config).map(|time| time.to_string()),
@@ -53,11 +54,11 @@ pub async fn clear(call: &Call<'_>, given: ClearLockouts) -> Result<Count> {
     let found = daemon
         .lockouts
         .list(&call.host.config.lockout, matching(given.username.as_deref(), source));
-    let count = found.iter().filter(|(key, _)| daemon.clear_failures(key)).count() as u64;
+    let count = found.iter().filter(|(key, _)| daemon.lockouts.clear_failures(key)).count() as u64;
     let change = call.change("clear_lockouts", given.username.as_deref().unwrap_or_default());
     call.send(change.with_some("source", source).with("count", count));
     // It is lifted in any case, since a full disk is when people need to get in.
-    let stored = daemon.store.write_aside(|db| {
+    let stored = daemon.store.write_without_snapshot(|db| {
         found.iter().try_for_each(|(key, _)| failures::set(db, key, daemon.lockouts.get(key)))
     });
     stored.await.map_err(|error| {

@@ -1,12 +1,12 @@
 //! Lets a management call name a user or a group by its Unix name, which is the one that `id` and
 //! `ls` show. A Django name always wins, so that a call that worked before means the same.
 
+use djauth_core::names::unix_name;
 use rusqlite::Connection;
 use tokio::task::block_in_place;
 
 use super::Call;
 use crate::error::Result;
-use crate::rules::unix_name;
 use crate::store::Sql;
 
 const USERNAME: &str = "SELECT username FROM users WHERE unix_key = ?2 AND unix_name = ?1

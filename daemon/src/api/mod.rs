@@ -1,5 +1,6 @@
 //! The Varlink methods. Each checks its caller, asks the rules, and reads or writes the store.
 
+mod account_check;
 mod advice;
 mod auth;
 mod authority;
@@ -20,8 +21,9 @@ mod routes;
 mod service;
 mod sessions;
 mod totp;
+mod transfer;
 mod unix_names;
 mod users;
 
-pub use call::{Call, Uploads, parameters};
+pub use call::{Call, Uploads};
 pub use routes::dispatch;

@@ -8,10 +8,10 @@ use tokio::sync::broadcast::error::RecvError;
 
 use super::authority::Need;
 use super::{Call, unix_names};
+use crate::clock;
 use crate::error::{Error, Result};
-use crate::signals::Signal;
+use crate::signals::{Signal, SignalName};
 use crate::store::Sql;
-use crate::time::Time;
 
 /// How often a quiet stream looks whether its listener is still there and still allowed.
 const RECHECK: Duration = Duration::from_secs(1);
@@ -19,7 +19,7 @@ const RECHECK: Duration = Duration::from_secs(1);
 pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
     let need = Need::Perm("auth.view_user");
     call.check(need)?;
-    let (daemon, config, now) = (call.daemon, &call.host.config, Time::now());
+    let (daemon, config, now) = (call.daemon, &call.host.config, clock::now());
     let failures = daemon.lockouts.list(&config.lockout, |_| true);
     let locked =
         failures.iter().filter(|(_, failures)| failures.locked_until(&config.lockout).is_some());
@@ -29,7 +29,7 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
         Ok(Status {
             version: env!("CARGO_PKG_VERSION").into(),
             started_at: daemon.started_at.to_string(),
-            hostname: config.access.hostname.clone(),
+            hostname: config.hostname.clone(),
             backends: config.auth.backends.iter().map(|name| name.as_str().into()).collect(),
             users: count("SELECT count(*) FROM users")?,
             followed_users: count("SELECT count(*) FROM users WHERE site_key IS NOT NULL")?,
@@ -43,7 +43,7 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
             signals: daemon.signals.counts(),
             syslog_dropped: daemon.signals.syslog.dropped(),
             latencies: daemon.metrics.latencies(),
-            storage_error: daemon.store.trouble(),
+            storage_error: daemon.store.last_error(),
             upstream: daemon.upstream.status(&call.host, now),
             warnings: [config_warnings, unix_names::lapsed_rules(db, &call.host)?].concat(),
         })
@@ -69,7 +69,7 @@ pub async fn events(call: &mut Call<'_>, given: Events) -> Result<Event> {
     for signal in recent.iter().filter(|_| given.recent != Some(false)) {
         call.link.reply(&signal.to_event(0), true).await?;
     }
-    let listening = Signal::new("listening").to_event(0);
+    let listening = Signal::new(SignalName::Listening).to_event(0);
     if given.follow == Some(false) {
         return Ok(listening);
     }
@@ -80,7 +80,7 @@ pub async fn events(call: &mut Call<'_>, given: Events) -> Result<Event> {
             next = tokio::time::timeout(RECHECK, signals.recv()) => next,
             () = call.link.stopping() => break,
         };
-        call.host = call.daemon.host();
+        call.host = call.daemon.host.get();
         call.administrator()?;
         match next {
             Ok(Ok(signal)) => {

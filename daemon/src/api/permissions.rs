@@ -5,20 +5,21 @@ use djauth_client::api::permissions::{
     self as api, ContentTypes, CreatePermission, DeletePermission, ListContentTypes,
     ListPermissions, PermissionDetails, Permissions, ShowPermission, UpdatePermission,
 };
+use djauth_core::fields::{LABEL_LIMIT, PERMISSION_NAME_LIMIT, check_required};
+use djauth_core::model::Permission;
+use djauth_core::names::PermName;
+use djauth_core::{fix, host_object};
 use rusqlite::Connection;
 
 use super::Call;
 use super::authority::{Authority, Need};
 use crate::error::{Error, Result};
-use crate::model::Permission;
-use crate::rules::fields::{LABEL_LIMIT, PERMISSION_NAME_LIMIT, check_required, split_perm};
-use crate::rules::{fix, host_object};
 use crate::store::permissions;
 
 const VIEW: Need = Need::Perm("auth.view_permission");
 
 fn record(permission: Permission) -> api::Permission {
-    let perm = permission.perm();
+    let perm = permission.perm().into();
     let Permission { id, app_label, model, codename, name } = permission;
     api::Permission { id, perm, name, app_label, model, codename }
 }
@@ -55,14 +56,14 @@ fn must_hold_everywhere(
     let perm = permission.perm();
     authority.must_hold(&perm, None)?;
     let holders = permissions::holders(db, permission.id)?;
-    holders.iter().try_for_each(|holder| authority.must_hold(&perm, holder.obj.as_deref()))
+    Ok(holders.iter().try_for_each(|holder| authority.must_hold(&perm, holder.obj.as_deref()))?)
 }
 
 /// Before a permission is renamed or deleted, which changes what its holders may do.
 fn ensure_may_go(db: &Connection, authority: &Authority, permission: &Permission) -> Result<()> {
     must_hold_everywhere(db, authority, permission)?;
     let perm = permission.perm();
-    if permission.model == "host" && matches!(perm.as_str(), "djauth.login" | "djauth.sudo") {
+    if permission.model == "host" && perm.is_built_in() {
         return Err(Error::Invalid(format!(
             "{perm} is built in: revoke it from its holders instead"
         )));
@@ -77,10 +78,11 @@ fn ensure_may_go(db: &Connection, authority: &Authority, permission: &Permission
 
 pub async fn create(call: &Call<'_>, given: CreatePermission) -> Result<PermissionDetails> {
     let created = call.write(Need::Perm("auth.add_permission"), |tx, _| {
-        let (app_label, codename) = split_perm(&given.perm)?;
+        let perm = PermName::parse(&given.perm)?;
+        let codename = perm.codename();
         let mut permission = Permission {
             id: 0,
-            app_label: app_label.into(),
+            app_label: perm.app_label().into(),
             model: given.model.unwrap_or_else(|| "host".into()),
             codename: codename.into(),
             name: given.name.unwrap_or_else(|| codename.into()),
@@ -118,11 +120,10 @@ pub async fn update(call: &Call<'_>, given: UpdatePermission) -> Result<Permissi
         details(tx, permission)
     });
     let mut details = updated.await?;
-    let perm = &details.permission.perm;
+    let perm = &PermName::new(&details.permission.app_label, &details.permission.codename);
     if *perm != given.perm {
         details.warnings = call.config_warnings_about(&[&given.perm]);
-        if host_object::is_host_perm(&call.host.config.access, perm) && !details.holders.is_empty()
-        {
+        if host_object::is_host_perm(&call.host.config, perm) && !details.holders.is_empty() {
             details.warnings.push(format!(
                 "the config gives a right to {perm}, which its holders now have; to see them: {}",
                 fix::command("perm show", perm, "")

@@ -6,12 +6,13 @@ use djauth_client::api;
 use djauth_shared::pam as wire;
 use djauth_shared::varlink::{Method, Request};
 
+use super::call::parameters;
 use super::{
     Call, advice, auth, backup, diagnose, explain, grants, groups, keys, lockouts, lookup,
-    operations, pam, parameters, permissions, service, sessions, totp, unix_names, users,
+    operations, pam, permissions, service, sessions, totp, transfer, unix_names, users,
 };
+use crate::connection::Socket;
 use crate::error::Result;
-use crate::server::Socket;
 
 /// Returns from the function if the request is for one of these methods. A handler of a stream
 /// sends all replies but the last by itself. In brackets are the parameters that take a Unix name too.
@@ -130,7 +131,7 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
 
         wire::ResetPassword => pam::password::reset,
     }
-    match crate::transfer::dispatch(call, request).await {
+    match transfer::dispatch(call, request).await {
         Some(result) => result,
         None => service::answer(call, request).await,
     }

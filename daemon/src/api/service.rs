@@ -4,9 +4,10 @@ use djauth_client::api;
 use djauth_shared::varlink::{Request, idl};
 use serde_json::json;
 
-use super::{Call, parameters};
+use super::Call;
+use super::call::parameters;
+use crate::connection::Socket;
 use crate::error::{Error, Result};
-use crate::server::Socket;
 
 const SERVICE: &str = "\
 # What every Varlink service answers.

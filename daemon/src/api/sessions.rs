@@ -5,6 +5,9 @@ use djauth_client::api::auth::{GetUser, Login, Logout, NewSession, SessionUser};
 use djauth_client::api::credentials::{
     Count, DropSecretKeyFallbacks, ListSessions, RevokeSessions, RotateSecretKey, Sessions,
 };
+use djauth_core::backends::Backends;
+use djauth_core::model::User;
+use djauth_core::names::Username;
 use djauth_hashers::token::{constant_time_compare, session_auth_hash};
 use djauth_shared::Secret;
 use rusqlite::Connection;
@@ -13,12 +16,11 @@ use super::Call;
 use super::auth::ASK;
 use super::authority::Need;
 use super::users::view;
+use crate::clock;
 use crate::error::{Error, Result};
-use crate::model::User;
-use crate::rules::backends::Backends;
+use crate::signals::SignalName;
 use crate::store::sessions::{self, Session};
 use crate::store::{subjects, users};
-use crate::time::Time;
 
 fn auth_hash(key: &Secret, user: &User) -> String {
     session_auth_hash(key.expose(), user.password.expose())
@@ -41,71 +43,76 @@ pub async fn login(call: &Call<'_>, given: Login) -> Result<NewSession> {
     });
     let (session, backend, is_staff) = started.await?;
     let attempt = call.attempt(&given.username, given.rhost.filter(|_| !is_staff), false);
-    call.send(attempt.signal("user_logged_in").with("backend", backend));
+    call.send(attempt.signal(SignalName::UserLoggedIn).with("backend", backend));
     Ok(NewSession { session })
 }
 
 /// The session's user, if it holds. With them, the auth hash to store if it held by a fallback key.
 /// A session whose hash fits no key is ended for good, as Django flushes it.
-enum Standing {
+enum SessionState {
     Holds(Box<User>, Option<(i64, String)>),
     Flush(i64),
     Anonymous,
 }
 
-fn standing(call: &Call, db: &Connection, token: &Secret) -> Result<Standing> {
-    let (backends, now) = (Backends(&call.host.config), Time::now());
-    let Some(session) = sessions::find(db, token, now)? else { return Ok(Standing::Anonymous) };
+fn session_state(call: &Call, db: &Connection, token: &Secret) -> Result<SessionState> {
+    let (backends, now) = (Backends(&call.host.config), clock::now());
+    let Some(session) = sessions::find(db, token, now)? else { return Ok(SessionState::Anonymous) };
     let (Some(backend), Some(user)) =
         (backends.find(&session.backend), users::by_id(db, session.user_id)?)
     else {
-        return Ok(Standing::Anonymous);
+        return Ok(SessionState::Anonymous);
     };
     let subject = subjects::without_grants(db, user)?;
     let (accepted, user) = (backends.get(backend).get_user(&subject), subject.user);
-    if !accepted || user.has_expired(now) || call.daemon.is_stale(&call.host, &user) {
-        return Ok(Standing::Anonymous);
+    if !accepted || user.has_expired(now) || call.host.is_stale(&user) {
+        return Ok(SessionState::Anonymous);
     }
     let (key, fallbacks) = sessions::secret_keys(db)?;
     let fits = |key| constant_time_compare(&auth_hash(key, &user), &session.auth_hash);
     Ok(if fits(&key) {
-        Standing::Holds(user.into(), None)
+        SessionState::Holds(user.into(), None)
     } else if fallbacks.iter().any(fits) {
         let renewed = (session.id, auth_hash(&key, &user));
-        Standing::Holds(user.into(), Some(renewed))
+        SessionState::Holds(user.into(), Some(renewed))
     } else {
-        Standing::Flush(session.id)
+        SessionState::Flush(session.id)
     })
 }
 
 pub async fn get_user(call: &Call<'_>, given: GetUser) -> Result<SessionUser> {
     let store = &call.daemon.store;
     // Either write is only tidying: the next call comes to the same answer without it.
-    let user = match call.read(ASK, |db, _| standing(call, db, &given.session))? {
-        Standing::Holds(user, renewed) => {
+    let user = match call.read(ASK, |db, _| session_state(call, db, &given.session))? {
+        SessionState::Holds(user, renewed) => {
             if let Some((id, hash)) = renewed {
-                let _ = store.write_aside(|db| sessions::set_auth_hash(db, id, &hash)).await;
+                let _ =
+                    store.write_without_snapshot(|db| sessions::set_auth_hash(db, id, &hash)).await;
             }
             view::record(&call.host, &user)
         }
-        Standing::Flush(id) => {
-            let _ = store.write_aside(|db| sessions::delete(db, id)).await;
+        SessionState::Flush(id) => {
+            let _ = store.write_without_snapshot(|db| sessions::delete(db, id)).await;
             view::anonymous()
         }
-        Standing::Anonymous => view::anonymous(),
+        SessionState::Anonymous => view::anonymous(),
     };
     Ok(SessionUser { user })
 }
 
 pub async fn logout(call: &Call<'_>, given: Logout) -> Result<Done> {
     let ended = call.write(ASK, |tx, _| {
-        let standing = standing(call, tx, &given.session)?;
+        let session_state = session_state(call, tx, &given.session)?;
         sessions::find(tx, &given.session, tx.now)?
             .map_or(Ok(()), |session| sessions::delete(tx, session.id))?;
-        Ok(if let Standing::Holds(user, _) = standing { user.username } else { String::new() })
+        Ok(if let SessionState::Holds(user, _) = session_state {
+            user.username
+        } else {
+            Username::default()
+        })
     });
     let username = ended.await?;
-    call.send(call.attempt(&username, None, false).signal("user_logged_out"));
+    call.send(call.attempt(&username, None, false).signal(SignalName::UserLoggedOut));
     Ok(Done {})
 }
 
@@ -120,7 +127,7 @@ pub async fn list(call: &Call<'_>, given: ListSessions) -> Result<Sessions> {
                 db,
                 None,
                 user_id(db, given.username.as_deref())?,
-                Time::now(),
+                clock::now(),
             )?,
         })
     })

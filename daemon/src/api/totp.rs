@@ -5,14 +5,14 @@ use djauth_client::api::Done;
 use djauth_client::api::credentials::{
     BeginTotp, ConfirmTotp, RecoveryCodes, RemoveTotp, TotpEnrolment,
 };
+use djauth_core::authentication::Refusal;
+use djauth_core::fix;
 use djauth_hashers::totp;
 use djauth_shared::Secret;
 
 use super::Call;
 use super::authority::Need;
 use crate::error::{Error, Result};
-use crate::login::Refusal;
-use crate::rules::fix;
 use crate::store::credentials;
 
 const RECOVERY_CODES: usize = 10;
@@ -29,7 +29,7 @@ pub async fn begin(call: &Call<'_>, given: BeginTotp) -> Result<TotpEnrolment> {
         }
         let secret = totp::new_secret();
         credentials::begin_totp(tx, user.id, &secret)?;
-        let uri = totp::uri(&secret, &tx.host.config.access.hostname, &user.username);
+        let uri = totp::uri(&secret, &tx.host.config.hostname, &user.username);
         Ok(TotpEnrolment { secret: totp::base32(&secret).into(), uri: uri.into() })
     });
     begun.await

@@ -2,16 +2,19 @@
 
 use djauth_client::api::Changed;
 use djauth_client::api::users::{ReleaseUnixName, ShowUnixName, UnixNameDetails};
+use djauth_core::fix;
+use djauth_core::handover::{self, Owner};
+use djauth_core::ids::Gid;
+use djauth_core::names::{reserved, unix_name};
 use rusqlite::Connection;
 use tokio::task::block_in_place;
 
 use super::Call;
 use super::authority::Need;
 use crate::error::{Error, Result};
-use crate::rules::handover::{self, Owner};
-use crate::rules::{fix, reserved_names, unix_name};
+use crate::host::Host;
 use crate::store::owners::{self, Account};
-use crate::store::{Host, Tx, naming};
+use crate::store::{Tx, naming};
 
 pub async fn show(call: &Call<'_>, given: ShowUnixName) -> Result<UnixNameDetails> {
     let name = &given.unix_name;
@@ -52,15 +55,16 @@ pub async fn release(call: &Call<'_>, given: ReleaseUnixName) -> Result<Changed>
 /// For an administrator whose change has taken an account's Unix name from `before` to `after`.
 pub fn warnings(
     tx: &Tx,
-    gid: u32,
+    gid: Gid,
     before: Option<&str>,
     after: Option<&str>,
 ) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     if let Some(withheld) = owners::withheld_from(tx, gid)? {
         let name = &withheld.unix_name;
-        let way_out = handover::way_out(name);
-        warnings.push(format!("the Unix name {name:?} {}. To fix it, {way_out}", withheld.why));
+        let release_advice = handover::release_advice(name);
+        warnings
+            .push(format!("the Unix name {name:?} {}. To fix it, {release_advice}", withheld.why));
     }
     if before != after {
         if let Some(name) = before
@@ -68,8 +72,8 @@ pub fn warnings(
         {
             warnings.extend(tx.mentions().left_behind(name));
         }
-        warnings.extend(after.filter(|name| reserved_names::is_service(name)).map(|name| {
-            let why = reserved_names::SERVICE;
+        warnings.extend(after.filter(|name| reserved::is_service(name)).map(|name| {
+            let why = reserved::SERVICE;
             format!("the Unix name {name:?} {why}. Its package would take this account for its own")
         }));
     }
@@ -82,7 +86,7 @@ pub fn lapsed_rules(db: &Connection, host: &Host) -> Result<Vec<String>> {
     let lost = owners::lost_by_followed(db)?;
     let vacant = lost.iter().filter(|(key, ..)| !host.local.has_name(key));
     let warnings = vacant.filter_map(|(key, kind, name)| {
-        Some(handover::lapsed(key, &host.files.recent().list(key)?, kind, name))
+        Some(handover::lapsed(key, &host.files.recent().list(key)?, *kind, name))
     });
     Ok(warnings.collect())
 }
@@ -101,7 +105,7 @@ pub fn problems(db: &Connection, host: &Host) -> Result<Vec<(String, String)>> {
         let Some(why) = mentions.obstacle(&it.unix_name) else { continue };
         let Some(Account { kind, name, .. }) = owners::account(db, it.gid)? else { continue };
         let detail = format!("the {kind} {name:?} has no Unix name, as {:?} {why}", it.unix_name);
-        problems.push((detail, handover::way_out(&it.unix_name)));
+        problems.push((detail, handover::release_advice(&it.unix_name)));
     }
     for (key, owner) in owners::lost_names(db, &mentions)? {
         let files = mentions.list(&key).unwrap_or_default();
@@ -114,9 +118,9 @@ pub fn problems(db: &Connection, host: &Host) -> Result<Vec<(String, String)>> {
                 "the {kind} {name:?} has a Unix name that may once have been another account's, and \
                  that is in {files}"
             );
-            problems.push((detail, handover::way_out(&key)));
+            problems.push((detail, handover::release_advice(&key)));
         } else if let Some(Account { kind, name, .. }) = renamed {
-            let detail = handover::lapsed(&key, &files, &kind, &name);
+            let detail = handover::lapsed(&key, &files, kind, &name);
             problems
                 .push((detail, "write their new Unix name there, or take the old one out".into()));
         } else if !withheld.iter().any(|it| unix_name::key(&it.unix_name) == key) {
@@ -136,9 +140,9 @@ fn reserved(db: &Connection, host: &Host, account: &Account) -> Result<Option<(S
         return Ok(None);
     };
     let why = if naming::reads_as_owner_and_group(db, &host.local, unix_name)? {
-        reserved_names::OWNER_AND_GROUP
-    } else if reserved_names::is_service(unix_name) && !host.local.has_name(unix_name) {
-        reserved_names::SERVICE
+        reserved::OWNER_AND_GROUP
+    } else if reserved::is_service(unix_name) && !host.local.has_name(unix_name) {
+        reserved::SERVICE
     } else {
         return Ok(None);
     };

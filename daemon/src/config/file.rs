@@ -88,6 +88,22 @@ mod tests {
     }
 
     #[test]
+    fn senseless_values_are_refused_by_key() {
+        for (text, key) in [
+            ("access.login_permission = 'login'", "access.login_permission"),
+            ("access.local_groups.root = 'a.b'", "access.local_groups"),
+            ("accounts.first_uid = 0", "accounts.first_uid"),
+            ("accounts.shell = '/bin/a:b'", "accounts.shell"),
+            ("auth.backends = []", "auth.backends"),
+            ("deny.users = ['eve']", "[deny]"),
+            ("totp.services = ['cron']", "totp.services"),
+        ] {
+            let error = Config::parse(text).unwrap_err();
+            assert!(error.contains(key), "{text}: {error}");
+        }
+    }
+
+    #[test]
     fn an_error_does_not_show_a_database_password() {
         for text in [
             "upstream = 'postgres://u:hunter2@db/x'",
@@ -106,6 +122,6 @@ mod tests {
             _ => line,
         });
         let config = Config::parse(&lines.collect::<Vec<_>>().join("\n")).unwrap();
-        assert_eq!(config.access.hostname, "web1");
+        assert_eq!(config.hostname, "web1");
     }
 }

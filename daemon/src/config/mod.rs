@@ -1,8 +1,9 @@
 //! The config: its tables, and reading and checking the file.
 
-mod check;
 mod file;
 mod tables;
+mod upstream;
 
 pub use file::ConfigFile;
-pub use tables::*;
+pub use tables::Config;
+pub use upstream::UpstreamConfig;

@@ -1,129 +1,106 @@
-//! Every config key and its default. `djauth.example.toml` explains them.
+//! The config's tables: the core's policy, and those that only the daemon needs.
 
-use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::ops::Deref;
 
+use djauth_core::policy::{self, Policy};
 use djauth_hashers::{Hasher, validation};
 use serde::Deserialize;
 
+use super::upstream::UpstreamConfig;
 use crate::mail::MailConfig;
-use crate::rules::backends::BackendName;
-use crate::rules::fields::UsernameValidator;
-use crate::upstream::UpstreamConfig;
 
-macro_rules! tables {
-    ($($name:ident { $($key:ident: $type:ty $(= $default:expr)?),+ $(,)? })+) => {$(
-        #[derive(Clone, Debug, Deserialize)]
-        #[serde(default, deny_unknown_fields)]
-        pub struct $name {
-            $(pub $key: $type,)+
-        }
-
-        impl Default for $name {
-            fn default() -> Self {
-                Self { $($key: tables!(@default $($default)?),)+ }
-            }
-        }
-    )+};
-    (@default) => { Default::default() };
-    (@default $default:expr) => { $default };
+#[derive(Clone, Debug, Deserialize)]
+#[serde(from = "Tables")]
+pub struct Config {
+    pub policy: Policy,
+    pub mail: MailConfig,
+    pub passwords: Passwords,
+    pub upstream: UpstreamConfig,
 }
 
-tables! {
-    Config {
-        access: Access,
-        accounts: Accounts,
-        auth: Auth,
-        callers: Callers,
-        deny: Deny,
-        lockout: Lockout,
-        mail: MailConfig,
-        passwords: Passwords,
-        remote_user: RemoteUser,
-        sessions: Sessions,
-        totp: Totp,
-        upstream: UpstreamConfig,
+/// The file as it is written. serde cannot both flatten [`Policy`] and refuse unknown keys.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Tables {
+    access: policy::Access,
+    accounts: policy::Accounts,
+    auth: policy::Auth,
+    callers: policy::Callers,
+    deny: policy::Deny,
+    lockout: policy::Lockout,
+    mail: MailConfig,
+    passwords: Passwords,
+    remote_user: policy::RemoteUser,
+    sessions: policy::Sessions,
+    totp: policy::Totp,
+    upstream: UpstreamConfig,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Passwords {
+    pub hasher: Hasher,
+    pub max_concurrent_hashes: usize,
+    pub rules: validation::Rules,
+}
+
+impl Default for Passwords {
+    fn default() -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            hasher: Hasher::default(),
+            max_concurrent_hashes: cores.min(4),
+            rules: validation::Rules::default(),
+        }
     }
+}
 
-    Access {
-        login_permission: String = "djauth.login".into(),
-        sudo_permission: String = "djauth.sudo".into(),
-        login_groups: Vec<String>,
-        sudo_groups: Vec<String>,
-        hostname: String = system_hostname(),
-        non_login_services: Vec<String> = ["atd", "cron", "crond", "systemd-user"].map(String::from).into(),
-        services: BTreeMap<String, String>,
-        local_groups: BTreeMap<String, String>,
+impl From<Tables> for Config {
+    fn from(tables: Tables) -> Self {
+        let policy = Policy {
+            hostname: tables.access.hostname.clone().unwrap_or_else(system_hostname),
+            access: tables.access,
+            accounts: tables.accounts,
+            auth: tables.auth,
+            callers: tables.callers,
+            deny: tables.deny,
+            lockout: tables.lockout,
+            remote_user: tables.remote_user,
+            sessions: tables.sessions,
+            totp: tables.totp,
+        };
+        Self { policy, mail: tables.mail, passwords: tables.passwords, upstream: tables.upstream }
     }
+}
 
-    Accounts {
-        first_uid: u32 = 1_900_000_000,
-        first_gid: u32 = 2_000_000_000,
-        home_base: String = "/home".into(),
-        shell: String = "/bin/bash".into(),
-        staff_may_name_users: bool,
+impl Default for Config {
+    fn default() -> Self {
+        Tables::default().into()
     }
+}
 
-    Auth {
-        backends: Vec<BackendName> = vec![BackendName::Model, BackendName::Object],
-        username_validator: UsernameValidator,
+/// So that `config.access` reads as the file does.
+impl Deref for Config {
+    type Target = Policy;
+
+    fn deref(&self) -> &Policy {
+        &self.policy
     }
-
-    Callers { pam: Vec<String>, auth: Vec<String>, remote_user: Vec<String> }
-
-    Deny { users: Vec<String>, groups: Vec<String> }
-
-    Lockout { max_failures: u32 = 10, duration_seconds: u32 = 900 }
-
-    Passwords {
-        hasher: Hasher,
-        max_concurrent_hashes: usize = std::thread::available_parallelism().map_or(1, usize::from).min(4),
-        rules: validation::Rules,
-    }
-
-    RemoteUser {
-        create_unknown_user: bool = true,
-        strip_realms: Vec<String>,
-        strip_domains: Vec<String>,
-        strip_dn_bases: Vec<String>,
-        lowercase: bool,
-        default_groups: Vec<String>,
-        hook: Option<PathBuf>,
-        hook_timeout_seconds: u32 = 5,
-    }
-
-    Sessions { lifetime_seconds: u32 = 14 * 24 * 60 * 60 }
-
-    Totp { services: Vec<String>, groups: Vec<String>, sudo_remember_seconds: u32 = 900 }
 }
 
 fn system_hostname() -> String {
     nix::unistd::gethostname().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-impl Access {
-    /// The object that grants for this host alone are made on.
-    pub fn host_object(&self) -> String {
-        format!("host:{}", self.hostname)
-    }
-}
-
 impl Config {
-    /// The groups whose membership decides something by the config alone.
-    pub fn named_groups(&self) -> impl Iterator<Item = &String> {
-        let Self { access, deny, totp, remote_user, .. } = self;
-        [
-            &access.login_groups,
-            &access.sudo_groups,
-            &deny.groups,
-            &totp.groups,
-            &remote_user.default_groups,
-        ]
-        .into_iter()
-        .flatten()
-    }
-
-    pub fn names_group(&self, name: &str) -> bool {
-        self.named_groups().any(|named| named == name)
+    /// Refuses values that parse but make no sense.
+    pub(super) fn check(&self) -> Result<(), String> {
+        self.policy.check().map_err(|error| error.to_string())?;
+        self.passwords.rules.check_config().map_err(|error| format!("passwords.rules: {error}"))?;
+        if !(1..=256).contains(&self.passwords.max_concurrent_hashes) {
+            return Err("passwords.max_concurrent_hashes must be from 1 to 256".into());
+        }
+        self.mail.check()?;
+        self.upstream.check()
     }
 }

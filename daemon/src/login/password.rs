@@ -1,13 +1,14 @@
 //! Django's `authenticate()` with a password, at one cost whoever is named.
 
-use djauth_hashers::{Hasher, check_password, inspect, make_password, must_update};
+use djauth_core::authentication::Refusal;
+use djauth_core::backends::Credentials;
+use djauth_core::model::{Subject, User};
+use djauth_core::policy::BackendName;
 use djauth_shared::Secret;
 
-use super::{Attempt, Refusal};
-use crate::daemon::Daemon;
+use super::Attempt;
+use super::hashing::matches;
 use crate::error::{Error, Result};
-use crate::model::{Subject, User};
-use crate::rules::backends::{BackendName, Backends, Credentials};
 use crate::store::{subjects, users};
 
 pub type Judged = Result<(User, BackendName), Refusal>;
@@ -43,12 +44,12 @@ impl Attempt<'_> {
         let judged = if self.is_locked(&key) {
             Err(Refusal::LockedOut)
         } else {
-            self.daemon.hashes.run(&key.source, judge).await?
+            self.logins.hashes.run(&key.source.to_string(), judge).await?
         };
         if let Err(refusal) = judged {
             self.report_failure(Some("password"), refusal);
             if self.counts && refusal != Refusal::LockedOut {
-                self.daemon.bookkeeping.record(|_| ()).await;
+                self.logins.writes.add_and_wait(|_| ()).await;
             }
         }
         Ok(judged)
@@ -61,75 +62,16 @@ impl Attempt<'_> {
         password: &Secret,
         also: impl FnOnce(&Subject) -> Option<Refusal>,
     ) -> Result<Judged> {
-        let subject = self.daemon.store.read(|db| {
+        let subject = self.logins.store.read(|db| {
             let user = users::by_id(db, user_id.unwrap_or(-1))?;
             user.map(|user| subjects::without_grants(db, user)).transpose()
         })?;
         let user = subject.as_ref().map(|subject| &subject.user);
         let correct = matches(password, user, self.host.config.passwords.hasher)?;
         let Some(subject) = subject else { return Ok(Err(Refusal::UnknownUser)) };
-        let backend =
-            Backends(&self.host.config).authenticate(&subject, Credentials::Password { correct });
-        Ok(match backend {
-            None if correct => Err(self.why_no_backend(&subject)),
-            None => Err(Refusal::WrongPassword),
-            Some(backend) => match self.bar(&subject.user).or_else(|| also(&subject)) {
-                Some(refusal) => Err(refusal),
-                None => Ok((subject.user, backend)),
-            },
+        Ok(match self.authenticate(&subject, Credentials::Password { correct }) {
+            Ok(backend) => also(&subject).map_or(Ok((subject.user, backend)), Err),
+            Err(refusal) => Err(refusal),
         })
-    }
-}
-
-/// Without a hash that can be checked, it spends the time of one.
-fn matches(password: &Secret, user: Option<&User>, hasher: Hasher) -> Result<bool> {
-    let password = password.expose().as_bytes();
-    match user.map(|user| user.password.expose()).filter(|field| inspect(field).is_ok()) {
-        Some(field) => check_password(password, field),
-        None => make_password(password, hasher).map(|_| false),
-    }
-    .map_err(|error| Error::Unavailable(error.to_string()))
-}
-
-impl Daemon {
-    /// Django's `check_password()`, with no backend and no lockout.
-    pub async fn password_matches(
-        &self,
-        source: &str,
-        user: &User,
-        password: &Secret,
-    ) -> Result<bool> {
-        let hasher = self.config().passwords.hasher;
-        self.hashes.run(source, || matches(password, Some(user), hasher)).await
-    }
-
-    /// A password field for `password`, or an unusable one for none.
-    pub async fn hash_password(&self, source: &str, password: Option<&Secret>) -> Result<Secret> {
-        let Some(password) = password else { return Ok(djauth_hashers::make_unusable().into()) };
-        self.hash_with(self.config().passwords.hasher, source, password).await
-    }
-
-    pub async fn hash_with(
-        &self,
-        hasher: Hasher,
-        source: &str,
-        password: &Secret,
-    ) -> Result<Secret> {
-        let hash = || {
-            make_password(password.expose().as_bytes(), hasher)
-                .map_err(|error| Error::Unavailable(error.to_string()))
-        };
-        self.hashes.run(source, hash).await.map(Secret::from)
-    }
-
-    /// After a good `password`: replaces the hash if the configured hasher would write another.
-    pub async fn upgrade_hash(&self, source: &str, user: &User, password: &Secret) {
-        if !user.is_followed()
-            && must_update(user.password.expose(), self.config().passwords.hasher)
-            && let Ok(new) = self.hash_password(source, Some(password)).await
-        {
-            let upgrade = (user.id, (user.password.clone(), new));
-            self.bookkeeping.record(|entries| entries.upgrades.extend([upgrade])).await;
-        }
     }
 }

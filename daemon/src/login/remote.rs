@@ -3,17 +3,19 @@
 use std::process::Stdio;
 use std::time::Duration;
 
+use djauth_core::authentication::{Refusal, why_no_backend};
+use djauth_core::backends::{Backends, Credentials};
+use djauth_core::bindings::Kind;
+use djauth_core::model::{Subject, User};
+use djauth_core::names::Username;
+use djauth_core::policy::RemoteUser;
+
+use super::Attempt;
 use super::password::Judged;
-use super::{Attempt, Refusal};
-use crate::config::RemoteUser;
 use crate::error::Result;
 use crate::log;
-use crate::model::{Subject, User};
-use crate::rules::backends::{Backends, Credentials};
-use crate::rules::bindings::Kind;
-use crate::rules::fields;
-use crate::signals::Signal;
-use crate::store::naming::Retired;
+use crate::signals::{Signal, SignalName};
+use crate::store::naming::UsedNames;
 use crate::store::{Tx, bindings, groups, subjects, users};
 
 impl Attempt<'_> {
@@ -31,27 +33,28 @@ impl Attempt<'_> {
         let (config, backends) = (&self.host.config, Backends(&self.host.config));
         let found = self.find_subject()?;
         let unknown = found.is_none();
-        let newcomer = User { username: self.name.clone(), is_active: true, ..User::default() };
+        let newcomer =
+            User { username: Username::from_site(&self.name), is_active: true, ..User::default() };
         let subject = found.unwrap_or(Subject { user: newcomer, ..Subject::default() });
         if !backends.reaches_remote(&subject) {
-            return Ok(Err(self.why_no_backend(&subject)));
+            return Ok(Err(why_no_backend(config, &subject)));
         }
         let mut created = false;
         if unknown {
             // A name that normalising would change could stand for somebody else.
-            let valid = fields::username(&self.name, config.auth.username_validator);
+            let valid = Username::parse(&self.name, config.auth.username_validator);
             if !config.remote_user.create_unknown_user || !valid.is_ok_and(|name| name == self.name)
             {
                 return Ok(Err(Refusal::UnknownUser));
             }
-            created = self.daemon.write(|tx| create(tx, subject.user)).await?;
+            created = self.logins.store.write(|tx| create(tx, subject.user)).await?;
         }
         if created {
-            let signal = Signal::new("admin_change")
+            let signal = Signal::new(SignalName::AdminChange)
                 .with("actor", "remote_user")
                 .with("action", "create_user");
             let signal = signal.with("target", &self.name).with("caller_uid", self.link.peer.uid);
-            self.daemon
+            self.logins
                 .signals
                 .send(signal.with_list("groups", &config.remote_user.default_groups));
         }
@@ -61,20 +64,12 @@ impl Attempt<'_> {
         }
         // The hook may have changed the user.
         let Some(subject) = self.find_subject()? else { return Ok(Err(Refusal::UnknownUser)) };
-        Ok(
-            match (
-                backends.authenticate(&subject, Credentials::RemoteUser),
-                self.bar(&subject.user),
-            ) {
-                (Some(backend), None) => Ok((subject.user, backend)),
-                (Some(_), Some(refusal)) => Err(refusal),
-                (None, _) => Err(self.why_no_backend(&subject)),
-            },
-        )
+        let backend = self.authenticate(&subject, Credentials::RemoteUser);
+        Ok(backend.map(|backend| (subject.user, backend)))
     }
 
     fn find_subject(&self) -> Result<Option<Subject>> {
-        self.daemon.store.read(|db| {
+        self.logins.store.read(|db| {
             users::find(db, &self.name)?.map(|user| subjects::without_grants(db, user)).transpose()
         })
     }
@@ -87,8 +82,8 @@ fn create(tx: &Tx, mut user: User) -> Result<bool> {
     }
     user.date_joined = tx.now;
     user.uid = tx.new_uid(None)?;
-    user.gid = user.uid;
-    tx.name_user(&mut user, Retired::Refuse)?;
+    user.gid = user.uid.private_gid();
+    tx.name_user(&mut user, UsedNames::Refuse)?;
     users::insert(tx, &mut user)?;
     for name in &tx.host.config.remote_user.default_groups {
         let group = groups::get(tx, name)?;

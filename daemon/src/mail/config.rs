@@ -10,7 +10,7 @@ use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{self, Certificate, TlsParameters};
 use serde::Deserialize;
 
-use super::mailbox;
+use super::headers::mailbox;
 
 /// Empty, it means what Django's defaults do: SMTP to localhost.
 #[derive(Clone, Debug, Default, Deserialize)]

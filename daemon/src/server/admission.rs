@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use djauth_core::ids::Uid;
 use parking_lot::Mutex;
 
-use super::{Peer, Socket};
-use crate::daemon::Daemon;
+use crate::connection::{Peer, Socket};
 use crate::error::{Error, Result};
-use crate::store::users;
+use crate::store::{Store, users};
 
 const KIB: usize = 1024;
 const CALLS_PER_SECOND: f64 = 200.0;
@@ -30,26 +30,26 @@ pub struct Limits {
     connections_together: usize,
     pub message_bytes: usize,
     /// How long the caller may take to send a call or to read a reply.
-    pub patience: Option<Duration>,
+    pub idle_timeout: Option<Duration>,
 }
 
 impl Class {
     fn limits(self, socket: Socket) -> Limits {
-        let patience = Some(Duration::from_secs(30));
-        let (connections_each, connections_together, message_bytes, patience) = match (self, socket)
-        {
-            (Self::Privileged, Socket::Admin) => (1024, 1024, 4096 * KIB, None),
-            (Self::Privileged, Socket::Pam) => (2048, 2048, 64 * KIB, patience),
-            (Self::Service, _) => (512, 1024, 64 * KIB, None),
-            (Self::Ordinary, _) => (16, 256, 64 * KIB, patience),
-        };
-        Limits { connections_each, connections_together, message_bytes, patience }
+        let idle_timeout = Some(Duration::from_secs(30));
+        let (connections_each, connections_together, message_bytes, idle_timeout) =
+            match (self, socket) {
+                (Self::Privileged, Socket::Admin) => (1024, 1024, 4096 * KIB, None),
+                (Self::Privileged, Socket::Pam) => (2048, 2048, 64 * KIB, idle_timeout),
+                (Self::Service, _) => (512, 1024, 64 * KIB, None),
+                (Self::Ordinary, _) => (16, 256, 64 * KIB, idle_timeout),
+            };
+        Limits { connections_each, connections_together, message_bytes, idle_timeout }
     }
 }
 
 /// A class and a uid. Every uid without an account is `None`, or a user's subordinate IDs would
 /// each get a share.
-type Share = (Class, Option<u32>);
+type Share = (Class, Option<Uid>);
 
 struct Usage {
     connections: usize,
@@ -68,15 +68,15 @@ struct Counts {
 pub struct Admission(Mutex<Counts>);
 
 /// One admitted connection.
-pub struct Ticket {
+pub struct Permit {
     admission: Arc<Admission>,
     share: Share,
     pub limits: Limits,
 }
 
 impl Admission {
-    pub fn admit(self: &Arc<Self>, daemon: &Daemon, peer: Peer, socket: Socket) -> Result<Ticket> {
-        let share = share_of(daemon, peer)?;
+    pub fn admit(self: &Arc<Self>, store: &Store, peer: Peer, socket: Socket) -> Result<Permit> {
+        let share = share_of(store, peer)?;
         let limits = share.0.limits(socket);
         let Counts { classes, shares } = &mut *self.0.lock();
         let together = classes.entry(share.0).or_default();
@@ -93,15 +93,15 @@ impl Admission {
         }
         usage.connections += 1;
         *together += 1;
-        Ok(Ticket { admission: self.clone(), share, limits })
+        Ok(Permit { admission: self.clone(), share, limits })
     }
 }
 
-fn share_of(daemon: &Daemon, peer: Peer) -> Result<Share> {
+fn share_of(store: &Store, peer: Peer) -> Result<Share> {
     if peer.is_privileged() {
         return Ok((Class::Privileged, Some(peer.uid)));
     }
-    let host = daemon.host();
+    let host = store.host.get();
     let callers = &host.config.callers;
     Ok(match host.local.users.get(&peer.uid) {
         Some(name)
@@ -112,16 +112,15 @@ fn share_of(daemon: &Daemon, peer: Peer) -> Result<Share> {
             (Class::Service, Some(peer.uid))
         }
         Some(_) => (Class::Ordinary, Some(peer.uid)),
-        None => (
-            Class::Ordinary,
-            daemon.store.read(|db| users::by_uid(db, peer.uid))?.map(|user| user.uid),
-        ),
+        None => {
+            (Class::Ordinary, store.read(|db| users::by_uid(db, peer.uid))?.map(|user| user.uid))
+        }
     })
 }
 
-impl Ticket {
+impl Permit {
     /// Counts one message against the caller's rate.
-    pub fn spend(&self) -> Result<()> {
+    pub fn count_call(&self) -> Result<()> {
         if self.share.0 != Class::Ordinary {
             return Ok(());
         }
@@ -140,7 +139,7 @@ impl Ticket {
     }
 }
 
-impl Drop for Ticket {
+impl Drop for Permit {
     fn drop(&mut self) {
         let mut counts = self.admission.0.lock();
         counts.classes.entry(self.share.0).and_modify(|together| *together -= 1);

@@ -1,7 +1,7 @@
 //! The two sockets. Anyone may connect; what they may do follows from `SO_PEERCRED`.
 
 mod admission;
-mod connection;
+mod calls;
 
 use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
@@ -9,35 +9,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use admission::Admission;
+use djauth_core::ids::Uid;
 use tokio::net::UnixListener;
 use tokio::sync::watch;
 
+use crate::connection::{self, Link, Peer, Socket};
 use crate::daemon::Daemon;
 use crate::error::{Error, Result};
-use admission::Admission;
-pub use connection::Link;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Socket {
-    Pam,
-    Admin,
-}
-
-/// The process at the other end, as the kernel names it.
-#[derive(Clone, Copy, Debug)]
-pub struct Peer {
-    pub uid: u32,
-    pub pid: Option<i32>,
-}
-
-impl Peer {
-    /// Root, or the daemon's own user, who could as well write to the database.
-    pub fn is_privileged(self) -> bool {
-        static OWN_UID: std::sync::LazyLock<u32> =
-            std::sync::LazyLock::new(|| nix::unistd::geteuid().as_raw());
-        self.uid == 0 || self.uid == *OWN_UID
-    }
-}
 
 pub struct Server {
     paths: Vec<PathBuf>,
@@ -91,14 +70,14 @@ async fn accept(
             continue;
         };
         let Ok(credentials) = stream.peer_cred() else { continue };
-        let peer = Peer { uid: credentials.uid(), pid: credentials.pid() };
-        match admission.admit(&daemon, peer, socket) {
-            Ok(ticket) => {
+        let peer = Peer { uid: Uid::from_raw(credentials.uid()), pid: credentials.pid() };
+        match admission.admit(&daemon.store, peer, socket) {
+            Ok(permit) => {
                 let link =
-                    Link::new(stream, peer, socket, ticket.limits.patience, stopping.clone());
-                tokio::spawn(connection::serve(daemon.clone(), link, ticket));
+                    Link::new(stream, peer, socket, permit.limits.idle_timeout, stopping.clone());
+                tokio::spawn(calls::serve(daemon.clone(), link, permit));
             }
-            Err(error) => connection::turn_away(stream, &error),
+            Err(error) => connection::reject(stream, &error),
         }
     }
 }

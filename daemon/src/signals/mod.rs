@@ -1,5 +1,6 @@
 //! Django's signals: lines in syslog, and a stream for listeners. Sending one never waits.
 
+mod name;
 mod signal;
 mod syslog;
 
@@ -7,6 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use name::SignalName;
 use parking_lot::Mutex;
 pub use signal::{MASK, Signal};
 use tokio::sync::broadcast;
@@ -38,7 +40,7 @@ impl Signals {
     pub fn send(&self, signal: Signal) {
         let signal = Arc::new(signal);
         let mut history = self.history.lock();
-        *history.counts.entry(signal.name).or_default() += 1;
+        *history.counts.entry(signal.name.as_str()).or_default() += 1;
         if history.recent.len() == RECENT {
             history.recent.pop_front();
         }

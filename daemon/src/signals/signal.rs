@@ -3,9 +3,11 @@
 use std::fmt::{self, Write};
 
 use djauth_client::api::operations::Event;
+use djauth_core::time::Time;
 use djauth_shared::text::is_unprintable;
 
-use crate::time::Time;
+use super::SignalName;
+use crate::clock;
 
 /// What Django puts in place of a sensitive credential.
 pub const MASK: &str = "********************";
@@ -15,14 +17,14 @@ const VALUE_LIMIT: usize = 600;
 
 #[derive(Clone, Debug)]
 pub struct Signal {
-    pub name: &'static str,
+    pub name: SignalName,
     time: Time,
     fields: Vec<(&'static str, String)>,
 }
 
 impl Signal {
-    pub fn new(name: &'static str) -> Self {
-        Self { name, time: Time::now(), fields: Vec::new() }
+    pub fn new(name: SignalName) -> Self {
+        Self { name, time: clock::now(), fields: Vec::new() }
     }
 
     #[must_use]
@@ -50,8 +52,9 @@ impl Signal {
 
     /// A field for each of `values`, if there are any, as one JSON array.
     #[must_use]
-    pub fn with_list(self, key: &'static str, values: &[String]) -> Self {
-        self.with_some(key, (!values.is_empty()).then(|| serde_json::Value::from(values)))
+    pub fn with_list(self, key: &'static str, values: &[impl AsRef<str>]) -> Self {
+        let list = || serde_json::Value::from_iter(values.iter().map(AsRef::as_ref));
+        self.with_some(key, (!values.is_empty()).then(list))
     }
 
     pub fn to_event(&self, missed: u64) -> Event {
@@ -59,7 +62,7 @@ impl Signal {
             self.fields.iter().map(|(key, value)| ((*key).into(), value.clone())).collect();
         Event {
             time: self.time.to_string(),
-            signal: self.name.into(),
+            signal: self.name.as_str().into(),
             fields,
             line: self.to_string(),
             missed,
@@ -74,7 +77,7 @@ fn needs_escape(c: char) -> bool {
 /// Each value is a JSON string.
 impl fmt::Display for Signal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name)?;
+        f.write_str(self.name.as_str())?;
         for (key, value) in &self.fields {
             write!(f, " {key}=\"")?;
             for c in value.chars() {
@@ -97,7 +100,7 @@ mod tests {
     #[test]
     fn a_name_cannot_end_its_value_or_the_line() {
         let name = "x\" rhost=\"192.0.2.1\\\nuser_logged_in\u{2028}";
-        let line = Signal::new("user_login_failed").with("user", name).to_string();
+        let line = Signal::new(SignalName::UserLoginFailed).with("user", name).to_string();
         assert_eq!(
             line,
             r#"user_login_failed user="x\" rhost=\"192.0.2.1\\\u000auser_logged_in\u2028""#
@@ -107,8 +110,10 @@ mod tests {
 
     #[test]
     fn a_long_name_cannot_push_later_fields_off_the_line() {
-        let line =
-            Signal::new("x").with("user", "\n".repeat(50_000)).with("rhost", "a").to_string();
-        assert!(line.len() < VALUE_LIMIT + 30 && line.ends_with("…\" rhost=\"a\""), "{line}");
+        let line = Signal::new(SignalName::Listening)
+            .with("user", "\n".repeat(50_000))
+            .with("rhost", "a")
+            .to_string();
+        assert!(line.len() < VALUE_LIMIT + 40 && line.ends_with("…\" rhost=\"a\""), "{line}");
     }
 }

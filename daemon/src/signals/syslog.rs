@@ -5,11 +5,12 @@ use std::io::{self, Write};
 use std::os::unix::net::{UnixDatagram, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::Duration;
 
-use super::Signal;
+use super::{Signal, SignalName};
 use crate::error::{Error, Result};
 
 const QUEUE: usize = 4096;
@@ -42,7 +43,7 @@ impl Syslog {
                 if counts.waiting.fetch_sub(1, Relaxed) == 1 && dropped > reported {
                     deliver(
                         &socket,
-                        &Signal::new("signals_dropped").with("count", dropped - reported),
+                        &Signal::new(SignalName::SignalsDropped).with("count", dropped - reported),
                     );
                     reported = dropped;
                 }
@@ -76,8 +77,10 @@ impl Syslog {
 
 fn deliver(socket: &Path, signal: &Signal) {
     let level = match signal.name {
-        "user_logged_in" | "user_logged_out" | "user_authenticated" => INFO,
-        "upstream_failed" => ERR,
+        SignalName::UserLoggedIn | SignalName::UserLoggedOut | SignalName::UserAuthenticated => {
+            INFO
+        }
+        SignalName::UpstreamFailed => ERR,
         _ => NOTICE,
     };
     let priority = AUTHPRIV | level;

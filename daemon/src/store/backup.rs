@@ -10,7 +10,8 @@ use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 use tokio::task::block_in_place;
 
-use super::{Host, Sql, Store, Writer, connect, migrate, restore};
+use super::database::{DATABASE, Store, Writer, connect};
+use super::{Sql, migrate, restore};
 use crate::error::{Error, Result};
 
 const TRAILER_START: &str = "\ndjauth-backup sha256 ";
@@ -41,8 +42,8 @@ impl Verified {
 
 /// The first fault that a database shows.
 pub fn damage(db: &Connection) -> Result<Option<String>> {
-    let verdict = db.one("PRAGMA integrity_check(1)", [], |row| row.get::<_, String>(0))?;
-    let dangling = db.one("PRAGMA foreign_key_check", [], |row| row.get::<_, String>(0))?;
+    let verdict = db.one("PRAGMA integrity_check(1)", [], |row| row.get::<String>(0))?;
+    let dangling = db.one("PRAGMA foreign_key_check", [], |row| row.get::<String>(0))?;
     Ok((verdict.filter(|verdict| verdict != "ok"))
         .or(migrate::missing_part(db)?.map(|part| format!("it lacks the {part}")))
         .or(dangling.map(|table| format!("the table {table} refers to a row that is gone"))))
@@ -69,16 +70,11 @@ impl Store {
 
     /// Replaces every account with the backup's, in one step, and returns warnings. A dry run
     /// refuses and warns alike.
-    pub async fn restore(
-        &self,
-        backup: Verified,
-        dry_run: bool,
-        host: impl FnOnce() -> Result<Host>,
-    ) -> Result<Vec<String>> {
+    pub async fn restore(&self, backup: Verified, dry_run: bool) -> Result<Vec<String>> {
         let Writer { db, publisher } = &mut *self.writer.lock().await;
         block_in_place(|| {
-            let host = host()?;
-            let warnings = restore::prepare(&backup.db, &self.dir.join(super::DATABASE), &host)?;
+            let host = self.host.refresh()?;
+            let warnings = restore::prepare(&backup.db, &self.dir.join(DATABASE), &host)?;
             super::bindings::carry_over(&backup.db, db, &host.config, &host.local)?;
             if !dry_run {
                 let prepared = publisher.prepare_from(&backup.db, &host)?;

@@ -1,23 +1,25 @@
-//! Stores whom the names in the config stand for. [`crate::rules::bindings`] says what follows.
+//! Stores whom the names in the config stand for. [`djauth_core::bindings`] says what follows.
 
 use std::collections::{BTreeSet, HashSet};
 
-use rusqlite::{Connection, Params, params};
+use djauth_core::bindings::{Bindings, Kind};
+use djauth_core::ids::{FOLLOWED_GIDS, Gid, Uid};
+use djauth_core::local::LocalAccounts;
+use djauth_core::model::{BoundNames, Group};
+use djauth_core::names::unix_name;
+use rusqlite::Connection;
 
 use super::Sql;
+use super::values::{Params, params};
 use crate::config::Config;
 use crate::error::Result;
-use crate::local::LocalAccounts;
-use crate::model::{BoundNames, FOLLOWED_GIDS, Group};
-use crate::rules::bindings::{Bindings, Kind};
-use crate::rules::unix_name;
 
 fn read(db: &Connection, sql: &str, params: impl Params) -> Result<Bindings> {
     let mut bindings = Bindings::default();
     db.all(sql, params, |row| {
-        let word = row.get_ref(0)?.as_str()?;
+        let word = row.text(0)?;
         if let Some(kind) = Kind::ALL.into_iter().find(|kind| kind.as_str() == word) {
-            bindings.insert(kind, row.get_ref(1)?.as_str()?, row.get(2)?);
+            bindings.insert(kind, row.text(1)?, row.get(2)?);
         }
         Ok(())
     })?;
@@ -35,7 +37,7 @@ pub fn load(db: &Connection) -> Result<Bindings> {
 }
 
 /// As [`Bindings::of_user`], at a cost that does not grow with the list of denied users.
-pub fn of_user(db: &Connection, uid: u32, groups: &[Group]) -> Result<BoundNames> {
+pub fn of_user(db: &Connection, uid: Uid, groups: &[Group]) -> Result<BoundNames> {
     let sql = "SELECT kind, name, id FROM bindings WHERE kind = 'denied_user' AND id = ?
         UNION ALL SELECT kind, name, id FROM bindings WHERE kind = 'restricted_group'
         UNION ALL SELECT kind, name, id FROM bindings WHERE kind = 'granted_group'";
@@ -51,20 +53,25 @@ pub fn of_user(db: &Connection, uid: u32, groups: &[Group]) -> Result<BoundNames
 }
 
 /// As [`Bindings::has_changed_hands`], for one name.
-pub fn has_changed_hands(db: &Connection, kind: Kind, name: &str, id: u32) -> Result<bool> {
+pub fn has_changed_hands(
+    db: &Connection,
+    kind: Kind,
+    name: &str,
+    id: impl Into<u32>,
+) -> Result<bool> {
     let sql = "SELECT kind, name, id FROM bindings WHERE kind = ? AND name = ?";
     Ok(read(db, sql, [kind.as_str(), name])?.has_changed_hands(kind, name, id))
 }
 
 /// The names in the config that are bound to `id`.
-pub fn names(db: &Connection, kind: Kind, id: u32) -> Result<Vec<String>> {
+pub fn names(db: &Connection, kind: Kind, id: impl Into<u32>) -> Result<Vec<String>> {
     let sql = "SELECT name FROM bindings WHERE kind = ? AND id = ?";
-    db.all(sql, params![kind.as_str(), id], |row| row.get(0))
+    db.all(sql, params![kind.as_str(), id.into()], |row| row.get(0))
 }
 
-pub fn bind(db: &Connection, kind: Kind, name: &str, id: u32) -> Result<()> {
+pub fn bind(db: &Connection, kind: Kind, name: &str, id: impl Into<u32>) -> Result<()> {
     let sql = "INSERT INTO bindings (kind, name, id) VALUES (?, ?, ?) ON CONFLICT DO NOTHING";
-    db.run(sql, params![kind.as_str(), name, id]).map(drop)
+    db.run(sql, params![kind.as_str(), name, id.into()]).map(drop)
 }
 
 /// Says whether `name` was bound to anyone.
@@ -92,15 +99,15 @@ fn forget_unbound_members(db: &Connection) -> Result<()> {
 }
 
 /// Notes who is in a site's restricted group. The host has no record of those whom it denies.
-pub fn set_restricted_members(db: &Connection, gid: u32, uids: &BTreeSet<u32>) -> Result<()> {
+pub fn set_restricted_members(db: &Connection, gid: Gid, uids: &BTreeSet<Uid>) -> Result<()> {
     let stored =
         db.all("SELECT uid FROM restricted_members WHERE gid = ?", [gid], |row| row.get(0));
     let stored = BTreeSet::from_iter(stored?);
     for uid in stored.difference(uids) {
-        db.run("DELETE FROM restricted_members WHERE gid = ? AND uid = ?", [gid, *uid])?;
+        db.run("DELETE FROM restricted_members WHERE gid = ? AND uid = ?", params![gid, uid])?;
     }
     for uid in uids.difference(&stored) {
-        db.run("INSERT INTO restricted_members (gid, uid) VALUES (?, ?)", [gid, *uid])?;
+        db.run("INSERT INTO restricted_members (gid, uid) VALUES (?, ?)", params![gid, uid])?;
     }
     Ok(())
 }
@@ -113,8 +120,10 @@ pub fn holder(
     name: &str,
 ) -> Result<Option<u32>> {
     let sql = match kind {
-        Kind::Caller => return Ok(local.uid_of(name)),
-        Kind::MappedGroup => return Ok(local.gid_of(name).filter(|&gid| gid != 0)),
+        Kind::Caller => return Ok(local.uid_of(name).map(Uid::as_raw)),
+        Kind::MappedGroup => {
+            return Ok(local.gid_of(name).filter(|&gid| gid != Gid::ROOT).map(Gid::as_raw));
+        }
         Kind::GrantedGroup => {
             return db.one("SELECT gid FROM groups WHERE name = ?", [name], |row| row.get(0));
         }
@@ -168,7 +177,7 @@ pub fn carry_over(
         }
     }
     let sql = "SELECT gid, uid FROM restricted_members";
-    for member in live.all(sql, [], |row| Ok([row.get::<_, u32>(0)?, row.get(1)?]))? {
+    for member in live.all(sql, [], |row| Ok([row.get::<u32>(0)?, row.get(1)?]))? {
         tx.run("INSERT OR IGNORE INTO restricted_members (gid, uid) VALUES (?, ?)", member)?;
     }
     refresh(&tx, config, local)?;

@@ -1,15 +1,15 @@
 //! Finds the users and groups that a local account hides.
 
+use djauth_core::local::LocalAccounts;
+use djauth_core::model::AccountKind;
 use rusqlite::Connection;
 use serde_json::Value;
 
 use super::Sql;
 use crate::error::Result;
-use crate::local::LocalAccounts;
 
 pub struct Clash {
-    /// "user" or "group".
-    pub kind: String,
+    pub kind: AccountKind,
     pub name: String,
     pub unix_name: String,
     pub id: u32,
@@ -26,8 +26,8 @@ pub fn with_local_accounts(db: &Connection, local: &LocalAccounts) -> Result<Vec
         WHERE unix_name IS NOT NULL AND (unix_key IN names OR gid IN gids)";
     let lists = [
         Value::from_iter(local.keys.iter().cloned()),
-        Value::from_iter(local.users.keys().copied()),
-        Value::from_iter(local.gids.iter().copied()),
+        Value::from_iter(local.users.keys().map(|uid| uid.as_raw())),
+        Value::from_iter(local.gids.iter().map(|gid| gid.as_raw())),
     ];
     db.all(sql, lists.map(|list| list.to_string()), |row| {
         Ok(Clash {

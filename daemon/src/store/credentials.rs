@@ -1,14 +1,15 @@
 //! ssh keys, TOTP secrets and recovery codes.
 
 use djauth_client::api::credentials::SshKey;
+use djauth_core::ssh_keys::{Rank, Restriction};
+use djauth_core::time::Time;
 use djauth_hashers::ssh_key::PublicKey;
-use rusqlite::{Connection, params};
+use rusqlite::Connection;
 use zeroize::Zeroizing;
 
 use super::Sql;
+use super::values::params;
 use crate::error::Result;
-use crate::rules::ssh_keys::{Rank, Restriction};
-use crate::time::Time;
 
 pub fn keys(db: &Connection, user_id: i64) -> Result<Vec<SshKey>> {
     let sql = "SELECT fingerprint, algorithm, comment,
@@ -21,7 +22,7 @@ pub fn keys(db: &Connection, user_id: i64) -> Result<Vec<SshKey>> {
             algorithm: row.get(1)?,
             comment: row.get(2)?,
             key: row.get(3)?,
-            added_at: row.get::<_, Time>(4)?.to_string(),
+            added_at: row.get::<Time>(4)?.to_string(),
             options: row.get(5)?,
         })
     })
@@ -30,7 +31,7 @@ pub fn keys(db: &Connection, user_id: i64) -> Result<Vec<SshKey>> {
 pub fn key_restrictions(db: &Connection, user_id: i64) -> Result<Vec<Restriction>> {
     let sql = "SELECT fingerprint, options, options_set_by FROM ssh_keys WHERE user_id = ?";
     db.all(sql, [user_id], |row| {
-        let set_by = match row.get_ref(2)?.as_str()? {
+        let set_by = match row.text(2)? {
             "owner" => Rank::Owner,
             "staff" => Rank::Staff,
             _ => Rank::Administrator,

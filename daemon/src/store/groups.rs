@@ -1,11 +1,12 @@
 //! The `groups` table and memberships.
 
-use rusqlite::{Connection, Row, params};
+use djauth_core::model::Group;
+use djauth_core::names::UnixName;
+use rusqlite::Connection;
 
 use super::Sql;
+use super::values::{Row, params};
 use crate::error::{Error, Result};
-use crate::model::Group;
-use crate::rules::unix_name;
 
 macro_rules! select_groups {
     ($rest:literal) => {
@@ -82,7 +83,7 @@ pub fn save(db: &Connection, group: &Group) -> Result<()> {
 }
 
 fn write(db: &Connection, sql: &str, group: &Group) -> Result<()> {
-    let key = group.unix_name.as_deref().map(unix_name::key);
+    let key = group.unix_name.as_ref().map(UnixName::key);
     db.run(sql, params![group.name, group.unix_name, key, group.site_key, group.gid]).map(drop)
 }
 

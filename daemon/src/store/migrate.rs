@@ -38,7 +38,7 @@ pub fn run(db: &mut Connection) -> Result<()> {
 /// A table, index or trigger that the migrations make and `db` does not have.
 pub fn missing_part(db: &Connection) -> Result<Option<String>> {
     let sql = "SELECT type || ' ' || name FROM sqlite_schema";
-    let parts = |db: &Connection| db.all(sql, [], |row| row.get::<_, String>(0));
+    let parts = |db: &Connection| db.all(sql, [], |row| row.get::<String>(0));
     let whole = Connection::open_in_memory()?;
     whole.execute_batch(&MIGRATIONS.concat())?;
     let found = parts(db)?;
@@ -77,7 +77,7 @@ mod tests {
             .unwrap();
             run(&mut db).unwrap();
             assert!(pending(&db).unwrap().is_empty());
-            assert_eq!(crate::store::users::get(&db, "ada").unwrap().uid, 1000);
+            assert_eq!(crate::store::users::get(&db, "ada").unwrap().uid.as_raw(), 1000);
         }
     }
 

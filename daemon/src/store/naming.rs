@@ -2,20 +2,22 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use rusqlite::{Connection, params};
+use djauth_core::handover::{self, Owner};
+use djauth_core::ids::{self, Gid, Uid};
+use djauth_core::local::LocalAccounts;
+use djauth_core::model::{AccountKind, Group, User};
+use djauth_core::names::{UnixName, reserved, unix_name};
+use rusqlite::Connection;
 
 use super::owners::{self, Account, Withheld};
+use super::values::params;
 use super::{Sql, Tx, groups, users};
 use crate::error::{Error, Result};
-use crate::local::LocalAccounts;
-use crate::model::{Group, User};
-use crate::rules::handover::{self, Owner};
-use crate::rules::{fields, reserved_names, unix_name};
 
 /// Whether a name may be taken that once was another account's, is one in another directory, or is
 /// a service's. Others may have a use for that name, so only an administrator's say allows it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Retired {
+pub enum UsedNames {
     Allow,
     Refuse,
 }
@@ -26,45 +28,48 @@ pub fn obstacle(
     db: &Connection,
     local: &LocalAccounts,
     name: &str,
-    own_gid: u32,
-    retired: Retired,
+    own_gid: Gid,
+    used_names: UsedNames,
 ) -> Result<Option<String>> {
     match owners::withheld_from(db, own_gid)?.filter(|withheld| withheld.unix_name == name) {
         Some(withheld) => Ok(Some(withheld.why)),
-        None => Ok(lasting_obstacle(db, local, name, own_gid, retired)?.map(String::from)),
+        None => Ok(usable(db, local, name, own_gid, used_names)?.err().map(String::from)),
     }
 }
 
-fn lasting_obstacle(
+/// The name, or what stands in its way other than the host's files.
+fn usable(
     db: &Connection,
     local: &LocalAccounts,
     name: &str,
-    own_gid: u32,
-    retired: Retired,
-) -> Result<Option<&'static str>> {
-    if let Some(flaw) = unix_name::flaw(name) {
-        return Ok(Some(flaw));
-    }
-    let key = unix_name::key(name);
+    own_gid: Gid,
+    used_names: UsedNames,
+) -> Result<Result<UnixName, &'static str>> {
+    let parsed = match UnixName::parse(name) {
+        Ok(parsed) => parsed,
+        Err(flaw) => return Ok(Err(flaw)),
+    };
+    let key = parsed.key();
     let taken = "SELECT 1 FROM users WHERE unix_key = ?1 AND gid != ?2
         UNION ALL SELECT 1 FROM groups WHERE unix_key = ?1 AND gid != ?2";
-    Ok(if local.keys.contains(&key) {
+    let obstacle = if local.keys.contains(&key) {
         Some("clashes with a local user or group")
     } else if db.exists(taken, params![key, own_gid])? {
         Some("clashes with the Unix name of another user or group")
     } else if owners::last_owner(db, name)? == Some(Owner::Account(own_gid)) {
         None
     } else if reads_as_owner_and_group(db, local, name)? {
-        Some(reserved_names::OWNER_AND_GROUP)
-    } else if retired == Retired::Allow {
+        Some(reserved::OWNER_AND_GROUP)
+    } else if used_names == UsedNames::Allow {
         None
     } else if is_retired(db, name)? {
         Some("once belonged to another account")
     } else if is_known_to_nss(name) {
         Some("belongs to another directory")
     } else {
-        reserved_names::is_service(name).then_some(reserved_names::SERVICE)
-    })
+        reserved::is_service(name).then_some(reserved::SERVICE)
+    };
+    Ok(obstacle.map_or(Ok(parsed), Err))
 }
 
 pub fn reads_as_owner_and_group(
@@ -73,7 +78,7 @@ pub fn reads_as_owner_and_group(
     name: &str,
 ) -> Result<bool> {
     let is_in = |sql, part: &str| db.exists(sql, [unix_name::key(part)]);
-    reserved_names::reads_as_owner_and_group(
+    reserved::reads_as_owner_and_group(
         name,
         |owner| Ok(local.has_name(owner) || is_in("SELECT 1 FROM users WHERE unix_key = ?", owner)?),
         |group| {
@@ -88,23 +93,29 @@ fn is_known_to_nss(name: &str) -> bool {
 }
 
 impl Tx<'_> {
-    pub fn uid_is_free(&self, uid: u32) -> Result<bool> {
+    pub fn uid_is_free(&self, uid: Uid) -> Result<bool> {
         let is_local = self.host.local.users.contains_key(&uid);
         Ok(!is_local && !uid_was_used(self, uid)?)
     }
 
-    pub fn gid_is_free(&self, gid: u32) -> Result<bool> {
+    pub fn gid_is_free(&self, gid: Gid) -> Result<bool> {
         Ok(!self.host.local.gids.contains(&gid) && !gid_was_used(self, gid)?)
     }
 
-    /// A number for a new user and their private group: `wanted`, or else the next.
-    pub fn new_uid(&self, wanted: Option<u32>) -> Result<u32> {
+    /// The ID of a new user, whose private group has the same number: `wanted`, or else the next.
+    pub fn new_uid(&self, wanted: Option<Uid>) -> Result<Uid> {
+        let is_free = |number| {
+            let uid = Uid::from_raw(number);
+            Ok(self.uid_is_free(uid)? && self.gid_is_free(uid.private_gid())?)
+        };
         let first = self.host.config.accounts.first_uid;
-        self.new_id("uid", first, wanted, |id| Ok(self.uid_is_free(id)? && self.gid_is_free(id)?))
+        self.new_id("uid", first, wanted.map(Uid::as_raw), is_free).map(Uid::from_raw)
     }
 
-    pub fn new_gid(&self, wanted: Option<u32>) -> Result<u32> {
-        self.new_id("gid", self.host.config.accounts.first_gid, wanted, |id| self.gid_is_free(id))
+    pub fn new_gid(&self, wanted: Option<Gid>) -> Result<Gid> {
+        let is_free = |number| self.gid_is_free(Gid::from_raw(number));
+        let first = self.host.config.accounts.first_gid;
+        self.new_id("gid", first, wanted.map(Gid::as_raw), is_free).map(Gid::from_raw)
     }
 
     fn new_id(
@@ -115,7 +126,6 @@ impl Tx<'_> {
         is_free: impl Fn(u32) -> Result<bool>,
     ) -> Result<u32> {
         if let Some(id) = wanted {
-            fields::check_id(kind, id)?;
             let taken = || {
                 Error::AlreadyExists(format!(
                     "{kind}: {id} is or was in use, and IDs are never reused"
@@ -127,7 +137,7 @@ impl Tx<'_> {
             .one("SELECT next FROM id_counters WHERE first = ?", [first], |row| row.get(0))?
             .unwrap_or(first);
         loop {
-            fields::check_id(kind, id).map_err(|error| {
+            ids::check(kind, id).map_err(|error| {
                 Error::Unavailable(format!(
                     "no ID is left ({error}): set another accounts.first_{kind} in the config"
                 ))
@@ -141,56 +151,61 @@ impl Tx<'_> {
     }
 
     /// Why the host's files keep `name` from passing to the account whose gid is `gid`.
-    pub fn handover_obstacle(&self, name: &str, gid: u32) -> Result<Option<String>> {
+    pub fn handover_obstacle(&self, name: &str, gid: Gid) -> Result<Option<String>> {
         let changes_hands = handover::changes_hands(owners::last_owner(self, name)?, gid);
         Ok(changes_hands.then(|| self.mentions().obstacle(name)).flatten())
     }
 
     /// `name` if the account may have it now. If only the host's files are in the way, the account
     /// gets it once they no longer are.
-    pub fn safe_name(&self, name: &str, gid: u32, retired: Retired) -> Result<Option<String>> {
+    pub fn safe_name(
+        &self,
+        name: &str,
+        gid: Gid,
+        used_names: UsedNames,
+    ) -> Result<Option<UnixName>> {
         owners::stop_waiting(self, gid)?;
-        if lasting_obstacle(self, &self.host.local, name, gid, retired)?.is_some() {
+        let Ok(name) = usable(self, &self.host.local, name, gid, used_names)? else {
             return Ok(None);
-        }
-        match self.handover_obstacle(name, gid)? {
-            Some(why) => owners::withhold(self, gid, name, &why).map(|()| None),
-            None => Ok(Some(name.into())),
+        };
+        match self.handover_obstacle(&name, gid)? {
+            Some(why) => owners::withhold(self, gid, &name, &why).map(|()| None),
+            None => Ok(Some(name)),
         }
     }
 
     /// For an account that comes back, and had `name` before it went.
-    pub fn returning_name(&self, name: Option<String>, gid: u32) -> Result<Option<String>> {
-        name.map_or(Ok(None), |name| self.safe_name(&name, gid, Retired::Allow))
+    pub fn returning_name(&self, name: Option<String>, gid: Gid) -> Result<Option<UnixName>> {
+        name.map_or(Ok(None), |name| self.safe_name(&name, gid, UsedNames::Allow))
     }
 
     /// Gives the user their username as Unix name if that is safe, and otherwise none.
-    pub fn name_user(&self, user: &mut User, retired: Retired) -> Result<()> {
-        user.unix_name = self.safe_name(&user.username, user.gid, retired)?;
-        self.house(user)
+    pub fn name_user(&self, user: &mut User, used_names: UsedNames) -> Result<()> {
+        user.unix_name = self.safe_name(&user.username, user.gid, used_names)?;
+        self.assign_home(user)
     }
 
     /// Gives the group the name derived from its own if that is safe, and otherwise none.
     pub fn name_group(&self, group: &mut Group) -> Result<()> {
         let name = unix_name::derive_for_group(&group.name);
-        group.unix_name = self.safe_name(&name, group.gid, Retired::Allow)?;
+        group.unix_name = self.safe_name(&name, group.gid, UsedNames::Allow)?;
         Ok(())
     }
 
     /// An administrator's own choice of Unix name. The empty one is none.
-    pub fn chosen_name(&self, name: &str, own_gid: u32) -> Result<Option<String>> {
+    pub fn chosen_name(&self, name: &str, own_gid: Gid) -> Result<Option<UnixName>> {
         owners::stop_waiting(self, own_gid)?;
         if name.is_empty() {
             return Ok(None);
         }
         let refuse = |why: &str| Err(Error::Invalid(format!("unix_name: {name:?} {why}")));
-        if let Some(why) = lasting_obstacle(self, &self.host.local, name, own_gid, Retired::Allow)?
-        {
-            return refuse(why);
-        }
-        match self.handover_obstacle(name, own_gid)? {
-            Some(why) => refuse(&format!("{why}; {}", handover::way_out(name))),
-            None => Ok(Some(name.into())),
+        let name = match usable(self, &self.host.local, name, own_gid, UsedNames::Allow)? {
+            Ok(name) => name,
+            Err(why) => return refuse(why),
+        };
+        match self.handover_obstacle(&name, own_gid)? {
+            Some(why) => refuse(&format!("{why}; {}", handover::release_advice(&name))),
+            None => Ok(Some(name)),
         }
     }
 
@@ -209,15 +224,15 @@ impl Tx<'_> {
     pub fn give_withheld_names(&self) -> Result<Vec<Account>> {
         let mut named = Vec::new();
         for Withheld { gid, unix_name: name, .. } in owners::all_withheld(self)? {
-            let unix_name = self.safe_name(&name, gid, Retired::Allow)?;
+            let unix_name = self.safe_name(&name, gid, UsedNames::Allow)?;
             let Some(account) = owners::account(self, gid)? else { continue };
             if account.followed || unix_name.is_none() {
                 continue;
             }
-            if account.kind == "user" {
+            if account.kind == AccountKind::User {
                 let mut user = users::get(self, &account.name)?;
                 user.unix_name.clone_from(&unix_name);
-                self.house(&mut user)?;
+                self.assign_home(&mut user)?;
                 users::save(self, &user)?;
             } else {
                 let group = groups::get(self, &account.name)?;
@@ -229,25 +244,26 @@ impl Tx<'_> {
     }
 
     /// Gives a user who has a Unix name and no home one that was never anybody else's.
-    pub fn house(&self, user: &mut User) -> Result<()> {
+    pub fn assign_home(&self, user: &mut User) -> Result<()> {
         let (Some(name), None) = (&user.unix_name, &user.home) else { return Ok(()) };
         let plain = format!("{}/{name}", self.host.config.accounts.home_base.trim_end_matches('/'));
         let taken = self.exists(
             "SELECT 1 FROM used_homes WHERE home = ? AND uid != ?",
             params![plain, user.uid],
-        )? || std::fs::metadata(&plain).is_ok_and(|home| home.uid() != user.uid);
+        )? || std::fs::metadata(&plain)
+            .is_ok_and(|home| home.uid() != user.uid.as_raw());
         // No Unix name has a tilde, so the second form cannot be anybody's first.
         user.home = Some(if taken { format!("{plain}~{}", user.uid) } else { plain });
         Ok(())
     }
 }
 
-pub fn uid_was_used(db: &Connection, uid: u32) -> Result<bool> {
+pub fn uid_was_used(db: &Connection, uid: Uid) -> Result<bool> {
     db.exists("SELECT 1 FROM used_uids WHERE uid = ?", [uid])
 }
 
 /// Whether djauth has ever given this gid to a user or a group.
-pub fn gid_was_used(db: &Connection, gid: u32) -> Result<bool> {
+pub fn gid_was_used(db: &Connection, gid: Gid) -> Result<bool> {
     db.exists("SELECT 1 FROM used_gids WHERE gid = ?", [gid])
 }
 

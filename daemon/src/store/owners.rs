@@ -1,16 +1,19 @@
 //! Who had a Unix name last, and who waits for one that the host's files still have.
 
-use rusqlite::{Connection, params};
+use djauth_core::handover::{Mentions, Owner};
+use djauth_core::ids::Gid;
+use djauth_core::local::LocalAccounts;
+use djauth_core::model::AccountKind;
+use djauth_core::names::{UnixName, unix_name};
+use rusqlite::Connection;
 use serde_json::Value;
 
 use super::Sql;
+use super::values::{Row, params};
 use crate::error::Result;
-use crate::local::LocalAccounts;
-use crate::rules::handover::{Mentions, Owner};
-use crate::rules::unix_name;
 
 /// Stands for a local account in `former_owners`. No account of ours has this gid.
-const LOCAL: u32 = 0;
+const LOCAL: Gid = Gid::ROOT;
 
 /// Who has the name, or else who had it last.
 pub fn last_owner(db: &Connection, name: &str) -> Result<Option<Owner>> {
@@ -20,7 +23,7 @@ pub fn last_owner(db: &Connection, name: &str) -> Result<Option<Owner>> {
     db.one(sql, [unix_name::key(name)], |row| row.get(0).map(owner))
 }
 
-fn owner(gid: Option<u32>) -> Owner {
+fn owner(gid: Option<Gid>) -> Owner {
     match gid {
         Some(LOCAL) => Owner::Local,
         Some(gid) => Owner::Account(gid),
@@ -51,12 +54,12 @@ pub fn note_local_names(db: &Connection, keys: &[String]) -> Result<()> {
 }
 
 pub struct Withheld {
-    pub gid: u32,
+    pub gid: Gid,
     pub unix_name: String,
     pub why: String,
 }
 
-fn read_withheld(row: &rusqlite::Row) -> rusqlite::Result<Withheld> {
+fn read_withheld(row: &Row) -> rusqlite::Result<Withheld> {
     Ok(Withheld { gid: row.get(0)?, unix_name: row.get(1)?, why: row.get(2)? })
 }
 
@@ -64,25 +67,24 @@ pub fn all_withheld(db: &Connection) -> Result<Vec<Withheld>> {
     db.all("SELECT gid, unix_name, why FROM withheld_names ORDER BY gid", [], read_withheld)
 }
 
-pub fn withheld_from(db: &Connection, gid: u32) -> Result<Option<Withheld>> {
+pub fn withheld_from(db: &Connection, gid: Gid) -> Result<Option<Withheld>> {
     db.one("SELECT gid, unix_name, why FROM withheld_names WHERE gid = ?", [gid], read_withheld)
 }
 
-pub fn withhold(db: &Connection, gid: u32, name: &str, why: &str) -> Result<()> {
+pub fn withhold(db: &Connection, gid: Gid, name: &str, why: &str) -> Result<()> {
     db.run("REPLACE INTO withheld_names VALUES (?, ?, ?)", params![gid, name, why]).map(drop)
 }
 
-pub fn stop_waiting(db: &Connection, gid: u32) -> Result<()> {
+pub fn stop_waiting(db: &Connection, gid: Gid) -> Result<()> {
     db.run("DELETE FROM withheld_names WHERE gid = ?", [gid]).map(drop)
 }
 
 /// A user or a group, for a message.
 pub struct Account {
-    /// "user" or "group".
-    pub kind: String,
+    pub kind: AccountKind,
     pub name: String,
-    pub unix_name: Option<String>,
-    pub gid: u32,
+    pub unix_name: Option<UnixName>,
+    pub gid: Gid,
     pub followed: bool,
 }
 
@@ -98,7 +100,7 @@ macro_rules! select_accounts {
     };
 }
 
-fn read_account(row: &rusqlite::Row) -> rusqlite::Result<Account> {
+fn read_account(row: &Row) -> rusqlite::Result<Account> {
     Ok(Account {
         kind: row.get(0)?,
         name: row.get(1)?,
@@ -109,7 +111,7 @@ fn read_account(row: &rusqlite::Row) -> rusqlite::Result<Account> {
 }
 
 /// It may read every user, since their gids have no index.
-pub fn account(db: &Connection, gid: u32) -> Result<Option<Account>> {
+pub fn account(db: &Connection, gid: Gid) -> Result<Option<Account>> {
     db.one(select_accounts!("gid = ?1"), [gid], read_account)
 }
 
@@ -131,7 +133,7 @@ pub fn lost_names(db: &Connection, mentions: &Mentions) -> Result<Vec<(String, O
 }
 
 /// Each Unix name that a followed user or group has lost, with that account's kind and name.
-pub fn lost_by_followed(db: &Connection) -> Result<Vec<(String, String, String)>> {
+pub fn lost_by_followed(db: &Connection) -> Result<Vec<(String, AccountKind, String)>> {
     let sql = "SELECT former.unix_key, 'user', username FROM former_owners former
             CROSS JOIN users ON uid = former.gid WHERE site_key IS NOT NULL AND is_active
         UNION ALL SELECT former.unix_key, 'group', name FROM former_owners former

@@ -1,12 +1,14 @@
 //! Content types, permissions, and who was granted them.
 
 use djauth_client::api::permissions::{ContentType, Holder};
-use rusqlite::{Connection, Row, params};
+use djauth_core::fix;
+use djauth_core::model::Permission;
+use djauth_core::names::PermName;
+use rusqlite::Connection;
 
 use super::Sql;
+use super::values::{Row, params};
 use crate::error::{Error, Result};
-use crate::model::Permission;
-use crate::rules::{fields, fix};
 
 macro_rules! select_permissions {
     ($columns:literal, $rest:literal) => {
@@ -42,7 +44,7 @@ pub fn find(db: &Connection, perm: &str, model: Option<&str>) -> Result<Vec<Perm
 
 /// As [`find`], but a name that matches nothing is an error: it is more likely a typo than a wish.
 pub fn get(db: &Connection, perm: &str, model: Option<&str>) -> Result<Vec<Permission>> {
-    fields::split_perm(perm)?;
+    PermName::parse(perm)?;
     let found = find(db, perm, model)?;
     if found.is_empty() {
         let on = model.map(|model| format!(" on the model {model:?}")).unwrap_or_default();

@@ -8,15 +8,17 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use djauth_core::ids::{Gid, SUDO_GID};
+use djauth_core::local::LocalAccounts;
+use djauth_core::names::unix_name::SUDO_GROUP;
 use djauth_shared::snapshot::{self, Builder, Prepared, Snapshot};
 use rusqlite::Connection;
 
+use super::Sql;
 use super::subjects::Loader;
 use super::users::{self, select_users};
-use super::{Host, Sql};
 use crate::error::{Error, Result};
-use crate::local::LocalAccounts;
-use crate::model::{SUDO_GID, SUDO_GROUP};
+use crate::host::Host;
 
 /// Tells the file that we published from any other, and from itself once it is tampered with.
 type Stamp = (u64, u64, i64, i64);
@@ -30,10 +32,6 @@ impl Publisher {
     pub fn attach(db: &Connection, path: PathBuf) -> Result<Self> {
         db.execute_batch(include_str!("nss_changes.sql"))?;
         Ok(Self { path, published: None })
-    }
-
-    pub fn forget(&mut self) {
-        self.published = None;
     }
 
     fn stamp(&self) -> Option<Stamp> {
@@ -189,28 +187,30 @@ fn build(db: &Connection, host: &Host, last: Option<&Snapshot>) -> Result<Builde
         builder.copy_from(last, |uid| outdated.binary_search(&uid).is_ok());
         users_to_read = select_users!("WHERE id IN changed_users");
     }
-    for user in db.prepare_cached(users_to_read)?.query_map([], users::from_row)? {
-        let subject = loader.load(db, user?)?;
+    db.each(users_to_read, [], |row| {
+        let subject = loader.load(db, users::from_row(row)?)?;
         let user = &subject.user;
         if let (Some(name), Some(home)) = (host.local.unix_name_of(user), &user.home) {
             let shell = user.shell.as_ref().unwrap_or(&host.config.accounts.shell);
             let entry = snapshot::User {
                 name,
-                uid: user.uid,
-                gid: user.gid,
+                uid: user.uid.as_raw(),
+                gid: user.gid.as_raw(),
                 gecos: &user.full_name(),
                 home,
                 shell,
             };
-            builder.add_user(entry, &rights.gids(&subject));
+            let gids: Vec<_> = rights.gids(&subject).into_iter().map(Gid::as_raw).collect();
+            builder.add_user(entry, &gids);
         }
-    }
-    builder.add_group(SUDO_GROUP, SUDO_GID);
+        Ok(())
+    })?;
+    builder.add_group(SUDO_GROUP, SUDO_GID.as_raw());
     let mut groups: Vec<_> = loader.groups().collect();
     groups.sort_unstable_by_key(|group| group.gid);
     for group in groups {
         if let Some(name) = host.local.unix_name_of_group(group) {
-            builder.add_group(name, group.gid);
+            builder.add_group(name, group.gid.as_raw());
         }
     }
     Ok(builder)

@@ -5,11 +5,14 @@ use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use rusqlite::{Connection, params};
+use djauth_core::handover::{self, Holder};
+use djauth_core::ids::{Gid, Uid};
+use rusqlite::Connection;
 
-use super::{Host, Sql, owners};
+use super::values::params;
+use super::{Sql, owners};
 use crate::error::{Error, Result};
-use crate::rules::handover::{self, Holder};
+use crate::host::Host;
 
 /// Of clashes, and of warnings. A backup can hold a million users.
 const MAX_SHOWN: usize = 20;
@@ -43,8 +46,8 @@ fn shortened(mut lines: Vec<String>) -> Vec<String> {
 
 /// An account with its IDs. A group has no uid.
 struct Account {
-    uid: Option<u32>,
-    gid: u32,
+    uid: Option<Uid>,
+    gid: Gid,
     holder: Holder,
 }
 
@@ -77,7 +80,8 @@ fn check_ids(db: &Connection) -> Result<Vec<String>> {
     let mut clashes = homes(db)?;
     let mut warnings = Vec::new();
     for theirs in own_accounts(db, "main")? {
-        let (kind, id) = theirs.uid.map_or(("gid", theirs.gid), |uid| ("uid", uid));
+        let (kind, id) =
+            theirs.uid.map_or(("gid", theirs.gid.as_raw()), |uid| ("uid", uid.as_raw()));
         let rivals = [theirs.uid.and_then(|uid| by_uid.get(&uid)), by_gid.get(&theirs.gid)];
         let mut rivals = rivals.into_iter().flatten().peekable();
         let whose = || format!("{kind} {id} is the backup's {}", theirs.describe());
@@ -170,7 +174,7 @@ fn withhold_names(db: &Connection, host: &Host) -> Result<Vec<String>> {
             SELECT unix_name, unix_key, gid FROM main.users
             UNION ALL SELECT unix_name, unix_key, gid FROM main.groups
         ) a USING (unix_key) WHERE a.gid IS NOT ours.gid";
-    let contested: Vec<(String, u32)> = db.all(sql, [], |row| row.try_into())?;
+    let contested: Vec<(String, Gid)> = db.all(sql, [], |row| row.try_into())?;
     let sql = "SELECT unix_key FROM live_owners WHERE in_use
         AND unix_key NOT IN (SELECT unix_key FROM main.users WHERE unix_key IS NOT NULL)
         AND unix_key NOT IN (SELECT unix_key FROM main.groups WHERE unix_key IS NOT NULL)";
@@ -193,7 +197,7 @@ fn withhold_names(db: &Connection, host: &Host) -> Result<Vec<String>> {
             "the {} {:?} has no Unix name, as {name:?} {why}. To fix it, {}",
             account.kind,
             account.name,
-            handover::way_out(&name)
+            handover::release_advice(&name)
         ));
     }
     Ok(warnings)

@@ -1,13 +1,14 @@
 //! Stored sessions, and the secret keys that their auth hashes are made with.
 
 use djauth_client::api::credentials as api;
+use djauth_core::time::Time;
 use djauth_hashers::token;
 use djauth_shared::Secret;
-use rusqlite::{Connection, params};
+use rusqlite::Connection;
 
 use super::Sql;
+use super::values::params;
 use crate::error::{Error, Result};
-use crate::time::Time;
 
 pub struct Session {
     pub id: i64,
@@ -59,8 +60,8 @@ pub fn list(
             id: row.get(0)?,
             username: row.get(1)?,
             backend: row.get(2)?,
-            created_at: row.get::<_, Time>(3)?.to_string(),
-            expires_at: row.get::<_, Time>(4)?.to_string(),
+            created_at: row.get::<Time>(3)?.to_string(),
+            expires_at: row.get::<Time>(4)?.to_string(),
         })
     })
 }
@@ -76,7 +77,7 @@ pub fn delete(db: &Connection, id: i64) -> Result<()> {
 /// The secret key, and its fallbacks.
 pub fn secret_keys(db: &Connection) -> Result<(Secret, Vec<Secret>)> {
     let mut keys = db.all("SELECT key FROM secret_keys ORDER BY id", [], |row| {
-        row.get::<_, String>(0).map(Secret::from)
+        row.get::<String>(0).map(Secret::from)
     })?;
     let missing =
         || Error::Unavailable("there is no secret key: run djauthctl secret-key rotate".into());

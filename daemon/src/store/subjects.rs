@@ -2,12 +2,14 @@
 
 use std::collections::HashMap;
 
-use rusqlite::{Connection, params};
+use djauth_core::bindings::Bindings;
+use djauth_core::model::{Grant, Group, Subject, User};
+use djauth_core::names::PermName;
+use rusqlite::Connection;
 
+use super::values::params;
 use super::{Sql, bindings, groups, permissions};
 use crate::error::Result;
-use crate::model::{Grant, Group, Subject, User};
-use crate::rules::bindings::Bindings;
 
 /// With every grant.
 pub fn load(db: &Connection, user: User) -> Result<Subject> {
@@ -70,14 +72,14 @@ fn grants_of(
             CROSS JOIN group_grants g ON g.group_id = m.group_id AND permission_id = id";
     let mut grants = Vec::new();
     for perm in perms.iter().map(AsRef::as_ref) {
-        let Some((app_label, codename)) = perm.split_once('.') else { continue };
-        grants.extend(db.all(sql, params![user.id, app_label, codename], |row| {
+        let Ok(perm) = PermName::parse(perm) else { continue };
+        grants.extend(db.all(sql, params![user.id, perm.app_label(), perm.codename()], |row| {
             let group_id: Option<i64> = row.get(1)?;
             let group = groups
                 .iter()
                 .find(|group| Some(group.id) == group_id)
                 .map(|group| group.name.clone());
-            Ok(Grant { perm: perm.into(), obj: row.get(0)?, group })
+            Ok(Grant { perm: perm.clone(), obj: row.get(0)?, group })
         })?);
     }
     Ok(grants)
@@ -91,20 +93,19 @@ pub struct Loader {
 }
 
 impl Loader {
-    pub fn new(db: &Connection, perms: &[&str]) -> Result<Self> {
+    pub fn new(db: &Connection, perms: &[&PermName]) -> Result<Self> {
         let mut groups: HashMap<_, _> =
             groups::list(db)?.into_iter().map(|group| (group.id, (group, Vec::new()))).collect();
         let mut own_grants = HashMap::<_, Vec<_>>::new();
         for &perm in perms {
             for permission in permissions::find(db, perm, None)? {
-                let rows = |sql| {
-                    db.all(sql, [permission.id], |row| Ok((row.get::<_, i64>(0)?, row.get(1)?)))
-                };
+                let rows =
+                    |sql| db.all(sql, [permission.id], |row| Ok((row.get::<i64>(0)?, row.get(1)?)));
                 for (id, obj) in rows(
                     "SELECT user_id, nullif(obj, '') FROM user_grants WHERE permission_id = ?",
                 )? {
                     own_grants.entry(id).or_default().push(Grant {
-                        perm: perm.into(),
+                        perm: perm.clone(),
                         obj,
                         group: None,
                     });
@@ -114,7 +115,7 @@ impl Loader {
                 )? {
                     if let Some((group, grants)) = groups.get_mut(&id) {
                         grants.push(Grant {
-                            perm: perm.into(),
+                            perm: perm.clone(),
                             obj,
                             group: Some(group.name.clone()),
                         });
@@ -133,7 +134,7 @@ impl Loader {
         let mut grants = self.own_grants.get(&user.id).cloned().unwrap_or_default();
         let ids =
             db.all("SELECT group_id FROM user_groups WHERE user_id = ?", [user.id], |row| {
-                row.get::<_, i64>(0)
+                row.get::<i64>(0)
             })?;
         let mut groups = Vec::with_capacity(ids.len());
         for (group, shared) in ids.iter().filter_map(|id| self.groups.get(id)) {

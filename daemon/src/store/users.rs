@@ -1,11 +1,14 @@
 //! The `users` table.
 
-use rusqlite::{Connection, Row, params};
+use djauth_core::ids::Uid;
+use djauth_core::model::User;
+use djauth_core::names::{UnixName, unix_name};
+use djauth_core::time::Time;
+use rusqlite::Connection;
 
 use super::Sql;
+use super::values::{Row, params};
 use crate::error::{Error, Result};
-use crate::model::User;
-use crate::rules::unix_name;
 
 /// `SELECT` of whole users, then `$rest`.
 macro_rules! select_users {
@@ -24,7 +27,7 @@ pub fn from_row(row: &Row) -> rusqlite::Result<User> {
     Ok(User {
         id: row.get(0)?,
         username: row.get(1)?,
-        password: row.get::<_, String>(2)?.into(),
+        password: row.get::<String>(2)?.into(),
         first_name: row.get(3)?,
         last_name: row.get(4)?,
         email: row.get(5)?,
@@ -57,7 +60,7 @@ pub fn by_id(db: &Connection, id: i64) -> Result<Option<User>> {
     db.one(select_users!("WHERE id = ?"), [id], from_row)
 }
 
-pub fn by_uid(db: &Connection, uid: u32) -> Result<Option<User>> {
+pub fn by_uid(db: &Connection, uid: Uid) -> Result<Option<User>> {
     db.one(select_users!("WHERE uid = ?"), [uid], from_row)
 }
 
@@ -120,7 +123,7 @@ fn write(db: &Connection, sql: &str, user: &User) -> Result<()> {
         user.last_login,
         user.date_joined,
         user.unix_name,
-        user.unix_name.as_deref().map(unix_name::key),
+        user.unix_name.as_ref().map(UnixName::key),
         user.unix_name_pinned,
         user.home,
         user.shell,
@@ -137,7 +140,7 @@ pub fn delete(db: &Connection, id: i64) -> Result<()> {
     db.run("DELETE FROM users WHERE id = ?", [id]).map(drop)
 }
 
-pub fn set_last_login(db: &Connection, id: i64, at: crate::time::Time) -> Result<()> {
+pub fn set_last_login(db: &Connection, id: i64, at: Time) -> Result<()> {
     db.run("UPDATE users SET last_login = ? WHERE id = ?", params![at, id]).map(drop)
 }
 

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use djauth_client::api::transfer::{
     Batch, BatchContentType, BatchGroup, BatchPermission, BatchUser,
 };
+use djauth_core::model::User;
 use rusqlite::Connection;
 
+use crate::clock;
 use crate::error::Result;
-use crate::model::User;
 use crate::store::users::{self, select_users};
 use crate::store::{Sql, Store, groups, permissions};
-use crate::time::Time;
 
 const USERS_PER_BATCH: u32 = 2000;
 
@@ -64,7 +64,7 @@ impl Export {
     /// Empty at the end.
     pub fn next_users(&mut self) -> Result<Vec<BatchUser>> {
         let sql = select_users!("WHERE id > ? AND site_key IS NULL ORDER BY id LIMIT ?");
-        let found = self.db.all(sql, (self.last_id, USERS_PER_BATCH), users::from_row)?;
+        let found = self.db.all(sql, [self.last_id, USERS_PER_BATCH.into()], users::from_row)?;
         found.into_iter().map(|user| self.user(user)).collect()
     }
 
@@ -72,7 +72,7 @@ impl Export {
         self.last_id = user.id;
         let algorithm = djauth_hashers::inspect(user.password.expose()).unwrap_or_default();
         let expiry = user
-            .has_expired(Time::now())
+            .has_expired(clock::now())
             .then_some("have expired here, which Django will not know");
         for warning in hash_warning(algorithm).into_iter().chain(expiry) {
             *self.warnings.entry(warning).or_default() += 1;
@@ -84,7 +84,7 @@ impl Export {
                 "crypt_bcrypt" => format!("bcrypt${}", user.password.expose()).into(),
                 _ => user.password,
             },
-            username: user.username,
+            username: user.username.into(),
             email: user.email,
             first_name: user.first_name,
             last_name: user.last_name,

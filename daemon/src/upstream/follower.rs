@@ -4,76 +4,81 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use djauth_core::local::LocalAccounts;
+use djauth_core::time::Time;
 use tokio::runtime::Handle;
 
+use super::Upstream;
 use super::apply::{self, Obstacle};
-use super::source::{Mark, Replay, Source};
+use super::source::{Depth, Poll, Source, Update};
 use super::state::{self, State};
 use super::view::View;
+use crate::clock;
 use crate::config::Config;
-use crate::daemon::Daemon;
 use crate::error::{Error, Result};
-use crate::local::LocalAccounts;
-use crate::time::Time;
 
 /// How often the site is read although it reports no change, and with nothing remembered.
-const THOROUGH: Duration = Duration::from_secs(60);
+const FULL_READ_INTERVAL: Duration = Duration::from_secs(60);
 /// After errors the pause doubles up to this many poll intervals.
-const LONGEST_BACKOFF: u32 = 10;
-const RELOAD_CHECK: Duration = Duration::from_millis(500);
+const MAX_BACKOFF: u32 = 10;
+const RELOAD_CHECK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Returns when `config` is no longer the daemon's.
-pub fn follow(daemon: &Daemon, config: &Arc<Config>, runtime: Handle) {
+pub fn follow(
+    upstream: &Upstream,
+    config: &Arc<Config>,
+    source: Box<dyn Source + '_>,
+    runtime: Handle,
+) {
     let mut follower = Follower {
-        daemon,
+        upstream,
         config,
         runtime,
-        source: None,
-        replay: Replay::default(),
+        source,
         applied: None,
-        thorough_at: Instant::now(),
+        full_read_at: Instant::now(),
         hasher: RandomState::new(),
         // The last run may have ended between dropping a hash and scrubbing it.
         must_scrub: true,
     };
     let mut intervals = 1;
-    while Arc::ptr_eq(config, &daemon.config()) {
+    while Arc::ptr_eq(config, &upstream.store.host.config()) {
         let started = Instant::now();
-        daemon.upstream.0.lock().polling_since = Some(started);
+        upstream.note_polling(Some(started));
         intervals = match follower.poll() {
-            Ok(Poll::Useful) => 1,
+            Ok(Outcome::Useful) => 1,
             // Without the app's feed every poll of a busy site is a read. This halves their cost.
-            Ok(Poll::ReadInVain) => 2,
+            Ok(Outcome::ReadUnchanged) => 2,
             Err(error) => {
-                daemon.upstream.note_error(&config.upstream, &error.to_string(), &daemon.signals);
-                (intervals * 2).min(LONGEST_BACKOFF)
+                upstream.note_error(&error.to_string());
+                (intervals * 2).min(MAX_BACKOFF)
             }
         };
         follower.scrub();
-        daemon.upstream.0.lock().polling_since = None;
+        upstream.note_polling(None);
         // However slow a read is, the database gets a rest after it.
         let interval = config.upstream.poll_interval() * intervals;
         let next = (started + interval).max(Instant::now() + interval / 2);
-        while Instant::now() < next && Arc::ptr_eq(config, &daemon.config()) {
-            std::thread::sleep(next.saturating_duration_since(Instant::now()).min(RELOAD_CHECK));
+        while Instant::now() < next && Arc::ptr_eq(config, &upstream.store.host.config()) {
+            std::thread::sleep(
+                next.saturating_duration_since(Instant::now()).min(RELOAD_CHECK_INTERVAL),
+            );
         }
     }
 }
 
-enum Poll {
+enum Outcome {
     Useful,
-    ReadInVain,
+    ReadUnchanged,
 }
 
 struct Follower<'a> {
-    daemon: &'a Daemon,
+    upstream: &'a Upstream,
     config: &'a Arc<Config>,
     runtime: Handle,
-    /// The connection, and how the site stood before it was last read.
-    source: Option<(Source<'a>, Option<Mark>)>,
-    replay: Replay,
+    source: Box<dyn Source + 'a>,
     applied: Option<Applied>,
-    thorough_at: Instant,
+    full_read_at: Instant,
     hasher: RandomState,
     must_scrub: bool,
 }
@@ -87,56 +92,53 @@ struct Applied {
 }
 
 impl Follower<'_> {
-    fn poll(&mut self) -> Result<Poll> {
-        let started = Time::now();
-        let state = self.daemon.store.read(state::load)?;
+    fn poll(&mut self) -> Result<Outcome> {
+        let started = clock::now();
+        let store = &self.upstream.store;
+        let state = store.read(state::load)?;
         self.notice_changes_here(state.as_ref())?;
-        let url = self.config.upstream.url()?.map(|url| url.to_string()).unwrap_or_default();
-        self.replay.floor =
-            state.as_ref().filter(|state| state.url == url).and_then(|s| s.log_position);
-
-        // Taken out, so that any error drops the connection.
-        let (mut source, last_mark) = match self.source.take() {
-            Some(connected) => connected,
-            None => (Source::open(self.config, &mut self.replay)?, None),
+        let url = self.source.url().to_owned();
+        let is_full_read = self.full_read_at.elapsed() >= FULL_READ_INTERVAL;
+        let poll = Poll {
+            position: state.as_ref().filter(|it| it.url == url).and_then(|it| it.log_position),
+            depth: match &self.applied {
+                _ if is_full_read => Depth::Afresh,
+                None => Depth::Always,
+                Some(_) => Depth::IfChanged,
+            },
+            followed_keys: &|| store.read(apply::followed_keys),
         };
-        let mark = source.mark(&mut self.replay)?;
-        let thorough = self.thorough_at.elapsed() >= THOROUGH;
-        let mut outcome = Poll::Useful;
-        if thorough || mark.is_none() || mark != last_mark || self.applied.is_none() {
-            if thorough {
-                source.forget();
-                self.thorough_at = Instant::now();
+        let mut outcome = Outcome::Useful;
+        if let Some(Update { view, position, delay }) = self.source.poll(poll)? {
+            if is_full_read {
+                self.full_read_at = Instant::now();
             }
-            let followed = self.daemon.store.read(apply::followed_keys)?;
-            let (view, standing) = source.read(&followed, &mut self.replay)?;
             // A replica that has stopped says nothing of the site as it is now.
-            let synced_at = match &standing.delay {
+            let synced_at = match &delay {
                 None => started,
-                Some(why) => (self.daemon.upstream.0.lock().last_sync)
-                    .ok_or_else(|| Error::Unavailable(why.clone()))?,
+                Some(why) => {
+                    store.host.get().last_sync().ok_or_else(|| Error::Unavailable(why.clone()))?
+                }
             };
             let new = State {
                 changed_at: started,
                 synced_at,
-                landmarks: view.landmarks.clone(),
+                fingerprint: view.fingerprint.clone(),
                 url: url.clone(),
-                log_position: standing.position,
+                log_position: position,
             };
             let before = self.digest();
-            if !self.store(&view, state, new, thorough)? {
-                self.source = Some((source, None));
+            if !self.store(&view, state, new, is_full_read)? {
                 return Ok(outcome);
             }
-            if let Some(why) = standing.delay {
+            if let Some(why) = delay {
                 return Err(Error::Unavailable(why));
             }
             if self.digest() == before {
-                outcome = Poll::ReadInVain;
+                outcome = Outcome::ReadUnchanged;
             }
         }
-        self.source = Some((source, mark));
-        self.daemon.upstream.note_sync(url, started, &self.daemon.signals);
+        self.upstream.note_sync(url, started);
         Ok(outcome)
     }
 
@@ -148,10 +150,10 @@ impl Follower<'_> {
     fn notice_changes_here(&mut self, state: Option<&State>) -> Result<()> {
         let Some(applied) = &self.applied else { return Ok(()) };
         if state.map(|state| state.changed_at) != Some(applied.changed_at) {
-            self.daemon.upstream.0.lock().last_sync = state.map(|state| state.synced_at);
+            self.upstream.store.host.set_last_sync(state.map(|state| state.synced_at));
             self.applied = None;
-        } else if !Arc::ptr_eq(&applied.local, &self.daemon.host().local)
-            || self.daemon.store.read(|db| Obstacle::any_is_gone(db, &applied.obstacles))?
+        } else if !Arc::ptr_eq(&applied.local, &self.upstream.store.host.get().local)
+            || self.upstream.store.read(|db| Obstacle::any_is_gone(db, &applied.obstacles))?
         {
             self.applied = None;
         }
@@ -164,9 +166,9 @@ impl Follower<'_> {
         view: &View,
         old: Option<State>,
         new: State,
-        thorough: bool,
+        is_full_read: bool,
     ) -> Result<bool> {
-        let Self { daemon, config, .. } = *self;
+        let Self { upstream, config, .. } = *self;
         let digest = self.hasher.hash_one(view);
         let changed_at = old.as_ref().map(|state| state.changed_at);
         let is_undisturbed = |db: &rusqlite::Connection| -> Result<bool> {
@@ -178,30 +180,31 @@ impl Follower<'_> {
                 let new = State { changed_at: applied.changed_at, ..new };
                 let save =
                     |db: &_| if is_undisturbed(db)? { state::save(db, &new) } else { Ok(()) };
-                if thorough {
-                    // The store reports its own trouble, and the copy is current all the same.
-                    let _ = daemon.store.write_aside(save).await;
+                if is_full_read {
+                    // The store reports its own errors, and the copy is current all the same.
+                    let _ = upstream.store.write_without_snapshot(save).await;
                 }
                 Ok(true)
             });
         }
         self.applied = None;
-        let written = self.runtime.block_on(daemon.write(|tx| {
+        let written = self.runtime.block_on(upstream.store.write(|tx| {
             if !Arc::ptr_eq(&tx.host.config, config) || !is_undisturbed(tx)? {
                 return Ok(None);
             }
-            let report = apply::apply(tx, view, &old.map(|old| old.landmarks).unwrap_or_default())?;
+            let report =
+                apply::apply(tx, view, &old.map(|old| old.fingerprint).unwrap_or_default())?;
             state::save(tx, &new)?;
-            daemon.upstream.note_warnings(&report.warnings());
+            upstream.note_warnings(&report.warnings());
             Ok(Some((report, tx.host.local.clone())))
         }))?;
         let Some((report, local)) = written else { return Ok(false) };
-        report.announce(&daemon.signals);
+        report.announce(&upstream.signals);
         for (old, new) in &report.renames {
-            daemon.move_failures(old, new);
+            upstream.lockouts.move_failures(old, new);
         }
         for username in &report.new_passwords {
-            daemon.clear_password_failures(username);
+            upstream.lockouts.clear_password_failures(&config.lockout, username);
         }
         self.must_scrub |= report.dropped_a_hash;
         let obstacles = report.obstacles;
@@ -210,6 +213,6 @@ impl Follower<'_> {
     }
 
     fn scrub(&mut self) {
-        self.must_scrub = self.must_scrub && !self.daemon.store.empty_log().unwrap_or(false);
+        self.must_scrub = self.must_scrub && !self.upstream.store.truncate_wal().unwrap_or(false);
     }
 }

@@ -1,10 +1,10 @@
 //! Whether a database is the site that the host has followed, and a user the person it knew.
 
+use djauth_core::model::User;
 use djauth_site::Key;
 use sha2::{Digest, Sha256};
 
-use super::view::{JoinedAt, Landmarks, View};
-use crate::model::User;
+use super::view::{JoinedAt, SiteFingerprint, View};
 
 /// The person whom a uid was given to.
 #[derive(PartialEq)]
@@ -43,7 +43,7 @@ impl Followed {
             || match (seconds(joined_at), seconds(self.joined_at)) {
                 (Some(now), Some(before)) => now == before,
                 // Of someone without access no name is read. They are checked when they return.
-                _ => view.users.get(&self.key).is_none_or(|now| now.username == self.user.username),
+                _ => view.users.get(&self.key).is_none_or(|now| self.user.username == now.username),
             }
     }
 }
@@ -60,7 +60,7 @@ impl Person {
 }
 
 /// Stands for one of the site's users, and says nothing about them.
-pub fn witness(key: &Key, joined_at: JoinedAt) -> String {
+pub fn user_digest(key: &Key, joined_at: JoinedAt) -> String {
     short_digest(&format!("{key} {}", seconds(joined_at).unwrap_or(0)))
 }
 
@@ -71,24 +71,24 @@ fn short_digest(text: &str) -> String {
 /// Refuses a view that would replace the host's users with those of another site, or with nobody.
 /// `accepted` is the config's `accept_site`. True if the host goes on with another site.
 pub fn check_site(
-    known: &Landmarks,
+    known: &SiteFingerprint,
     followed: &[Followed],
     view: &View,
     accepted: &str,
 ) -> Result<bool, String> {
-    let found = &view.landmarks;
+    let found = &view.fingerprint;
     let with_access = || followed.iter().filter(|followed| followed.user.is_active);
     // A site that was dumped and loaded elsewhere has new migrations, but the old hashes.
     let has_moved =
         || with_access().filter(|f| f.has_same_hash(view)).count() * 2 > with_access().count();
-    let is_refounded = known.founded_at.zip(found.founded_at).is_some_and(|(was, is)| was != is);
+    let is_new_database = known.created_at.zip(found.created_at).is_some_and(|(was, is)| was != is);
     let why = if followed.is_empty() {
-        return Ok(is_refounded);
-    } else if found.witnesses.is_empty() {
+        return Ok(is_new_database);
+    } else if found.first_users.is_empty() {
         "it has no users"
-    } else if is_refounded && !has_moved() {
+    } else if is_new_database && !has_moved() {
         "it was set up at another time, and has other accounts"
-    } else if !found.witnesses.iter().any(|witness| known.witnesses.contains(witness))
+    } else if !found.first_users.iter().any(|digest| known.first_users.contains(digest))
         && !followed.iter().any(|followed| followed.is_on(view))
     {
         "it has none of the users that this host knows"
@@ -96,8 +96,8 @@ pub fn check_site(
         return Ok(false);
     };
     // The same on every host, and of no use for whichever database comes by mistake next.
-    let first = found.witnesses.first().map_or("", String::as_str);
-    let token = short_digest(&format!("{} {first}", found.founded_at.unwrap_or(0)));
+    let first = found.first_users.first().map_or("", String::as_str);
+    let token = short_digest(&format!("{} {first}", found.created_at.unwrap_or(0)));
     if accepted == token {
         return Ok(true);
     }
@@ -110,6 +110,8 @@ pub fn check_site(
 
 #[cfg(test)]
 mod tests {
+    use djauth_core::names::Username;
+
     use super::super::view::SiteUser;
     use super::*;
 
@@ -141,7 +143,7 @@ mod tests {
             ("eve", "md5$salt$new", false),
         ] {
             let (mut followed, mut view) = ada(0, hash);
-            (followed.joined_at, followed.user.username) = (None, "ada".into());
+            (followed.joined_at, followed.user.username) = (None, Username::from_site("ada"));
             let user = view.users.get_mut(&Key::Int(1)).unwrap();
             (user.joined_at, user.username) = (None, name.into());
             assert_eq!(followed.is_on(&view), same, "{name} {hash}");
@@ -150,13 +152,13 @@ mod tests {
 
     #[test]
     fn deleting_a_hosts_only_user_is_no_change_of_site() {
-        let landmarks = |witnesses: [&str; 2]| Landmarks {
-            founded_at: None,
-            witnesses: witnesses.map(String::from).into(),
+        let fingerprint = |first_users: [&str; 2]| SiteFingerprint {
+            created_at: None,
+            first_users: first_users.map(String::from).into(),
         };
         let check = |found| {
-            let view = View { landmarks: landmarks(found), ..View::default() };
-            check_site(&landmarks(["ada", "customer"]), &[ada(0, "").0], &view, "")
+            let view = View { fingerprint: fingerprint(found), ..View::default() };
+            check_site(&fingerprint(["ada", "customer"]), &[ada(0, "").0], &view, "")
         };
         assert!(check(["customer", "new"]).is_ok());
         assert!(check(["stranger", "new"]).unwrap_err().contains("none of the users"));

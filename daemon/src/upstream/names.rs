@@ -7,10 +7,10 @@
 use std::collections::{HashMap, HashSet};
 use std::fmt;
 
+use djauth_core::names::{UnixName, unix_name};
 use djauth_site::Key;
 
 use super::view::{SiteGroup, SiteUser, View};
-use crate::rules::unix_name;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Claimant<'a> {
@@ -42,11 +42,11 @@ impl Holder {
     }
 }
 
-pub fn user_wish(user: &SiteUser) -> &str {
+pub fn wanted_user_name(user: &SiteUser) -> &str {
     if user.chosen_name.is_empty() { &user.username } else { &user.chosen_name }
 }
 
-pub fn group_wish(group: &SiteGroup) -> String {
+pub fn wanted_group_name(group: &SiteGroup) -> String {
     match (group.chosen_name.as_str(), group.first_name.as_str()) {
         ("", "") => unix_name::derive_for_group(&group.name),
         ("", first) => unix_name::derive_for_group(first),
@@ -64,7 +64,7 @@ impl<'a> Names<'a> {
         let with_members: HashSet<_> = view.users.values().flat_map(|user| &user.groups).collect();
         let groups = || view.groups.iter().map(|(id, group)| (group, Claimant::Group(*id)));
         let chosen_groups = groups().filter(|(group, _)| !group.chosen_name.is_empty());
-        let group_claim = |(group, claimant)| (unix_name::key(&group_wish(group)), claimant);
+        let group_claim = |(group, claimant)| (unix_name::key(&wanted_group_name(group)), claimant);
         let chosen_users =
             view.chosen_names.iter().map(|(key, name)| (unix_name::key(name), Claimant::User(key)));
         let claims: Vec<_> = (chosen_groups.map(group_claim))
@@ -72,23 +72,23 @@ impl<'a> Names<'a> {
             .chain(groups().map(group_claim))
             .collect();
 
-        let has_way_in = |claimant: Claimant| match claimant {
+        let has_access = |claimant: Claimant| match claimant {
             Claimant::User(key) => view.users.contains_key(key),
             Claimant::Group(id) => with_members.contains(&id),
         };
         let users = view.users.iter();
         let user_claims =
-            users.map(|(key, user)| (unix_name::key(user_wish(user)), Claimant::User(key)));
+            users.map(|(key, user)| (unix_name::key(wanted_user_name(user)), Claimant::User(key)));
         let defended: HashMap<String, Claimant> = (user_claims.chain(groups().map(group_claim)))
             .filter(|(name, claimant)| {
-                has_way_in(*claimant) && held.get(name).is_some_and(|holder| holder.is(*claimant))
+                has_access(*claimant) && held.get(name).is_some_and(|holder| holder.is(*claimant))
             })
             .collect();
 
         let mut owners = HashMap::new();
         let mut kept = Vec::new();
         for (name, claimant) in claims {
-            match defended.get(&name).filter(|_| !has_way_in(claimant)) {
+            match defended.get(&name).filter(|_| !has_access(claimant)) {
                 Some(&holder) => kept.push((name, holder)),
                 None => _ = owners.entry(name).or_insert(claimant),
             }
@@ -110,12 +110,13 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// Why `claimant` cannot have `name` on any host.
-    pub fn obstacle(&self, name: &str, claimant: Claimant) -> Option<String> {
-        unix_name::flaw(name).map(String::from).or_else(|| {
-            let owner = self.0.get(&unix_name::key(name))?;
-            (*owner != claimant).then(|| format!("belongs to {owner}"))
-        })
+    /// The name, or why `claimant` cannot have it on any host.
+    pub fn claim(&self, name: &str, claimant: Claimant) -> Result<UnixName, String> {
+        let name = UnixName::parse(name)?;
+        match self.0.get(&name.key()) {
+            Some(owner) if *owner != claimant => Err(format!("belongs to {owner}")),
+            _ => Ok(name),
+        }
     }
 }
 
@@ -156,7 +157,7 @@ mod tests {
         view.groups.insert(7, SiteGroup { name: "Ops!".into(), ..SiteGroup::default() });
         view.chosen_names.push((Key::Int(2), "ops".into()));
         assert_eq!(owner_of_ops(&view, &held), "the site's user 5");
-        assert!(Names::settle(&view, &held).obstacle("ops", Claimant::Group(7)).is_some());
+        assert!(Names::settle(&view, &held).claim("ops", Claimant::Group(7)).is_err());
     }
 
     #[test]
@@ -164,6 +165,6 @@ mod tests {
         let key = Key::Int(1);
         let view = View { chosen_names: vec![(key.clone(), "wheel".into())], ..View::default() };
         let names = Names::settle(&view, &HashMap::new());
-        assert!(names.obstacle("wheel", Claimant::User(&key)).is_some());
+        assert!(names.claim("wheel", Claimant::User(&key)).is_err());
     }
 }

@@ -1,16 +1,16 @@
 //! Writes a followed user's new password through to the site.
 
+use djauth_core::model::User;
 use djauth_hashers::Hasher;
 use djauth_site::db::{Access, Value};
 use djauth_site::{Error as SiteError, Key};
 
-use super::source::Layout;
-use super::{UpstreamConfig, state};
-use crate::daemon::Daemon;
+use super::database::Layout;
+use super::state;
+use crate::config::UpstreamConfig;
 use crate::error::{Error, Result};
 use crate::log;
-use crate::model::User;
-use crate::store::Sql;
+use crate::store::{Sql, Store, params};
 
 /// The hasher for a followed user's new password: that of their old one, since the site may read
 /// no other. An error says why this host cannot change the password, for the person at the prompt.
@@ -39,8 +39,8 @@ pub fn hasher_for(config: &UpstreamConfig, user: &User) -> Result<Hasher> {
 
 /// Replaces the user's hash on the site, and then here. Without `new_hash` it only says whether
 /// this host can do that. An error's text is for the person at the prompt.
-pub async fn change_password(daemon: &Daemon, user: &User, new_hash: Option<&str>) -> Result<()> {
-    let config = daemon.config();
+pub async fn change_password(store: &Store, user: &User, new_hash: Option<&str>) -> Result<()> {
+    let config = store.host.config();
     hasher_for(&config.upstream, user)?;
     let Some(new_hash) = new_hash else { return Ok(()) };
 
@@ -73,9 +73,9 @@ pub async fn change_password(daemon: &Daemon, user: &User, new_hash: Option<&str
             );
         }
     }
-    let stored = daemon.store.write_aside(|db| {
+    let stored = store.write_without_snapshot(|db| {
         let sql = "UPDATE users SET password = ? WHERE id = ? AND password = ?";
-        db.run(sql, rusqlite::params![new_hash, user.id, user.password.expose()])?;
+        db.run(sql, params![new_hash, user.id, user.password.expose()])?;
         state::touch(db)
     });
     // The site has the password, so the change holds; the next sync that works brings it here.

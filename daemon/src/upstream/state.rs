@@ -1,16 +1,16 @@
 //! The one row of the `upstream` table.
 
-use rusqlite::{Connection, params};
+use djauth_core::time::Time;
+use rusqlite::Connection;
 
-use super::view::Landmarks;
+use super::view::SiteFingerprint;
 use crate::error::Result;
-use crate::store::Sql;
-use crate::time::Time;
+use crate::store::{Sql, params};
 
 pub struct State {
     pub changed_at: Time,
     pub synced_at: Time,
-    pub landmarks: Landmarks,
+    pub fingerprint: SiteFingerprint,
     pub url: String,
     pub log_position: Option<i64>,
 }
@@ -19,11 +19,11 @@ pub fn load(db: &Connection) -> Result<Option<State>> {
     let sql =
         "SELECT changed_at, synced_at, founded_at, witnesses, url, log_position FROM upstream";
     db.one(sql, [], |row| {
-        let witnesses = row.get::<_, String>(3)?.split_whitespace().map(String::from).collect();
+        let first_users = row.get::<String>(3)?.split_whitespace().map(String::from).collect();
         Ok(State {
             changed_at: row.get(0)?,
             synced_at: row.get(1)?,
-            landmarks: Landmarks { founded_at: row.get(2)?, witnesses },
+            fingerprint: SiteFingerprint { created_at: row.get(2)?, first_users },
             url: row.get(4)?,
             log_position: row.get(5)?,
         })
@@ -31,12 +31,12 @@ pub fn load(db: &Connection) -> Result<Option<State>> {
 }
 
 pub fn save(db: &Connection, state: &State) -> Result<()> {
-    let State { changed_at, synced_at, landmarks, url, log_position } = state;
-    let witnesses = landmarks.witnesses.join(" ");
+    let State { changed_at, synced_at, fingerprint, url, log_position } = state;
+    let first_users = fingerprint.first_users.join(" ");
     db.run(
         "REPLACE INTO upstream (id, changed_at, synced_at, founded_at, witnesses, url, log_position)
          VALUES (1, ?, ?, ?, ?, ?, ?)",
-        params![changed_at, synced_at, landmarks.founded_at, witnesses, url, log_position],
+        params![changed_at, synced_at, fingerprint.created_at, first_users, url, log_position],
     )
     .map(drop)
 }

@@ -16,7 +16,7 @@ pub struct View {
     pub former_users: BTreeMap<Key, JoinedAt>,
     /// Every Unix name that was chosen for a user in the companion app, oldest first.
     pub chosen_names: Vec<(Key, String)>,
-    pub landmarks: Landmarks,
+    pub fingerprint: SiteFingerprint,
     pub warnings: Vec<String>,
 }
 
@@ -76,9 +76,9 @@ pub struct SiteUser {
 
 /// What tells one site from another.
 #[derive(Clone, Default, Hash)]
-pub struct Landmarks {
+pub struct SiteFingerprint {
     /// The time of the first migration, if the role may read it.
-    pub founded_at: Option<i64>,
+    pub created_at: Option<i64>,
     /// A digest for each of the site's first users.
-    pub witnesses: Vec<String>,
+    pub first_users: Vec<String>,
 }

@@ -1,16 +1,15 @@
 //! `argon2$argon2id$v=19$m=102400,t=2,p=8$SALT$HASH`
 
 use argon2::{Algorithm, Block, Params, Version};
-use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use super::{
-    Hasher, SALT_LENGTH, Stored,
-    cost::{Cost, MAX_ARGON2_BYTES, product},
-    fields, number,
-};
-use crate::{Error, system::memory::Scratch};
+use super::cost::{Cost, MAX_ARGON2_BYTES, product};
+use super::{Hasher, SALT_LENGTH, Stored, fields, number};
+use crate::Error;
+use crate::system::memory::Scratch;
 
 pub const LANES: u64 = 8;
 /// Lanes meet four times a pass, so very many of them cost more than their memory suggests.

@@ -2,7 +2,8 @@
 
 use std::sync::LazyLock;
 
-use crate::{Error, system::memory};
+use crate::Error;
+use crate::system::memory;
 
 const MIB: u64 = 1 << 20;
 

@@ -2,20 +2,18 @@
 //!
 //! libcrypt computes them. They are parsed here because it would accept any cost.
 
-use base64::{
-    Engine, alphabet,
-    engine::{GeneralPurpose, general_purpose::NO_PAD},
-};
+use base64::engine::GeneralPurpose;
+use base64::engine::general_purpose::NO_PAD;
+use base64::{Engine, alphabet};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use super::{
-    Hasher, Stored,
-    cost::{Cost, MAX_BCRYPT_ROUNDS, MAX_SCRYPT_BYTES, MAX_SHA_CRYPT_ROUNDS, product},
-    fields, number,
-};
-use crate::{Error, random, system::libcrypt::crypt, token::hex};
+use super::cost::{Cost, MAX_BCRYPT_ROUNDS, MAX_SCRYPT_BYTES, MAX_SHA_CRYPT_ROUNDS, product};
+use super::{Hasher, Stored, fields, number};
+use crate::system::libcrypt::crypt;
+use crate::token::hex;
+use crate::{Error, random};
 
 const BCRYPT_COST: &str = "12";
 const BCRYPT_BASE64: GeneralPurpose = GeneralPurpose::new(&alphabet::BCRYPT, NO_PAD);

@@ -4,8 +4,10 @@ use md5::Md5;
 use sha1::{Digest, Sha1};
 use subtle::ConstantTimeEq;
 
-use super::{Stored, cost::Cost};
-use crate::{Error, token::hex};
+use super::Stored;
+use super::cost::Cost;
+use crate::Error;
+use crate::token::hex;
 
 pub struct SingleDigest<'a> {
     salt: &'a str,

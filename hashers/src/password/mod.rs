@@ -9,10 +9,14 @@ mod scrypt;
 
 use serde::Deserialize;
 
-use self::{
-    argon2::Argon2, cost::Cost, crypt::Crypt, digest::SingleDigest, pbkdf2::Pbkdf2, scrypt::Scrypt,
-};
-use crate::{Error, random, system::threads};
+use self::argon2::Argon2;
+use self::cost::Cost;
+use self::crypt::Crypt;
+use self::digest::SingleDigest;
+use self::pbkdf2::Pbkdf2;
+use self::scrypt::Scrypt;
+use crate::system::threads;
+use crate::{Error, random};
 
 const UNUSABLE_PREFIX: char = '!';
 /// 128 bits in letters and digits. Django replaces a hash whose salt is shorter.

@@ -1,16 +1,14 @@
 //! `pbkdf2_sha256$ITERATIONS$SALT$HASH`, and the same with SHA-1.
 
-use base64::{Engine, engine::general_purpose::STANDARD};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use pbkdf2::pbkdf2_hmac_array;
 use sha1::Sha1;
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
-use super::{
-    Hasher, SALT_LENGTH, Stored,
-    cost::{Cost, MAX_PBKDF2_ITERATIONS},
-    fields, number,
-};
+use super::cost::{Cost, MAX_PBKDF2_ITERATIONS};
+use super::{Hasher, SALT_LENGTH, Stored, fields, number};
 use crate::Error;
 
 const ITERATIONS: u32 = 1_000_000;

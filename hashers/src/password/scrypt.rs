@@ -3,21 +3,19 @@
 //! The mixing of RFC 7914 is written out here because the `scrypt` crate frees its memory unwiped,
 //! and that memory lets a password be guessed at almost no cost.
 
-use base64::{Engine, engine::general_purpose::STANDARD};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use pbkdf2::{pbkdf2_hmac, pbkdf2_hmac_array};
-use salsa20::{
-    SalsaCore,
-    cipher::{StreamCipherCore, consts::U4},
-};
+use salsa20::SalsaCore;
+use salsa20::cipher::StreamCipherCore;
+use salsa20::cipher::consts::U4;
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
-use super::{
-    Hasher, Stored,
-    cost::{Cost, MAX_SCRYPT_BYTES, product},
-    fields, number,
-};
-use crate::{Error, system::memory::Scratch};
+use super::cost::{Cost, MAX_SCRYPT_BYTES, product};
+use super::{Hasher, Stored, fields, number};
+use crate::Error;
+use crate::system::memory::Scratch;
 
 const CURRENT: Settings = Settings { n: 1 << 14, r: 8, p: 5 };
 /// PBKDF2 makes and reads every lane, which takes about as long as this many steps of mixing.

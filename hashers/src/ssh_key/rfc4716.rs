@@ -1,6 +1,7 @@
 //! The public key file of RFC 4716, which PuTTYgen saves and `ssh-keygen -e` prints.
 
-use base64::{Engine, engine::general_purpose::STANDARD};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 
 use super::{DAMAGED, Fields};
 use crate::Error;

@@ -3,7 +3,8 @@
 //! It is mapped rather than allocated: huge pages halve the time of a hash, and `munmap` gives
 //! every page back, where `free` might keep them.
 
-use std::{ffi::c_void, ptr, slice};
+use std::ffi::c_void;
+use std::{ptr, slice};
 
 use argon2::Block;
 use rayon::prelude::*;

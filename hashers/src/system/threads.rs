@@ -3,7 +3,9 @@
 //! They yield to the threads that serve sockets, and leave nothing behind: no idle pool, and no
 //! copy of a password on a stack that other work will reuse.
 
-use std::{num::NonZero, sync::LazyLock, thread};
+use std::num::NonZero;
+use std::sync::LazyLock;
+use std::thread;
 
 use super::memory::wipe;
 use crate::Error;

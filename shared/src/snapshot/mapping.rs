@@ -3,13 +3,12 @@
 
 use std::ffi::CStr;
 use std::fs::File;
-use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
-use std::ptr;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::{io, ptr};
 
 use super::header::{PREFIX_LEN, Prefix, corrupt};
 

@@ -22,8 +22,5 @@ pub use publish::Prepared;
 pub use reader::{Position, Snapshot};
 pub use record::{Account, Group, User};
 
-/// The group of those who hold the sudo permission.
-pub const SUDO_GID: u32 = 1_999_999_999;
-
 #[cfg(test)]
 mod tests;

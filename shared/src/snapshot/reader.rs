@@ -9,8 +9,9 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-use super::header::{CHECKSUM_AT, Header, MARK_AT, PREFIX_LEN, Prefix};
-use super::header::{check_prefix, corrupt, prefix_for};
+use super::header::{
+    CHECKSUM_AT, Header, MARK_AT, PREFIX_LEN, Prefix, check_prefix, corrupt, prefix_for,
+};
 use super::index::{Key, find};
 use super::mapping::{Mapping, prefetch};
 use super::record::{Account, Group, GroupRecord, User, UserRecord};

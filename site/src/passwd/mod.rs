@@ -5,13 +5,13 @@ mod entry;
 use std::collections::{HashMap, HashSet};
 use std::io::BufRead;
 
+use entry::{Account, Entry, GroupEntry, Shadow};
 use jiff::Timestamp;
 use zeroize::Zeroizing;
 
 use crate::error::shown;
 use crate::limits::{Budget, Metered};
 use crate::{Catalog, ContentType, Error, Group, Permission, UnixAccount, User, Users};
-use entry::{Account, Entry, GroupEntry, Shadow};
 
 /// The reference of `djauth.login`, the only permission that these files can express.
 const LOGIN: u32 = 0;

@@ -15,6 +15,7 @@ mod sudoers;
 mod upstream;
 
 use djauth_client::api::operations::Severity;
+use finding::Finding;
 use serde::Serialize;
 
 use crate::context::Context;
@@ -22,7 +23,6 @@ use crate::failure::{Failure, Kind, Outcome};
 use crate::host::{system, users};
 use crate::output::{counted, line};
 use crate::table::Checklist;
-use finding::Finding;
 
 #[derive(Serialize)]
 struct Report {

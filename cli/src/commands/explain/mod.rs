@@ -9,6 +9,7 @@ mod sudo;
 
 use djauth_client::api::operations::{Access, Explain};
 use djauth_shared::pam::is_sudo;
+use report::Report;
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
@@ -16,7 +17,6 @@ use crate::host::account::{self, Account};
 use crate::host::words::quote;
 use crate::host::{Obstacle, pam, users};
 use crate::output::note;
-use report::Report;
 
 #[derive(clap::Args)]
 pub struct Args {

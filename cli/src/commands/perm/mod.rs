@@ -9,7 +9,6 @@ use djauth_client::api::permissions::{
     ContentTypes, CreatePermission, DeletePermission, ListContentTypes, ListPermissions,
     PermissionDetails, Permissions, ShowPermission, UpdatePermission,
 };
-
 pub use grants::describe_grant;
 pub use questions::ask_about;
 

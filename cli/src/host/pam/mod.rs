@@ -9,11 +9,11 @@ pub mod stack;
 use std::path::Path;
 
 use djauth_shared::pam::is_sudo;
+use stack::{Module, Stack};
 
 use super::Obstacle;
 use super::system::{library, read};
 use super::words::quote;
-use stack::{Module, Stack};
 
 pub const DIRECTORIES: [&str; 2] = ["/etc/pam.d", "/usr/lib/pam.d"];
 pub const OURS: &str = "pam_djauth.so";

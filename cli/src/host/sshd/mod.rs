@@ -11,12 +11,13 @@ mod settings;
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use super::account::Account;
-use super::system::ask;
-use super::{pattern, words};
 use config::Config;
 pub use listener::Listener;
 pub use settings::Settings;
+
+use super::account::Account;
+use super::system::ask;
+use super::{pattern, words};
 
 /// Where a connection comes from.
 pub struct Origin {

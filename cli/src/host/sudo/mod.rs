@@ -7,9 +7,10 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+pub use listing::{Entry, Listing};
+
 use super::account::Account;
 use super::system::program;
-pub use listing::{Entry, Listing};
 
 pub const SUDOERS: &str = "/etc/sudoers";
 

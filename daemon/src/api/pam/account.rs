@@ -1,45 +1,20 @@
 //! PAM account: gathers the facts for [`access::decide`].
 
+use djauth_core::access;
+use djauth_core::authentication::Refusal;
+use djauth_core::backends::remote;
+use djauth_core::bindings::Kind;
+use djauth_core::ids::{Gid, Uid};
+use djauth_core::step::{self, Rule};
 use djauth_shared::pam::{CheckAccount, Outcome, Verdict, is_sudo};
-use rusqlite::Connection;
 
-use super::{Target, is_listed, refused, silently, unknown, untrusted, verdict};
+use super::target::{Target, is_listed};
+use super::verdicts::{deny, refused, silently, unknown, untrusted, verdict};
 use crate::api::Call;
-use crate::daemon::Daemon;
+use crate::api::account_check::facts;
 use crate::error::Result;
-use crate::login::{Attempt, Refusal};
-use crate::model::User;
-use crate::rules::access;
-use crate::rules::backends::remote;
-use crate::rules::bindings::Kind;
-use crate::store::{Host, bindings, credentials, naming, subjects};
-use crate::time::Time;
-
-/// The facts that do not depend on the calling process.
-pub fn facts<'a>(
-    daemon: &Daemon,
-    db: &Connection,
-    host: &Host,
-    user: &User,
-    service: &'a str,
-) -> Result<access::Attempt<'a>> {
-    Ok(access::Attempt {
-        service,
-        now: Time::now(),
-        too_stale: daemon.is_stale(host, user),
-        has_totp: credentials::has_totp(db, user.id)?,
-        ..access::Attempt::default()
-    })
-}
-
-/// Reports a refusal. By now the user has proved who they are, so they may learn why.
-pub(super) fn deny(attempt: &Attempt, rule: &str, detail: &str, outcome: Outcome) -> Verdict {
-    attempt
-        .daemon
-        .signals
-        .send(attempt.signal("user_access_denied").with("reason", rule).with("detail", detail));
-    verdict(outcome, &[format!("djauth: {} {detail}.", attempt.name)])
-}
+use crate::signals::SignalName;
+use crate::store::{bindings, naming, subjects};
 
 pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
     let mut target = Target::find(call, &given.user, given.origin)?;
@@ -51,28 +26,30 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
         return Err(untrusted("pam"));
     }
     let Target { user, attempt, .. } = target;
-    let Some(user) = user.filter(|user| given.cached_uid.is_none_or(|uid| uid == user.uid)) else {
+    let cached_uid = given.cached_uid.map(Uid::from_raw);
+    let Some(user) = user.filter(|user| cached_uid.is_none_or(|uid| uid == user.uid)) else {
         // The program, or nscd, may have looked the name up before the user was deleted or renamed.
         let was_ours = call.daemon.store.read(|db| {
             Ok(naming::is_retired(db, &given.user)?
-                && given.cached_uid.map_or(Ok(true), |uid| naming::uid_was_used(db, uid))?)
+                && cached_uid.map_or(Ok(true), |uid| naming::uid_was_used(db, uid))?)
         })?;
         return if was_ours {
-            Ok(deny(&attempt, "unix_account", "has no Unix account", Outcome::Refused))
+            Ok(deny(call, &attempt, Rule::UnixAccount, "has no Unix account", Outcome::Refused))
         } else {
             Err(unknown(&given.user))
         };
     };
 
     let (service, rights) = (attempt.origin.service.as_str(), call.host.rights());
-    let carried_gids = given.gids.as_deref().filter(|_| is_sudo(service)).unwrap_or_default();
+    let carried_gids = given.gids.into_iter().flatten().filter(|_| is_sudo(service));
+    let carried_gids: &Vec<_> = &carried_gids.map(Gid::from_raw).collect();
     let code_verified = given.code_verified == Some(true)
-        || (is_sudo(service) && call.daemon.codes.remembers(user.id, &attempt.origin));
+        || (is_sudo(service) && call.daemon.logins.codes.remembers(user.id, &attempt.origin));
     let steps = call.daemon.store.read(|db| {
         let mut facts = access::Attempt {
             code_verified,
             carried_gids,
-            ..facts(call.daemon, db, &call.host, &user, service)?
+            ..facts(db, &call.host, &user, service)?
         };
         for &gid in carried_gids {
             let was_mapped = !bindings::names(db, Kind::MappedGroup, gid)?.is_empty();
@@ -84,11 +61,11 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
         perms.push(rights.login_rule(service).0);
         Ok(access::decide(&rights, &subjects::load_for(db, user, &perms)?, &facts))
     })?;
-    Ok(match access::deciding(&steps) {
+    Ok(match step::deciding(&steps) {
         None => silently(Outcome::Allowed),
-        Some(step) if step.blocks() => deny(&attempt, step.rule, &step.detail, step.outcome),
+        Some(step) if step.blocks() => deny(call, &attempt, step.rule, &step.detail, step.outcome),
         Some(step) if step.outcome == Outcome::CodeRequired => {
-            call.send(attempt.signal("user_code_required"));
+            call.send(attempt.signal(SignalName::UserCodeRequired));
             silently(step.outcome)
         }
         Some(step) => verdict(step.outcome, &["You must choose a new password now."]),

@@ -1,21 +1,22 @@
 //! PAM auth: the password, and then the code of a user who has an authenticator.
 
+use djauth_core::authentication::{Refusal, pam_refusal};
+use djauth_core::model::{Subject, User};
+use djauth_core::step::Rule;
 use djauth_shared::Secret;
 use djauth_shared::pam::{Authenticate, Outcome, Verdict, VerifyCode, is_sudo};
 
-use super::{Target, refused, silently};
+use super::target::Target;
+use super::verdicts::{deny, refused, silently};
 use crate::api::Call;
 use crate::error::{Error, Result};
-use crate::login::Refusal;
-use crate::model::{Subject, User};
+use crate::signals::SignalName;
 use crate::store::credentials;
 
 /// su and sudo connect as root, and one user must not use up root's connections through them.
-const MOST_SETUID_CHECKS: usize = 64;
+const MAX_SETUID_CHECKS: usize = 64;
 
 impl Target<'_> {
-    /// Screen lockers skip the account phase, so an inactive or denied user is refused here,
-    /// whatever the backends and their order.
     pub(super) async fn check_password(
         &self,
         password: &Secret,
@@ -27,7 +28,9 @@ impl Target<'_> {
         let attempt = &self.attempt;
         let is_setuid =
             attempt.link.peer.is_privileged() && attempt.origin.uid.is_some_and(|uid| uid != 0);
-        if is_setuid && attempt.daemon.hashes.length_for(&attempt.source()) >= MOST_SETUID_CHECKS {
+        if is_setuid
+            && attempt.logins.hashes.length_for(&attempt.source().to_string()) >= MAX_SETUID_CHECKS
+        {
             return Err(Error::Busy(
                 "too many password checks of yours are waiting: try again".into(),
             ));
@@ -35,10 +38,8 @@ impl Target<'_> {
         let also = |subject: &Subject| {
             if password.expose().is_empty() && !nullok {
                 Some(Refusal::EmptyPassword)
-            } else if self.attempt.host.config.deny.lists(subject) {
-                Some(Refusal::Denied)
             } else {
-                (!subject.user.is_active).then_some(Refusal::Inactive)
+                pam_refusal(&attempt.host.config, subject)
             }
         };
         let judged = self
@@ -56,18 +57,18 @@ pub async fn authenticate(call: &Call<'_>, given: Authenticate) -> Result<Verdic
         Ok(user) => user,
         Err(verdict) => return Ok(verdict),
     };
-    call.daemon.upgrade_hash(&attempt.source(), &user, &given.password).await;
+    call.daemon.logins.upgrade_hash(&attempt.source().to_string(), &user, &given.password).await;
     let (has_totp, subject) = call.daemon.store.read(|db| {
         Ok((credentials::has_totp(db, user.id)?, crate::store::subjects::without_grants(db, user)?))
     })?;
     if has_totp {
-        call.send(attempt.signal("user_code_required"));
+        call.send(attempt.signal(SignalName::UserCodeRequired));
         return Ok(silently(Outcome::CodeRequired));
     }
     // The account phase says the same, but not every program runs it.
     if call.host.rights().requires_code(&subject, &attempt.origin.service) {
         let detail = "needs a verification code here but has no authenticator";
-        return Ok(super::account::deny(attempt, "second_factor", detail, Outcome::Refused));
+        return Ok(deny(call, attempt, Rule::SecondFactor, detail, Outcome::Refused));
     }
     attempt.succeed("password");
     Ok(silently(Outcome::Allowed))
@@ -89,11 +90,11 @@ pub async fn verify_code(call: &Call<'_>, given: VerifyCode) -> Result<Verdict> 
     if trusted && given.after_password == Some(true) {
         attempt.succeed(&format!("password+{kind}"));
     } else {
-        call.send(attempt.signal("user_authenticated").with("method", kind));
+        call.send(attempt.signal(SignalName::UserAuthenticated).with("method", kind));
     }
     // sudo skips auth while its own timestamp holds, but runs the account phase each time.
     if call.link.peer.is_privileged() && is_sudo(&attempt.origin.service) {
-        call.daemon.codes.remember(
+        call.daemon.logins.codes.remember(
             user.id,
             &attempt.origin,
             call.host.config.totp.sudo_remember_seconds,

@@ -1,14 +1,15 @@
 //! PAM password: a user's own change, and root's reset.
 
+use djauth_core::model::User;
 use djauth_shared::Secret;
 use djauth_shared::pam::{ChangePassword, Outcome, ResetPassword, Verdict};
-use tokio::task::block_in_place;
 
-use super::{Target, silently, unknown, verdict};
+use super::target::Target;
+use super::verdicts::{silently, unknown, verdict};
 use crate::api::Call;
 use crate::error::{Error, Result};
-use crate::login::Attempt;
-use crate::model::User;
+use crate::login::{self, Attempt};
+use crate::signals::SignalName;
 use crate::store::users;
 use crate::upstream;
 
@@ -20,10 +21,9 @@ pub async fn change(call: &Call<'_>, given: ChangePassword) -> Result<Verdict> {
         Err(verdict) => return Ok(verdict),
     };
     let Some(new) = &given.new_password else {
-        return Ok(told(ensure_changeable(call, &user).await, &[]));
+        return Ok(verdict_on(ensure_changeable(call, &user).await, &[]));
     };
-    let mut objections =
-        block_in_place(|| user.objections_to(new, &call.host.config.passwords.rules));
+    let mut objections = login::objections(&user, new, &call.host.config.passwords.rules);
     if new.expose() == given.old_password.expose() {
         objections.push("The new password is the same as the old one.".into());
     } else if new.expose().is_empty() && objections.is_empty() {
@@ -33,7 +33,10 @@ pub async fn change(call: &Call<'_>, given: ChangePassword) -> Result<Verdict> {
         return Ok(verdict(Outcome::PasswordRejected, &objections));
     }
     let stored = store(call, &target.attempt, &user, new).await;
-    Ok(told(stored.inspect(|()| call.send(target.attempt.signal("password_changed"))), &[]))
+    Ok(verdict_on(
+        stored.inspect(|()| call.send(target.attempt.signal(SignalName::PasswordChanged))),
+        &[],
+    ))
 }
 
 pub async fn reset(call: &Call<'_>, given: ResetPassword) -> Result<Verdict> {
@@ -41,26 +44,27 @@ pub async fn reset(call: &Call<'_>, given: ResetPassword) -> Result<Verdict> {
     let Target { user, attempt, .. } = Target::find(call, &given.user, given.origin)?;
     let user = user.ok_or_else(|| unknown(&given.user))?;
     // Root on one host of a fleet must not choose a password for the site and every other host.
-    let writable = user.ensure_writable();
+    let writable = user.ensure_writable().map_err(Error::from);
     let (Some(new), Ok(())) = (&given.new_password, &writable) else {
-        return Ok(told(writable, &[]));
+        return Ok(verdict_on(writable, &[]));
     };
-    let mut warnings =
-        block_in_place(|| user.objections_to(new, &call.host.config.passwords.rules));
+    let mut warnings = login::objections(&user, new, &call.host.config.passwords.rules);
     let stored = store(call, &attempt, &user, new).await;
     if stored.is_ok() {
-        warnings.extend(call.daemon.clear_password_failures(&user.username));
+        warnings.extend(
+            call.daemon.lockouts.clear_password_failures(&call.host.config.lockout, &user.username),
+        );
     }
     let announce = || {
         call.send(
             call.change("set_password", &user.username).with("service", &attempt.origin.service),
         )
     };
-    Ok(told(stored.inspect(|()| announce()), &warnings))
+    Ok(verdict_on(stored.inspect(|()| announce()), &warnings))
 }
 
 /// The person at the prompt is told why a change failed.
-fn told(result: Result<()>, warnings: &[String]) -> Verdict {
+fn verdict_on(result: Result<()>, warnings: &[String]) -> Verdict {
     match result {
         Ok(()) if warnings.is_empty() => silently(Outcome::Allowed),
         Ok(()) => verdict(Outcome::Allowed, warnings),
@@ -70,7 +74,7 @@ fn told(result: Result<()>, warnings: &[String]) -> Verdict {
 
 async fn ensure_changeable(call: &Call<'_>, user: &User) -> Result<()> {
     if user.is_followed() {
-        upstream::change_password(call.daemon, user, None).await
+        upstream::change_password(&call.daemon.store, user, None).await
     } else {
         Ok(())
     }
@@ -87,9 +91,10 @@ async fn store(
     } else {
         call.host.config.passwords.hasher
     };
-    let hash = call.daemon.hash_with(hasher, &attempt.source(), password).await?;
+    let hash =
+        call.daemon.logins.hash_with(hasher, &attempt.source().to_string(), password).await?;
     if user.is_followed() {
-        return upstream::change_password(call.daemon, user, Some(hash.expose())).await;
+        return upstream::change_password(&call.daemon.store, user, Some(hash.expose())).await;
     }
     let save = |tx: &crate::store::Tx| {
         let unchanged =
@@ -99,5 +104,5 @@ async fn store(
             now.ok_or_else(|| Error::Busy("the password was changed meanwhile: try again".into()))?;
         users::save(tx, &User { password: hash, must_change_password: false, ..now })
     };
-    call.daemon.write(save).await
+    call.daemon.store.write(save).await
 }

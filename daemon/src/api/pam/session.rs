@@ -3,15 +3,17 @@
 use djauth_shared::pam::{CloseSession, OpenSession, Origin};
 use djauth_shared::varlink::idl::Done;
 
-use super::{Target, untrusted};
+use super::target::Target;
+use super::verdicts::untrusted;
 use crate::api::Call;
+use crate::clock;
 use crate::error::Result;
-use crate::time::Time;
+use crate::signals::SignalName;
 
 /// Sends the signal, unless the service is no login. Returns the user's ID if it did.
 fn announce(
     call: &Call,
-    signal: &'static str,
+    signal: SignalName,
     user: &str,
     origin: Origin,
     run_as: Option<String>,
@@ -28,15 +30,18 @@ fn announce(
 }
 
 pub async fn open(call: &Call<'_>, given: OpenSession) -> Result<Done> {
-    if let Some(id) = announce(call, "user_logged_in", &given.user, given.origin, given.target)? {
+    if let Some(id) =
+        announce(call, SignalName::UserLoggedIn, &given.user, given.origin, given.target)?
+    {
         call.daemon
-            .bookkeeping
-            .record(|entries| entries.last_logins.extend([(id, Time::now())]))
+            .writes
+            .add_and_wait(|entries| entries.last_logins.extend([(id, clock::now())]))
             .await;
     }
     Ok(Done {})
 }
 
 pub async fn close(call: &Call<'_>, given: CloseSession) -> Result<Done> {
-    announce(call, "user_logged_out", &given.user, given.origin, given.target).map(|_| Done {})
+    announce(call, SignalName::UserLoggedOut, &given.user, given.origin, given.target)
+        .map(|_| Done {})
 }

@@ -1,19 +1,20 @@
 //! Django's `create_user()` and `create_superuser()`.
 
 use djauth_client::api::users::{CreateSuperuser, CreateUser, UserDetails};
+use djauth_core::ids::Uid;
+use djauth_core::model::User;
+use djauth_core::names::Username;
 use djauth_shared::Secret;
 
 use super::fields::Fields;
 use super::{password, view};
 use crate::api::authority::Need;
 use crate::api::{Call, grants, groups, unix_names};
+use crate::clock;
 use crate::error::{Error, Result};
-use crate::model::User;
-use crate::rules::fields;
-use crate::store::naming::Retired;
+use crate::store::naming::UsedNames;
 use crate::store::permissions::Grantee;
 use crate::store::users;
-use crate::time::Time;
 
 const ADD: Need = Need::Perm("auth.add_user");
 
@@ -50,11 +51,11 @@ async fn create(call: &Call<'_>, new: NewUser, fields: Fields) -> Result<UserDet
     // All that can be refused without the writer's lock is, before a hash is spent.
     let (mut user, warnings) = call.read(ADD, |db, authority| {
         fields.authorise(authority)?;
-        authority.reserve(&[("uid", new.uid.is_some())])?;
+        authority.forbid_to_staff(&[("uid", new.uid.is_some())])?;
         let mut user = User {
-            username: fields::username(&new.username, call.host.config.auth.username_validator)?,
+            username: Username::parse(&new.username, call.host.config.auth.username_validator)?,
             is_active: true,
-            date_joined: Time::now(),
+            date_joined: clock::now(),
             // So that staff cannot outlast their own account in one that they make.
             expires_at: authority.staff().and_then(|staff| staff.subject.user.expires_at),
             ..User::default()
@@ -64,19 +65,19 @@ async fn create(call: &Call<'_>, new: NewUser, fields: Fields) -> Result<UserDet
         let warnings = password::judge(call, authority, &user, new.password.as_ref())?;
         Ok((user, warnings))
     })?;
-    user.password = call.daemon.hash_password(&call.source(), new.password.as_ref()).await?;
+    user.password = call.daemon.logins.hash_password(&call.source(), new.password.as_ref()).await?;
 
     let created = call.write(ADD, |tx, authority| {
         fields.authorise(authority)?;
-        authority.reserve(&[("uid", new.uid.is_some())])?;
+        authority.forbid_to_staff(&[("uid", new.uid.is_some())])?;
         users::ensure_name_is_free(tx, &user.username)?;
-        user.uid = tx.new_uid(new.uid)?;
-        user.gid = user.uid;
+        user.uid = tx.new_uid(new.uid.map(Uid::parse).transpose()?)?;
+        user.gid = user.uid.private_gid();
         // sudoers may have a rule for a user or group that does not exist yet, and staff choose the name.
         match authority.staff() {
-            None if fields.unix_name.is_none() => tx.name_user(&mut user, Retired::Allow)?,
+            None if fields.unix_name.is_none() => tx.name_user(&mut user, UsedNames::Allow)?,
             Some(_) if tx.host.config.accounts.staff_may_name_users => {
-                tx.name_user(&mut user, Retired::Refuse)?
+                tx.name_user(&mut user, UsedNames::Refuse)?
             }
             _ => {}
         }
@@ -93,7 +94,7 @@ async fn create(call: &Call<'_>, new: NewUser, fields: Fields) -> Result<UserDet
         grants::add(tx, authority, Grantee::User(user.id), &new.perms)?;
         authority.may_manage_user(tx, &user)?;
         let warnings = unix_names::warnings(tx, user.gid, None, user.unix_name.as_deref())?;
-        let mut details = view::details(call.daemon, tx, tx.host, user)?;
+        let mut details = view::details(tx, tx.host, user)?;
         details.warnings.extend(warnings);
         Ok(details)
     });

@@ -2,14 +2,14 @@
 
 use djauth_client::api::Done;
 use djauth_client::api::users::{DeleteUser, UpdateUser, UserDetails};
+use djauth_core::names::Username;
 
 use super::fields::Fields;
 use super::view;
 use crate::api::authority::Need;
 use crate::api::{Call, unix_names};
 use crate::error::Result;
-use crate::rules::fields;
-use crate::store::naming::Retired;
+use crate::store::naming::UsedNames;
 use crate::store::users;
 
 pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
@@ -27,7 +27,7 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
         let new_name = given
             .new_username
             .as_deref()
-            .map(|name| fields::username(name, validator))
+            .map(|name| Username::parse(name, validator))
             .transpose()?;
         if let Some(name) = new_name.filter(|name| *name != user.username) {
             // Failures are counted by name.
@@ -36,7 +36,7 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
             user.username = name;
             // Otherwise staff could choose a Unix name by way of the username.
             if authority.is_administrator() && !user.unix_name_pinned {
-                tx.name_user(&mut user, Retired::Allow)?;
+                tx.name_user(&mut user, UsedNames::Allow)?;
             }
         }
         fields.apply_unix_name(tx, &mut user)?;
@@ -44,7 +44,7 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
         authority.may_manage_user(tx, &user)?;
         let (before, after) = (old_unix_name.as_deref(), user.unix_name.as_deref());
         let warnings = unix_names::warnings(tx, user.gid, before, after)?;
-        Ok((view::details(call.daemon, tx, tx.host, user)?, warnings))
+        Ok((view::details(tx, tx.host, user)?, warnings))
     });
     let (mut details, name_warnings) = updated.await?;
     // Whoever has just shut an account needs no advice on opening it.
@@ -53,7 +53,7 @@ pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
     }
     details.warnings.extend(name_warnings);
     if details.user.username != given.username {
-        call.daemon.move_failures(&given.username, &details.user.username);
+        call.daemon.lockouts.move_failures(&given.username, &details.user.username);
         let names = [given.username.as_str(), &details.user.username];
         details.warnings.extend(call.config_warnings_about(&names));
     }

@@ -1,12 +1,13 @@
 //! The fields that creating and updating a user have in common.
 
+use djauth_core::fields::{EMAIL_LIMIT, NAME_LIMIT, check_length, check_path, normalize_email};
+use djauth_core::model::User;
+use djauth_core::time::Time;
+
 use crate::api::authority::Authority;
 use crate::error::Result;
-use crate::model::User;
-use crate::rules::fields::{EMAIL_LIMIT, NAME_LIMIT, check_length, check_path, normalize_email};
 use crate::signals::Signal;
 use crate::store::Tx;
-use crate::time::Time;
 
 /// Declares [`Fields`], and how to take them from each call that has them all.
 macro_rules! fields {
@@ -47,18 +48,18 @@ fn assign<T: Clone>(field: &mut T, value: &Option<T>) {
 
 /// The empty string is no time.
 fn optional_time(field: &str, text: &str) -> Result<Option<Time>> {
-    (!text.is_empty()).then(|| Time::parse(field, text)).transpose()
+    Ok((!text.is_empty()).then(|| Time::parse(field, text)).transpose()?)
 }
 
 impl Fields {
     /// Staff may not set what decides whose files, rules and programs an account gets.
     pub fn authorise(&self, authority: &Authority) -> Result<()> {
-        authority.reserve(&[
+        Ok(authority.forbid_to_staff(&[
             ("is_superuser", self.is_superuser == Some(true)),
             ("unix_name", self.unix_name.is_some()),
             ("home", self.home.is_some()),
             ("shell", self.shell.is_some()),
-        ])
+        ])?)
     }
 
     /// Sets what needs no database to check.
@@ -99,7 +100,7 @@ impl Fields {
         let Some(name) = &self.unix_name else { return Ok(()) };
         user.unix_name = tx.chosen_name(name, user.gid)?;
         user.unix_name_pinned = true;
-        tx.house(user)
+        tx.assign_home(user)
     }
 
     /// Adds the values that bear on access. Of personal details it names only the field.
@@ -121,6 +122,6 @@ impl Fields {
             .with_some("unix_name", self.unix_name.as_ref())
             .with_some("home", self.home.as_ref())
             .with_some("shell", self.shell.as_ref())
-            .with_list("fields", &given.map(|(name, _)| (*name).into()).collect::<Vec<_>>())
+            .with_list("fields", &given.map(|(name, _)| *name).collect::<Vec<_>>())
     }
 }

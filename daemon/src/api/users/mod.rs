@@ -17,7 +17,7 @@ use crate::store::users;
 
 pub async fn email(call: &Call<'_>, given: EmailUser) -> Result<Done> {
     let user = call.read(Need::Perm("auth.change_user"), |db, authority| {
-        authority.reserve(&[("from_email", given.from_email.is_some())])?;
+        authority.forbid_to_staff(&[("from_email", given.from_email.is_some())])?;
         users::get(db, &given.username)
     })?;
     let config = &call.host.config.mail;

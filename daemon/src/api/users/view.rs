@@ -1,18 +1,18 @@
 //! Users as callers see them.
 
 use djauth_client::api::users::{self as api, ListUsers, ShowUser, UserDetails, UserPage};
+use djauth_core::model::User;
 use rusqlite::Connection;
 
 use crate::api::authority::Need;
-use crate::api::{Call, explain, grants};
-use crate::daemon::Daemon;
+use crate::api::{Call, account_check, grants};
 use crate::error::{Error, Result};
-use crate::model::User;
+use crate::host::Host;
 use crate::store::permissions::Grantee;
-use crate::store::{Host, credentials, groups, subjects, users};
+use crate::store::{credentials, groups, subjects, users};
 
 const DEFAULT_PAGE: u32 = 1000;
-const LARGEST_PAGE: u32 = 10_000;
+const MAX_PAGE: u32 = 10_000;
 
 pub fn anonymous() -> api::User {
     api::User { is_anonymous: true, ..api::User::default() }
@@ -21,7 +21,7 @@ pub fn anonymous() -> api::User {
 pub fn record(host: &Host, user: &User) -> api::User {
     api::User {
         id: Some(user.id),
-        username: user.username.clone(),
+        username: user.username.to_string(),
         first_name: user.first_name.clone(),
         last_name: user.last_name.clone(),
         full_name: user.full_name(),
@@ -36,8 +36,8 @@ pub fn record(host: &Host, user: &User) -> api::User {
         last_login: user.last_login.map(|time| time.to_string()),
         date_joined: Some(user.date_joined.to_string()),
         unix_name: host.local.unix_name_of(user).map(String::from),
-        uid: Some(user.uid),
-        gid: Some(user.gid),
+        uid: Some(user.uid.as_raw()),
+        gid: Some(user.gid.as_raw()),
         home: user.home.clone(),
         shell: Some(user.shell.as_ref().unwrap_or(&host.config.accounts.shell).clone()),
         expires_at: user.expires_at.map(|time| time.to_string()),
@@ -46,7 +46,7 @@ pub fn record(host: &Host, user: &User) -> api::User {
     }
 }
 
-pub fn details(daemon: &Daemon, db: &Connection, host: &Host, user: User) -> Result<UserDetails> {
+pub fn details(db: &Connection, host: &Host, user: User) -> Result<UserDetails> {
     let subject = subjects::load(db, user)?;
     let user = &subject.user;
     Ok(UserDetails {
@@ -55,26 +55,21 @@ pub fn details(daemon: &Daemon, db: &Connection, host: &Host, user: User) -> Res
         grants: grants::list(db, Grantee::User(user.id))?,
         has_totp: credentials::has_totp(db, user.id)?,
         key_count: credentials::key_count(db, user.id)?,
-        warnings: explain::warnings(daemon, db, host, &subject)?,
+        warnings: account_check::warnings(db, host, &subject)?,
     })
 }
 
 pub async fn show(call: &Call<'_>, given: ShowUser) -> Result<UserDetails> {
     call.read(Need::Account, |db, authority| {
-        details(
-            call.daemon,
-            db,
-            &call.host,
-            authority.own_or(db, given.username.as_deref(), "auth.view_user")?,
-        )
+        details(db, &call.host, authority.own_or(db, given.username.as_deref(), "auth.view_user")?)
     })
 }
 
 pub async fn list(call: &Call<'_>, given: ListUsers) -> Result<UserPage> {
     call.scan(Need::Perm("auth.view_user"), |db, _| {
         let limit = given.limit.unwrap_or(DEFAULT_PAGE);
-        if !(1..=LARGEST_PAGE).contains(&limit) {
-            return Err(Error::Invalid(format!("limit: must be from 1 to {LARGEST_PAGE}")));
+        if !(1..=MAX_PAGE).contains(&limit) {
+            return Err(Error::Invalid(format!("limit: must be from 1 to {MAX_PAGE}")));
         }
         let group_id = given
             .group
@@ -86,7 +81,7 @@ pub async fn list(call: &Call<'_>, given: ListUsers) -> Result<UserPage> {
             users::page(db, group_id, given.after.as_deref().unwrap_or_default(), limit + 1)?;
         let goes_on = found.len() > limit as usize;
         found.truncate(limit as usize);
-        let next = found.last().filter(|_| goes_on).map(|user| user.username.clone());
+        let next = found.last().filter(|_| goes_on).map(|user| user.username.to_string());
         Ok(UserPage { users: found.iter().map(|user| record(&call.host, user)).collect(), next })
     })
 }

@@ -7,10 +7,10 @@
 use std::collections::HashSet;
 use std::process::{Command, Stdio};
 
+use djauth_core::names::unix_name;
 use rusqlite::Connection;
 
 use crate::error::Result;
-use crate::rules::unix_name;
 use crate::store::Sql;
 
 const WORTH_LISTING: usize = 500;

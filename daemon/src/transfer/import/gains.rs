@@ -4,13 +4,13 @@
 use std::collections::HashSet;
 
 use djauth_client::api::transfer::ImportFindingKind as Kind;
+use djauth_core::model::User;
 
 use super::Report;
 use crate::error::Result;
-use crate::model::User;
-use crate::store::Tx;
 use crate::store::subjects::Loader;
 use crate::store::users::{self, select_users};
+use crate::store::{Sql, Tx};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Right<'a> {
@@ -45,18 +45,17 @@ impl<'a> Rights<'a> {
             return Ok(());
         }
         let holders: HashSet<i64> = self.0.iter().map(|(id, _)| *id).collect();
-        let mut imported = tx.prepare("SELECT username, user_id FROM imported_users")?;
-        for row in imported.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get(1)?)))? {
-            let (name, id) = row?;
+        tx.each("SELECT username, user_id FROM imported_users", [], |row| {
+            let id = row.get(1)?;
             if holders.contains(&id)
-                && !in_source.contains(name.as_str())
+                && !in_source.contains(row.text(0)?)
                 && let Some(user) = users::by_id(tx, id)?
                 && !in_source.contains(user.username.as_str())
             {
                 report.add(Kind::UserMissing, &user.username);
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     pub fn report_gains(&self, tx: &Tx<'a>, report: &mut Report) -> Result<()> {
@@ -91,12 +90,10 @@ fn each_right<'a>(tx: &Tx<'a>, mut each: impl FnMut(&User, Right<'a>)) -> Result
         .filter_map(|name| Some((name, host.local.gid_of(name)?)))
         .collect();
     let mut perms = rights.group_perms();
-    perms.extend(access.services.values().chain([&access.login_permission]).map(String::as_str));
+    perms.extend(access.login_perms());
     let loader = Loader::new(tx, &perms)?;
-    for user in
-        tx.prepare_cached(select_users!("WHERE is_active"))?.query_map([], users::from_row)?
-    {
-        let subject = loader.load(tx, user?)?;
+    tx.each(select_users!("WHERE is_active"), [], |row| {
+        let subject = loader.load(tx, users::from_row(row)?)?;
         let mut holds = |right| each(&subject.user, right);
         // No service has the empty name, so it stands for all those that the config does not list.
         if rights.login(&subject, "").is_some() {
@@ -114,6 +111,6 @@ fn each_right<'a>(tx: &Tx<'a>, mut each: impl FnMut(&User, Right<'a>)) -> Result
         {
             holds(Right::LocalGroup(name));
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }

@@ -3,14 +3,17 @@
 use std::collections::HashSet;
 
 use djauth_client::api::transfer::{BatchGroup, ImportFindingKind as Kind};
+use djauth_core::ids::Gid;
+use djauth_core::model::Group;
+use djauth_core::names::{UnixName, unix_name};
+use djauth_core::{fields, fix};
 
 use super::history::{SeenGroup, follow};
 use super::report::shortened;
 use super::selection::Selection;
-use super::{Import, undone};
+use super::state::Import;
+use super::undone;
 use crate::error::{Error, Result};
-use crate::model::Group;
-use crate::rules::{fields, fix, unix_name};
 use crate::store::permissions::{Grantee, set_grant};
 use crate::store::{Sql, groups, naming};
 
@@ -86,21 +89,21 @@ impl Import<'_> {
     fn add_group(&mut self, source: &BatchGroup) -> Result<i64> {
         let (tx, name) = (self.tx, &source.name);
         // On another host it was a Unix name already, which files and scripts may use.
-        let is_unix_name = source.gid.is_some() && unix_name::flaw(name).is_none();
+        let is_unix_name = source.gid.is_some() && UnixName::parse(name).is_ok();
         let candidate = if is_unix_name { name.clone() } else { unix_name::derive_for_group(name) };
-        let if_retired = self.if_retired(&candidate, is_unix_name);
+        let used_names = self.used_names(&candidate, is_unix_name);
         let mut group = match undone::revive_group(tx, name)? {
             Some(group) => group,
             None => {
-                let gid = self.kept_id(name, "gid", source.gid, |gid| tx.gid_is_free(gid))?;
+                let gid = self.kept_gid(name, source.gid)?;
                 let gid = tx.new_gid(gid)?;
-                let unix_name = tx.safe_name(&candidate, gid, if_retired)?;
+                let unix_name = tx.safe_name(&candidate, gid, used_names)?;
                 Group { name: name.clone(), unix_name, gid, ..Group::default() }
             }
         };
         if group.unix_name.is_none()
             && let Some(why) =
-                naming::obstacle(tx, &tx.host.local, &candidate, group.gid, if_retired)?
+                naming::obstacle(tx, &tx.host.local, &candidate, group.gid, used_names)?
         {
             let fix = fix::command("group set", name, "--unix-name NAME");
             self.report.explain(
@@ -114,25 +117,27 @@ impl Import<'_> {
         Ok(group.id)
     }
 
-    /// The ID that `name` had on another host, if it can have it here.
-    pub(super) fn kept_id(
+    /// The gid that `name` had on another host, if it can have it here.
+    pub(super) fn kept_gid(&mut self, name: &str, wanted: Option<u32>) -> Result<Option<Gid>> {
+        let tx = self.tx;
+        self.kept_id(name, "gid", wanted.map(Gid::parse), |gid| tx.gid_is_free(gid))
+    }
+
+    pub(super) fn kept_id<Id: Copy + std::fmt::Display>(
         &mut self,
         name: &str,
         kind: &str,
-        wanted: Option<u32>,
-        is_free: impl Fn(u32) -> Result<bool>,
-    ) -> Result<Option<u32>> {
-        let Some(id) = wanted else { return Ok(None) };
-        let why = match fields::check_id(kind, id) {
-            Ok(()) if is_free(id)? => return Ok(Some(id)),
-            Ok(()) => format!("{kind}: {id} is or was in use here"),
-            Err(error) => error.to_string(),
+        wanted: Option<djauth_core::error::Result<Id>>,
+        is_free: impl Fn(Id) -> Result<bool>,
+    ) -> Result<Option<Id>> {
+        let why = match wanted {
+            None => return Ok(None),
+            Some(Ok(id)) if is_free(id)? => return Ok(Some(id)),
+            Some(Ok(id)) => format!("{kind}: {id} is or was in use here"),
+            Some(Err(error)) => error.to_string(),
         };
-        self.report.explain(
-            Kind::NotKept,
-            name,
-            format!("{why}; chown the files that you copy over"),
-        );
+        let advice = format!("{why}; chown the files that you copy over");
+        self.report.explain(Kind::NotKept, name, advice);
         Ok(None)
     }
 }

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
+use rusqlite::Connection;
 use rusqlite::types::Type;
-use rusqlite::{Connection, Row, params};
 
 use crate::error::Result;
-use crate::store::Sql;
+use crate::store::{Row, Sql, params};
 
 #[derive(PartialEq)]
 pub struct SeenUser {
@@ -102,7 +102,7 @@ fn json(ids: &[i64]) -> String {
 }
 
 fn read_ids(row: &Row, column: usize) -> rusqlite::Result<Vec<i64>> {
-    serde_json::from_str(&row.get::<_, String>(column)?).map_err(|error| {
+    serde_json::from_str(&row.get::<String>(column)?).map_err(|error| {
         rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into())
     })
 }

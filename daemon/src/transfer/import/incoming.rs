@@ -1,14 +1,15 @@
 //! A source's user in this host's terms, and the fields that a later import may change.
 
 use djauth_client::api::transfer::{BatchUnixAccount, BatchUser};
+use djauth_core::fields::{self, EMAIL_LIMIT, NAME_LIMIT};
+use djauth_core::model::User;
+use djauth_core::names::Username;
+use djauth_core::time::Time;
 use sha2::{Digest, Sha256};
 
-use super::Ids;
 use super::history::SeenUser;
+use super::ids::Ids;
 use crate::error::Result;
-use crate::model::User;
-use crate::rules::fields::{self, EMAIL_LIMIT, NAME_LIMIT};
-use crate::time::Time;
 
 /// In bytes; far longer than any hash.
 const PASSWORD_LIMIT: usize = 4096;
@@ -24,14 +25,19 @@ pub struct Incoming {
 }
 
 impl Incoming {
-    /// A name stays exactly as the site has it: Django validates names in forms, not in the database.
-    pub fn new(source: BatchUser, groups: &Ids, permissions: &Ids, now: Time) -> Result<Self> {
+    pub fn new(
+        username: Username,
+        source: BatchUser,
+        groups: &Ids,
+        permissions: &Ids,
+        now: Time,
+    ) -> Result<Self> {
         let time =
             |field, text: Option<&String>| text.map(|text| Time::parse(field, text)).transpose();
         let joined = time("date_joined", source.date_joined.as_ref())?;
         let mut losses = Vec::new();
         let mut user = User {
-            username: source.username,
+            username,
             password: source.password,
             first_name: source.first_name,
             last_name: source.last_name,

@@ -7,31 +7,34 @@ mod claims;
 mod gains;
 mod groups;
 mod history;
+mod ids;
 mod incoming;
 mod memberships;
 mod permissions;
 mod report;
 mod restrictions;
 mod selection;
+mod state;
 mod undone;
 mod users;
 
-use std::collections::{HashMap, HashSet};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::collections::HashSet;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use claims::Claims;
 use djauth_client::api::transfer::ApplyImport;
+use gains::Rights;
+use history::FormerNames;
+use ids::Ids;
+use memberships::Memberships;
 pub use report::Report;
+use selection::Selection;
+use state::Import;
 
 use super::staged::Staged;
 use crate::error::{Error, Result};
-use crate::rules::reserved_names;
 use crate::store::Tx;
-use crate::store::naming::Retired;
-use claims::Claims;
-use gains::Rights;
-use history::FormerNames;
-use memberships::Memberships;
-use selection::Selection;
 
 /// In KiB. The indexes are filled in no order, and SQLite's usual 2 MiB would thrash.
 const CACHE: i64 = 128 * 1024;
@@ -51,57 +54,6 @@ impl Progress {
             ));
         }
         Ok(())
-    }
-}
-
-/// From the source's numbers to this host's IDs. A record that was left out has none.
-#[derive(Default)]
-struct Ids(HashMap<i64, Option<i64>>);
-
-impl Ids {
-    fn define(&mut self, refs: &[i64], id: Option<i64>) -> Result<()> {
-        match refs.iter().find(|&&number| self.0.insert(number, id).is_some()) {
-            Some(number) => Err(Error::Invalid(format!("refs: {number} stands for two records"))),
-            None => Ok(()),
-        }
-    }
-
-    /// Sorted, and each once.
-    fn resolve(&self, refs: &[i64]) -> Result<Vec<i64>> {
-        let mut ids = Vec::with_capacity(refs.len());
-        for number in refs {
-            let unknown =
-                || Error::Invalid(format!("no staged record has {number} among its refs"));
-            ids.extend(*self.0.get(number).ok_or_else(unknown)?);
-        }
-        ids.sort_unstable();
-        ids.dedup();
-        Ok(ids)
-    }
-}
-
-struct Import<'a> {
-    tx: &'a Tx<'a>,
-    /// The source wins over what was done on this host.
-    overwrite: bool,
-    permissions: Ids,
-    groups: Ids,
-    claims: Claims,
-    former_names: FormerNames,
-    memberships: Memberships<'a>,
-    report: Report,
-}
-
-impl Import<'_> {
-    /// Anyone may register a freed name on a site, or a service's. An account that `is_unix` comes
-    /// from passwd files, where an administrator named it.
-    fn if_retired(&self, name: &str, is_unix: bool) -> Retired {
-        let is_allowed = if reserved_names::is_service(name) {
-            is_unix
-        } else {
-            self.overwrite || !self.claims.may_cover(name)
-        };
-        if is_allowed { Retired::Allow } else { Retired::Refuse }
     }
 }
 

@@ -1,12 +1,12 @@
 //! Content types and permissions. They are matched by name, since IDs differ between databases.
 
 use djauth_client::api::transfer::{BatchPermission, ImportFindingKind as Kind};
+use djauth_core::fields::{LABEL_LIMIT, PERMISSION_NAME_LIMIT, check_required};
+use djauth_core::model::Permission;
 
-use super::Import;
 use super::report::shortened;
+use super::state::Import;
 use crate::error::{Error, Result};
-use crate::model::Permission;
-use crate::rules::fields::{LABEL_LIMIT, PERMISSION_NAME_LIMIT, check_required};
 use crate::store::{Sql, permissions};
 use crate::transfer::staged::Staged;
 
@@ -43,7 +43,7 @@ impl Import<'_> {
         };
         let perm = permission.perm();
         check_content_type(&source.app_label, &source.model)
-            .and_then(|()| check_required("codename", &source.codename, LABEL_LIMIT))
+            .and_then(|()| Ok(check_required("codename", &source.codename, LABEL_LIMIT)?))
             .map_err(|error| {
                 Error::Invalid(format!(
                     "the permission {:?} cannot be imported: {error}",
@@ -64,5 +64,5 @@ fn check_content_type(app_label: &str, model: &str) -> Result<()> {
         return Err(Error::Invalid("app_label: cannot contain a dot".into()));
     }
     check_required("app_label", app_label, LABEL_LIMIT)?;
-    check_required("model", model, LABEL_LIMIT)
+    Ok(check_required("model", model, LABEL_LIMIT)?)
 }

@@ -2,11 +2,11 @@
 //! user or group is a new one.
 
 use djauth_client::api::transfer::ImportFindingKind;
+use djauth_core::bindings::Kind;
 
-use super::Import;
 use super::history::SeenUser;
+use super::state::Import;
 use crate::error::Result;
-use crate::rules::bindings::Kind;
 use crate::store::{bindings, groups, users};
 
 impl Import<'_> {

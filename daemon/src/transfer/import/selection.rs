@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use djauth_client::api::transfer::{ApplyImport, BatchGroup};
+use djauth_core::names::PermName;
 
 use super::history::SeenUser;
 use crate::error::{Error, Result};
-use crate::rules::fields::split_perm;
 use crate::store::{Tx, subjects, users};
 use crate::transfer::staged::Staged;
 
@@ -33,7 +33,8 @@ impl Selection {
         }
         let mut admitting_perms = HashSet::<i64>::new();
         for perm in perms {
-            let wanted = split_perm(perm)?;
+            let parsed = PermName::parse(perm)?;
+            let wanted = (parsed.app_label(), parsed.codename());
             let mut found = staged
                 .permissions
                 .iter()

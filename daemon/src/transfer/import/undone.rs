@@ -1,12 +1,12 @@
 //! Users and groups of an import that a restore has undone. They come back with their own IDs,
 //! names and homes, since their files and the host's rules for them are still there.
 
-use rusqlite::params;
+use djauth_core::ids::Gid;
+use djauth_core::model::{Group, User};
 
 use super::history::SeenUser;
 use crate::error::Result;
-use crate::model::{Group, User};
-use crate::store::{Sql, Tx};
+use crate::store::{Sql, Tx, params};
 
 /// Gives `user` what they had, and says whether they had anything.
 pub fn revive_user(tx: &Tx, user: &mut User, seen: &SeenUser) -> Result<bool> {
@@ -26,7 +26,7 @@ pub fn revive_user(tx: &Tx, user: &mut User, seen: &SeenUser) -> Result<bool> {
 
 pub fn revive_group(tx: &Tx, name: &str) -> Result<Option<Group>> {
     let sql = "DELETE FROM undone_groups WHERE name = ? RETURNING gid, unix_name";
-    let before: Option<(u32, Option<String>)> = tx.one(sql, [name], |row| row.try_into())?;
+    let before: Option<(Gid, Option<String>)> = tx.one(sql, [name], |row| row.try_into())?;
     let Some((gid, unix_name)) = before.filter(|(gid, _)| !tx.host.local.gids.contains(gid)) else {
         return Ok(None);
     };

@@ -3,13 +3,16 @@
 use std::os::unix::fs::MetadataExt;
 
 use djauth_client::api::transfer::{BatchUnixAccount, BatchUser, ImportFindingKind as Kind};
+use djauth_core::ids::Uid;
+use djauth_core::model::User;
+use djauth_core::names::Username;
+use djauth_core::{fields, fix};
 
 use super::history::{SeenUser, follow};
 use super::incoming::Incoming;
-use super::{Import, undone};
+use super::state::Import;
+use super::undone;
 use crate::error::Result;
-use crate::model::User;
-use crate::rules::{fields, fix};
 use crate::store::permissions::{Grantee, set_grant};
 use crate::store::{Sql, groups, naming, users};
 
@@ -31,13 +34,12 @@ impl Update {
 
 impl Import<'_> {
     pub(super) fn user(&mut self, source: BatchUser) -> Result<()> {
-        // A custom model's user name can be an e-mail address.
-        if let Err(error) =
-            fields::check_required("username", &source.username, fields::EMAIL_LIMIT)
-        {
-            return self.skip(&source.username, &error.to_string());
-        }
-        let incoming = Incoming::new(source, &self.groups, &self.permissions, self.tx.now)?;
+        let username = match Username::from_import(&source.username) {
+            Ok(username) => username,
+            Err(error) => return self.skip(&source.username, &error.to_string()),
+        };
+        let incoming =
+            Incoming::new(username, source, &self.groups, &self.permissions, self.tx.now)?;
         let name = &incoming.user.username;
         let seen = SeenUser::find(self.tx, name)?;
         let imported =
@@ -176,19 +178,22 @@ impl Import<'_> {
     fn place(&mut self, user: &mut User, unix: Option<BatchUnixAccount>) -> Result<Option<String>> {
         let tx = self.tx;
         let (uid, gid) = unix.as_ref().map_or((None, None), |unix| (Some(unix.uid), unix.gid));
-        let uid = self.kept_id(&user.username, "uid", uid, |uid| tx.uid_is_free(uid))?;
-        let gid = self.kept_id(&user.username, "gid", gid, |gid| tx.gid_is_free(gid))?;
+        let uid =
+            self.kept_id(&user.username, "uid", uid.map(Uid::parse), |uid| tx.uid_is_free(uid))?;
+        let gid = self.kept_gid(&user.username, gid)?;
         (user.uid, user.gid) = match uid.zip(gid) {
             Some(both) => both,
-            None => tx.new_uid(None).map(|new| (uid.unwrap_or(new), gid.unwrap_or(new)))?,
+            None => tx
+                .new_uid(None)
+                .map(|new| (uid.unwrap_or(new), gid.unwrap_or(new.private_gid())))?,
         };
-        let if_retired = self.if_retired(&user.username, unix.is_some());
+        let used_names = self.used_names(&user.username, unix.is_some());
         let mut loss = None;
         if let Some(unix) = unix {
             loss = self.home_obstacle(&unix.home, user.uid)?;
             user.home = loss.is_none().then_some(unix.home);
         }
-        tx.name_user(user, if_retired)?;
+        tx.name_user(user, used_names)?;
         Ok(loss)
     }
 
@@ -210,12 +215,12 @@ impl Import<'_> {
         self.report_flaws(&user, losses)
     }
 
-    fn home_obstacle(&self, home: &str, uid: u32) -> Result<Option<String>> {
+    fn home_obstacle(&self, home: &str, uid: Uid) -> Result<Option<String>> {
         if let Err(error) = fields::check_path("home", home) {
             return Ok(Some(error.to_string()));
         }
         let is_taken = self.tx.exists("SELECT 1 FROM used_homes WHERE home = ?", [home])?
-            || std::fs::metadata(home).is_ok_and(|found| found.uid() != uid);
+            || std::fs::metadata(home).is_ok_and(|found| found.uid() != uid.as_raw());
         Ok(is_taken.then(|| format!("home: {home:?} is or was somebody else's here")))
     }
 
@@ -230,7 +235,7 @@ impl Import<'_> {
         }
         if local.unix_name_of(user).is_none() && !user.unix_name_pinned {
             let why =
-                naming::obstacle(self.tx, local, name, user.gid, self.if_retired(name, false))?;
+                naming::obstacle(self.tx, local, name, user.gid, self.used_names(name, false))?;
             let why = why.as_deref().unwrap_or("or its ID was taken");
             let fix = fix::command("user set", name, "--unix-name NAME");
             self.report.explain(

@@ -2,18 +2,19 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use djauth_core::bindings::Bindings;
+use djauth_core::model::{Grant, Subject, User};
+use djauth_core::names::{PermName, Username};
+use djauth_core::policy::Policy;
 use djauth_site::Key;
 
-use super::super::source::ways_in;
 use super::super::view::{SiteGrant, SiteUser, View};
 use super::Report;
 use super::bindings::uid_of;
 use super::groups::PlannedGroups;
-use crate::config::Config;
 use crate::error::Result;
-use crate::model::{Grant, Subject, User};
-use crate::rules::bindings::Bindings;
-use crate::store::{Host, Tx, groups};
+use crate::host::Host;
+use crate::store::{Tx, groups};
 
 pub type Admitted<'a> = Vec<(&'a Key, &'a SiteUser)>;
 
@@ -25,19 +26,15 @@ pub fn admitted<'a>(
     report: &mut Report,
 ) -> Admitted<'a> {
     let (config, rights) = (&host.config, host.rights());
-    let perms: HashMap<i64, &String> = (view.permissions.iter())
+    let perms: HashMap<i64, &PermName> = (view.permissions.iter())
         .filter_map(|(&id, permission)| {
-            Some((id, ways_in(config).find(|perm| permission.is(perm))?))
+            Some((id, config.access.login_perms().find(|perm| permission.is(perm))?))
         })
         .collect();
     let grants = |granted: &BTreeSet<SiteGrant>, group: Option<&String>| -> Vec<Grant> {
         let grant = |SiteGrant { permission, on_host }: &SiteGrant| {
             let perm = (*perms.get(permission)?).clone();
-            Some(Grant {
-                perm,
-                obj: on_host.then(|| config.access.host_object()),
-                group: group.cloned(),
-            })
+            Some(Grant { perm, obj: on_host.then(|| config.host_object()), group: group.cloned() })
         };
         granted.iter().filter_map(grant).collect()
     };
@@ -46,7 +43,7 @@ pub fn admitted<'a>(
     let mut is_admitted = |site_user: &SiteUser| {
         let SiteUser { username, is_superuser, .. } = site_user;
         let user = User {
-            username: username.clone(),
+            username: Username::from_site(username),
             is_superuser: *is_superuser,
             is_active: true,
             ..User::default()
@@ -80,7 +77,7 @@ pub fn admitted<'a>(
 
 /// Points out a config that names what the site does not have.
 pub fn check_config(tx: &Tx, view: &View, report: &mut Report) -> Result<()> {
-    let Config { access, deny, totp, .. } = &*tx.host.config;
+    let Policy { access, deny, totp, .. } = &tx.host.config.policy;
     let perm = &access.login_permission;
     if access.login_groups.is_empty() && !view.permissions.values().any(|found| found.is(perm)) {
         report.warn(format!(

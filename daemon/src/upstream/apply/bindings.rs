@@ -3,24 +3,24 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::super::names::user_wish;
+use djauth_core::bindings::{Bindings, Kind};
+use djauth_core::ids::{Gid, Uid};
+
+use super::super::names::wanted_user_name;
 use super::super::view::{SiteUser, View};
-use super::{Report, id_in};
+use super::Report;
 use crate::error::Result;
-use crate::model::{FOLLOWED_GIDS, FOLLOWED_UIDS};
-use crate::rules::bindings::{Bindings, Kind};
 use crate::store::{Tx, bindings, users};
 
-pub fn uid_of(user: &SiteUser) -> Option<u32> {
-    id_in(FOLLOWED_UIDS, user.number?)
+pub fn uid_of(user: &SiteUser) -> Option<Uid> {
+    Uid::from_site(user.number?)
 }
 
 /// Call it once the groups that the site has deleted are gone here too.
 pub fn refresh(tx: &Tx, view: &View, report: &mut Report) -> Result<Bindings> {
     bind_users(tx, view)?;
-    let groups = || {
-        (view.groups.iter()).filter_map(|(&id, group)| Some((id, id_in(FOLLOWED_GIDS, id)?, group)))
-    };
+    let groups =
+        || (view.groups.iter()).filter_map(|(&id, group)| Some((id, Gid::from_site(id)?, group)));
     for (_, name) in Kind::RestrictedGroup.names(&tx.host.config) {
         for (_, gid, _) in groups().filter(|(_, _, group)| group.name == name) {
             bindings::bind(tx, Kind::RestrictedGroup, name, gid)?;
@@ -44,7 +44,7 @@ fn bind_users(tx: &Tx, view: &View) -> Result<()> {
     }
     let by_name: HashMap<_, _> = view.users.values().map(|user| (&*user.username, user)).collect();
     let by_unix_name: HashMap<_, _> =
-        view.users.values().map(|user| (user_wish(user), user)).collect();
+        view.users.values().map(|user| (wanted_user_name(user), user)).collect();
     for name in denied {
         let user = match by_name.get(name.as_str()) {
             None if users::find(tx, name)?.is_none() => by_unix_name.get(name.as_str()),
@@ -75,7 +75,8 @@ fn report_users(tx: &Tx, view: &View, bound: &Bindings, report: &mut Report) -> 
     for name in tx.host.config.deny.users.iter().filter(|name| !matched.contains(name)) {
         let mut is_own = false;
         for &uid in bound.ids(Kind::DeniedUser, name) {
-            is_own |= users::by_uid(tx, uid)?.is_some_and(|user| !user.is_followed());
+            is_own |=
+                users::by_uid(tx, Uid::from_raw(uid))?.is_some_and(|user| !user.is_followed());
         }
         if !is_own {
             report.warn(format!(

@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use rusqlite::params;
+use djauth_core::ids::Gid;
+use djauth_core::model::Group;
 
-use super::super::names::{Claimant, group_wish};
+use super::super::names::{Claimant, wanted_group_name};
 use super::super::view::View;
-use super::naming::{Naming, OWN_GROUP, Wish};
-use super::{Report, id_in};
+use super::Report;
+use super::naming::{Naming, OWN_GROUP, WantedName};
 use crate::error::Result;
-use crate::model::{FOLLOWED_GIDS, Group};
-use crate::store::{Sql, Tx, groups};
+use crate::store::{Sql, Tx, groups, params};
 
 pub struct PlannedGroup {
     old: Option<Group>,
@@ -28,9 +28,9 @@ pub fn plan(
     report: &mut Report,
 ) -> Result<PlannedGroups> {
     let followed = groups::list(tx)?.into_iter().filter(|group| group.site_key.is_some());
-    let mut stored: HashMap<u32, Group> = followed.map(|group| (group.gid, group)).collect();
+    let mut stored: HashMap<Gid, Group> = followed.map(|group| (group.gid, group)).collect();
     let sql = "SELECT gid, name FROM upstream_deleted_groups";
-    let deleted: HashMap<u32, String> =
+    let deleted: HashMap<Gid, String> =
         tx.all(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))?.into_iter().collect();
     let with_members: HashSet<_> = view.users.values().flat_map(|user| &user.groups).collect();
     let site_names: HashSet<_> = view.groups.values().map(|group| group.name.as_str()).collect();
@@ -38,7 +38,7 @@ pub fn plan(
     let mut planned = PlannedGroups::new();
     for (&id, group) in &view.groups {
         let name = &group.name;
-        let Some(gid) = id_in(FOLLOWED_GIDS, id) else {
+        let Some(gid) = Gid::from_site(id) else {
             report.warn(format!("the group {name:?} is left out: its key {id} gives no valid gid"));
             continue;
         };
@@ -47,7 +47,7 @@ pub fn plan(
             Group { name: name.clone(), gid, site_key: Some(id.to_string()), ..Group::default() };
         if naming.is_taken(OWN_GROUP, name, old.as_ref().map(|old| old.name.as_str()))? {
             // Its members keep what the site grants them, and gain nothing of the host's group.
-            new.name = naming.spare(OWN_GROUP, name, gid, &site_names)?;
+            new.name = naming.fallback_name(OWN_GROUP, name, gid, &site_names)?;
             report.warn(format!(
                 "the site's group {name:?} goes by {:?}, because a group made on this host has its name",
                 new.name
@@ -63,8 +63,8 @@ pub fn plan(
                 }
                 let now = old.as_ref().and_then(|old| old.unix_name.as_deref());
                 let is_chosen = !group.chosen_name.is_empty();
-                let wish = Wish { name: &group_wish(group), is_chosen, gid };
-                naming.unix_name(wish, Claimant::Group(id), now)?
+                let wanted = WantedName { name: &wanted_group_name(group), is_chosen, gid };
+                naming.unix_name(wanted, Claimant::Group(id), now)?
             }
         };
         match unix_name {
@@ -93,10 +93,13 @@ impl PlannedGroup {
             .filter(|old| old.name != self.new.name || old.unix_name != self.new.unix_name)
     }
 
-    pub fn free_names(&self, tx: &Tx, parking: &str) -> Result<()> {
+    pub fn free_names(&self, tx: &Tx, temporary_prefix: &str) -> Result<()> {
         let Some(old) = self.renamed_from() else { return Ok(()) };
         let unix_name = old.unix_name.clone().filter(|_| old.unix_name == self.new.unix_name);
-        groups::save(tx, &Group { name: format!("{parking}{}", old.gid), unix_name, ..old.clone() })
+        groups::save(
+            tx,
+            &Group { name: format!("{temporary_prefix}{}", old.gid), unix_name, ..old.clone() },
+        )
     }
 
     pub fn store(&mut self, tx: &Tx, report: &mut Report) -> Result<()> {

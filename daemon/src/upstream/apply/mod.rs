@@ -16,13 +16,12 @@ pub use report::Report;
 use rusqlite::Connection;
 
 use super::identity;
-use super::view::{Landmarks, View};
-use crate::daemon::Daemon;
+use super::view::{SiteFingerprint, View};
 use crate::error::{Error, Result};
 use crate::store::{self, Sql, Tx};
 
-/// `known` are the landmarks of the site that was followed so far.
-pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
+/// `known` are the fingerprint of the site that was followed so far.
+pub fn apply(tx: &Tx, view: &View, known: &SiteFingerprint) -> Result<Report> {
     let followed = users::load(tx, view)?;
     let accepted = &tx.host.config.upstream.accept_site;
     let is_another_site =
@@ -44,9 +43,9 @@ pub fn apply(tx: &Tx, view: &View, known: &Landmarks) -> Result<Report> {
     report.obstacles = naming.obstacles;
 
     // Names are unique, and can pass from one record to another: free them all first.
-    let parking = djauth_hashers::token::random();
-    groups.values().try_for_each(|group| group.free_names(tx, &parking))?;
-    users.iter().try_for_each(|user| user.free_names(tx, &parking))?;
+    let temporary_prefix = djauth_hashers::token::random();
+    groups.values().try_for_each(|group| group.free_names(tx, &temporary_prefix))?;
+    users.iter().try_for_each(|user| user.free_names(tx, &temporary_prefix))?;
     groups.values_mut().try_for_each(|group| group.store(tx, &mut report))?;
     users.iter_mut().try_for_each(|user| user.store(tx, &mut report))?;
     rights::store(tx, view, &users, &groups, &mut report)?;
@@ -60,49 +59,22 @@ pub fn followed_keys(db: &Connection) -> Result<HashSet<String>> {
     Ok(db.all(sql, [], |row| row.get(0))?.into_iter().collect())
 }
 
-/// Deletes all that came from the site. Its IDs stay spoken for.
-pub async fn forget(daemon: &Daemon) -> Result<()> {
-    if daemon.store.read(super::state::load)?.is_none() {
-        return Ok(());
+/// Deletes all that came from the site. The host never gives its IDs to anyone else.
+pub fn forget(tx: &Tx) -> Result<Report> {
+    let nothing = View::default();
+    let mut report = Report::default();
+    for followed in users::load(tx, &nothing)? {
+        store::users::delete(tx, followed.user.id)?;
+        report.user_deleted(&followed.user);
     }
-    let forget = |tx: &Tx| {
-        let (nothing, mut report) = (View::default(), Report::default());
-        for followed in users::load(tx, &nothing)? {
-            store::users::delete(tx, followed.user.id)?;
-            report.user_deleted(&followed.user);
-        }
-        delete_groups(tx, &mut report)?;
-        rights::store(tx, &nothing, &[], &groups::PlannedGroups::new(), &mut report)?;
-        tx.run("DELETE FROM upstream", [])?;
-        Ok(report)
-    };
-    daemon.write(forget).await?.announce(&daemon.signals);
-    *daemon.upstream.0.lock() = super::Progress::default();
-    tokio::task::block_in_place(|| daemon.store.empty_log()).map(drop)
+    delete_groups(tx, &mut report)?;
+    rights::store(tx, &nothing, &[], &groups::PlannedGroups::new(), &mut report)?;
+    tx.run("DELETE FROM upstream", [])?;
+    Ok(report)
 }
 
 fn delete_groups(tx: &Tx, report: &mut Report) -> Result<()> {
     let nothing = View::default();
     groups::plan(tx, &nothing, &mut naming::Naming::new(tx, &nothing)?, report)?;
     store::bindings::forget_followed_groups(tx)
-}
-
-/// The start of `range` plus the site's number, if that is inside it.
-fn id_in(range: std::ops::Range<u32>, number: i64) -> Option<u32> {
-    range.start.checked_add(number.try_into().ok()?).filter(|id| range.contains(id))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::id_in;
-    use crate::model::{FOLLOWED_UIDS, SUDO_GID};
-
-    #[test]
-    fn no_key_reaches_an_id_outside_its_range() {
-        let room = i64::from(SUDO_GID - FOLLOWED_UIDS.start);
-        assert_eq!(id_in(FOLLOWED_UIDS, room - 1), Some(SUDO_GID - 1));
-        for number in [-1, room, (1 << 32) - i64::from(FOLLOWED_UIDS.start), 1 << 32, i64::MAX] {
-            assert_eq!(id_in(FOLLOWED_UIDS, number), None, "{number}");
-        }
-    }
 }

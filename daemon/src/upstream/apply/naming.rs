@@ -2,15 +2,15 @@
 
 use std::collections::HashSet;
 
+use djauth_core::handover::{self, Owner};
+use djauth_core::ids::{FOLLOWED_GIDS, FOLLOWED_UIDS, Gid};
+use djauth_core::names::{UnixName, reserved, unix_name};
 use djauth_site::Key;
 use rusqlite::Connection;
 
 use super::super::names::{Claimant, Holder, Names};
 use super::super::view::{SiteUser, View};
 use crate::error::Result;
-use crate::model::{FOLLOWED_GIDS, FOLLOWED_UIDS};
-use crate::rules::handover::{self, Owner};
-use crate::rules::{reserved_names, unix_name};
 use crate::store::{Sql, Tx, naming, owners};
 
 /// Queries for a record that was made on the host, by one of its names.
@@ -38,11 +38,11 @@ impl Obstacle {
 }
 
 /// The Unix name that the record with `gid` wants.
-pub struct Wish<'a> {
+pub struct WantedName<'a> {
     pub name: &'a str,
     /// Set in the companion app, and not derived.
     pub is_chosen: bool,
-    pub gid: u32,
+    pub gid: Gid,
 }
 
 pub struct Naming<'a> {
@@ -85,30 +85,32 @@ impl<'a> Naming<'a> {
         Ok(is_taken)
     }
 
-    /// Gives `wish` to a record whose Unix name is `now`, or says why not.
+    /// Gives `wanted` to a record whose Unix name is `now`, or says why not.
     pub fn unix_name(
         &mut self,
-        wish: Wish,
+        wanted: WantedName,
         claimant: Claimant,
         now: Option<&str>,
-    ) -> Result<Result<String, String>> {
-        let Wish { name: wish, is_chosen, gid } = wish;
-        let (key, now) = (unix_name::key(wish), now.map(unix_name::key));
-        let why = if let Some(why) = self.site.obstacle(wish, claimant) {
-            why
-        } else if self.tx.host.local.keys.contains(&key) {
+    ) -> Result<Result<UnixName, String>> {
+        let WantedName { name: wanted, is_chosen, gid } = wanted;
+        let (key, now) = (unix_name::key(wanted), now.map(unix_name::key));
+        let parsed = match self.site.claim(wanted, claimant) {
+            Ok(parsed) => parsed,
+            Err(why) => return Ok(Err(format!("{wanted:?} {why}"))),
+        };
+        let why = if self.tx.host.local.keys.contains(&key) {
             "clashes with a local user or group".into()
         } else if self.is_taken(OWN_UNIX_NAME, &key, now.as_deref())? {
             "clashes with a user or group that was made on this host".into()
         } else if now.as_ref() != Some(&key)
-            && let Some(why) = self.newcomers_obstacle(wish, is_chosen, gid)?
+            && let Some(why) = self.newcomers_obstacle(wanted, is_chosen, gid)?
         {
             why
         } else {
             self.given.insert(key);
-            return Ok(Ok(wish.into()));
+            return Ok(Ok(parsed));
         };
-        Ok(Err(format!("{wish:?} {why}")))
+        Ok(Err(format!("{wanted:?} {why}")))
     }
 
     /// The rules for a record that does not have the name yet. One that has it keeps it.
@@ -116,22 +118,22 @@ impl<'a> Naming<'a> {
         &mut self,
         name: &str,
         is_chosen: bool,
-        gid: u32,
+        gid: Gid,
     ) -> Result<Option<String>> {
         let tx = self.tx;
         if owners::last_owner(tx, name)? == Some(Owner::Account(gid)) {
             return Ok(None);
         }
         if naming::reads_as_owner_and_group(tx, &tx.host.local, name)? {
-            return Ok(Some(reserved_names::OWNER_AND_GROUP.into()));
+            return Ok(Some(reserved::OWNER_AND_GROUP.into()));
         }
-        if !is_chosen && reserved_names::is_service(name) {
-            return Ok(Some(reserved_names::SERVICE.into()));
+        if !is_chosen && reserved::is_service(name) {
+            return Ok(Some(reserved::SERVICE.into()));
         }
         let Some(why) = tx.handover_obstacle(name, gid)? else { return Ok(None) };
         owners::withhold(tx, gid, name, &why)?;
         self.obstacles.push(Obstacle { query: WITHHELD, name: name.into() });
-        Ok(Some(format!("{why}; {}", handover::way_out(name))))
+        Ok(Some(format!("{why}; {}", handover::release_advice(name))))
     }
 
     pub fn was_given(&self, name: &str) -> bool {
@@ -139,17 +141,17 @@ impl<'a> Naming<'a> {
     }
 
     /// `name~id`, for a record whose own name is somebody else's here.
-    pub fn spare(
+    pub fn fallback_name(
         &mut self,
         query: &'static str,
         name: &str,
-        id: u32,
+        id: impl std::fmt::Display,
         followed_names: &HashSet<&str>,
     ) -> Result<String> {
-        let mut spare = format!("{name}~{id}");
-        while followed_names.contains(spare.as_str()) || self.is_taken(query, &spare, None)? {
-            spare = format!("{spare}~{id}");
+        let mut fallback = format!("{name}~{id}");
+        while followed_names.contains(fallback.as_str()) || self.is_taken(query, &fallback, None)? {
+            fallback = format!("{fallback}~{id}");
         }
-        Ok(spare)
+        Ok(fallback)
     }
 }

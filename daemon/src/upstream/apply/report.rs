@@ -2,24 +2,27 @@
 
 use std::collections::BTreeMap;
 
+use djauth_core::ids::Gid;
+use djauth_core::model::{Group, User};
+use djauth_core::names::Username;
+
 use super::Obstacle;
-use crate::model::{Group, User};
-use crate::signals::{Signal, Signals};
+use crate::signals::{Signal, SignalName, Signals};
 
 /// Of warnings, and of signals for one sync. A first sync can bring a hundred thousand users.
-const LIMIT: usize = 100;
+const MAX_REPORTED: usize = 100;
 
 #[derive(Default)]
 pub struct Report {
     /// By gid, which users and groups never share: the action, and the record's name.
-    changes: BTreeMap<u32, (&'static str, String)>,
+    changes: BTreeMap<Gid, (&'static str, String)>,
     warnings: Vec<String>,
     pub obstacles: Vec<Obstacle>,
     pub dropped_a_hash: bool,
     /// The users whose password has changed on the site.
-    pub new_passwords: Vec<String>,
+    pub new_passwords: Vec<Username>,
     /// Each user's old name and new one.
-    pub renames: Vec<(String, String)>,
+    pub renames: Vec<(Username, Username)>,
 }
 
 impl Report {
@@ -28,14 +31,14 @@ impl Report {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let more = self.warnings.len().saturating_sub(LIMIT);
+        let more = self.warnings.len().saturating_sub(MAX_REPORTED);
         let rest = (more > 0).then(|| format!("and {more} more warnings about the site"));
-        self.warnings.iter().take(LIMIT).cloned().chain(rest).collect()
+        self.warnings.iter().take(MAX_REPORTED).cloned().chain(rest).collect()
     }
 
     /// The first action that is noted for a record stands.
     pub fn user(&mut self, action: &'static str, user: &User) {
-        self.changes.entry(user.gid).or_insert_with(|| (action, user.username.clone()));
+        self.changes.entry(user.gid).or_insert_with(|| (action, user.username.to_string()));
     }
 
     pub fn user_deleted(&mut self, user: &User) {
@@ -49,14 +52,17 @@ impl Report {
 
     /// Call it after the commit.
     pub fn announce(&self, signals: &Signals) {
-        let signal =
-            |action| Signal::new("admin_change").with("actor", "upstream").with("action", action);
-        for (action, name) in self.changes.values().take(LIMIT) {
+        let signal = |action| {
+            Signal::new(SignalName::AdminChange).with("actor", "upstream").with("action", action)
+        };
+        for (action, name) in self.changes.values().take(MAX_REPORTED) {
             signals.send(signal(*action).with("target", name));
         }
-        if self.changes.len() > LIMIT {
+        if self.changes.len() > MAX_REPORTED {
             signals.send(
-                signal("sync").with("target", "").with("more_changes", self.changes.len() - LIMIT),
+                signal("sync")
+                    .with("target", "")
+                    .with("more_changes", self.changes.len() - MAX_REPORTED),
             );
         }
     }

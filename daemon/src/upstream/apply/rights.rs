@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
+use djauth_core::model::Permission;
+use djauth_core::ssh_keys::Rank;
 use djauth_hashers::ssh_key::{self, PublicKey};
 
 use super::super::view::{SiteGrant, View};
@@ -9,10 +11,8 @@ use super::Report;
 use super::groups::PlannedGroups;
 use super::users::PlannedUser;
 use crate::error::Result;
-use crate::model::Permission;
-use crate::rules::ssh_keys::Rank;
 use crate::store::permissions::{self, Grantee};
-use crate::store::{Sql, Tx, credentials, groups};
+use crate::store::{Row, Sql, Tx, credentials, groups};
 
 /// From a permission's ID on the site to its ID here.
 type PermissionIds = HashMap<i64, i64>;
@@ -25,7 +25,7 @@ pub fn store(
     report: &mut Report,
 ) -> Result<()> {
     let ids = store_permissions(tx, view, report)?;
-    let host = tx.host.config.access.host_object();
+    let host = tx.host.config.host_object();
     let translate = |grants: Option<&BTreeSet<SiteGrant>>| -> BTreeSet<(i64, String)> {
         let here = |grant: &SiteGrant| {
             Some((
@@ -81,11 +81,7 @@ struct Stored<T>(HashMap<i64, BTreeSet<T>>);
 
 impl<T: Ord> Stored<T> {
     /// The first column of `sql` is the owner.
-    fn load(
-        tx: &Tx,
-        sql: &str,
-        item: impl Fn(&rusqlite::Row) -> rusqlite::Result<T>,
-    ) -> Result<Self> {
+    fn load(tx: &Tx, sql: &str, item: impl Fn(&Row) -> rusqlite::Result<T>) -> Result<Self> {
         let mut owners = HashMap::<_, BTreeSet<_>>::new();
         tx.all(sql, [], |row| Ok(owners.entry(row.get(0)?).or_default().insert(item(row)?)))?;
         Ok(Self(owners))

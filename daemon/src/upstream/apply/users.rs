@@ -2,21 +2,22 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use djauth_core::ids::Uid;
+use djauth_core::model::User;
+use djauth_core::names::Username;
+use djauth_core::time::Time;
+use djauth_core::{fields, fix};
 use djauth_site::Key;
-use rusqlite::params;
 
 use super::super::identity::{Followed, Person};
-use super::super::names::{Claimant, user_wish};
+use super::super::names::{Claimant, wanted_user_name};
 use super::super::view::{SiteUser, View};
+use super::Report;
 use super::admission::Admitted;
-use super::naming::{Naming, OWN_USER, Wish};
-use super::{Report, id_in};
+use super::naming::{Naming, OWN_USER, WantedName};
 use crate::error::Result;
-use crate::model::{FOLLOWED_UIDS, User};
-use crate::rules::{fields, fix};
 use crate::store::users::{self, select_users};
-use crate::store::{Sql, Tx};
-use crate::time::Time;
+use crate::store::{Sql, Tx, params};
 
 pub struct PlannedUser<'a> {
     old: Option<User>,
@@ -38,7 +39,7 @@ pub fn load(tx: &Tx, view: &View) -> Result<Vec<Followed>> {
     followed.collect()
 }
 
-fn person(tx: &Tx, uid: u32) -> Result<Option<Person>> {
+fn person(tx: &Tx, uid: Uid) -> Result<Option<Person>> {
     tx.one("SELECT site_key, username, joined_at FROM upstream_users WHERE uid = ?", [uid], |row| {
         Ok(Person { site_key: row.get(0)?, username: row.get(1)?, joined_at: row.get(2)? })
     })
@@ -55,7 +56,7 @@ pub fn plan<'a>(
 ) -> Result<Vec<PlannedUser<'a>>> {
     let mut stored = BTreeMap::new();
     for followed in followed {
-        let uid = view.users.get(&followed.key).and_then(|user| id_in(FOLLOWED_UIDS, user.number?));
+        let uid = view.users.get(&followed.key).and_then(|user| Uid::from_site(user.number?));
         if followed.is_on(view) && uid.is_none_or(|uid| uid == followed.user.uid) {
             stored.insert(followed.key.clone(), followed);
         } else {
@@ -83,7 +84,8 @@ pub fn plan<'a>(
             Ok(uid) => {
                 usernames.insert(name);
                 let old = stored.remove(key).map(|followed| followed.user);
-                let fresh = || User { uid, gid: uid, date_joined: tx.now, ..User::default() };
+                let fresh =
+                    || User { uid, gid: uid.private_gid(), date_joined: tx.now, ..User::default() };
                 let new = copy(key, on_site, old.clone().unwrap_or_else(fresh), naming, report)?;
                 planned.push(PlannedUser { old, new, on_site: Some(on_site) });
             }
@@ -98,7 +100,8 @@ pub fn plan<'a>(
     for Followed { user: old, .. } in stored.values() {
         let mut new = without_access(old);
         if usernames.contains(old.username.as_str()) {
-            new.username = naming.spare(OWN_USER, &old.username, old.uid, &in_use)?;
+            let name = naming.fallback_name(OWN_USER, &old.username, old.uid, &in_use)?;
+            new.username = Username::from_site(&name);
         }
         new.unix_name = new.unix_name.filter(|name| !naming.was_given(name));
         planned.push(PlannedUser { old: Some(old.clone()), new, on_site: None });
@@ -137,11 +140,11 @@ fn claim_uid(
     key: &Key,
     on_site: &SiteUser,
     stored: Option<&Followed>,
-) -> Result<Result<u32, String>> {
+) -> Result<Result<Uid, String>> {
     let Some(number) = on_site.number else {
         return Ok(Err("they have no Unix ID; add one in the site's admin pages".into()));
     };
-    let Some(uid) = id_in(FOLLOWED_UIDS, number) else {
+    let Some(uid) = Uid::from_site(number) else {
         return Ok(Err(format!("their key {number} gives no valid uid")));
     };
     let SiteUser { username, joined_at, .. } = on_site;
@@ -178,16 +181,16 @@ fn copy(
 ) -> Result<User> {
     let username = &on_site.username;
     let is_chosen = !on_site.chosen_name.is_empty();
-    let wish = Wish { name: user_wish(on_site), is_chosen, gid: base.gid };
+    let wanted = WantedName { name: wanted_user_name(on_site), is_chosen, gid: base.gid };
     let unix_name = naming
-        .unix_name(wish, Claimant::User(key), base.unix_name.as_deref())?
+        .unix_name(wanted, Claimant::User(key), base.unix_name.as_deref())?
         .map_err(|why| report.warn(format!("the user {username:?} has no Unix account: {why}")));
     let shell = Some(on_site.shell.clone()).filter(|shell| {
         let warn = |why| report.warn(format!("the user {username:?} gets the default {why}"));
         !shell.is_empty() && fields::check_path("shell", shell).map_err(warn).is_ok()
     });
     Ok(User {
-        username: username.clone(),
+        username: Username::from_site(username),
         password: on_site.password.as_str().into(),
         first_name: on_site.first_name.clone(),
         last_name: on_site.last_name.clone(),
@@ -222,21 +225,19 @@ fn synced(user: &User) -> impl PartialEq {
 }
 
 impl PlannedUser<'_> {
-    pub fn free_names(&self, tx: &Tx, parking: &str) -> Result<()> {
+    pub fn free_names(&self, tx: &Tx, temporary_prefix: &str) -> Result<()> {
         let Self { old: Some(old), new, .. } = self else { return Ok(()) };
         if old.username == new.username && old.unix_name == new.unix_name {
             return Ok(());
         }
         let unix_name = old.unix_name.clone().filter(|_| old.unix_name == new.unix_name);
-        users::save(
-            tx,
-            &User { username: format!("{parking}{}", old.uid), unix_name, ..old.clone() },
-        )
+        let username = Username::from_store(format!("{temporary_prefix}{}", old.uid));
+        users::save(tx, &User { username, unix_name, ..old.clone() })
     }
 
     pub fn store(&mut self, tx: &Tx, report: &mut Report) -> Result<()> {
         let Self { old, new, .. } = self;
-        tx.house(new)?;
+        tx.assign_home(new)?;
         match old {
             None => {
                 report.user("create_user", new);

@@ -2,12 +2,13 @@
 
 mod tunnel;
 
-use mysql::{Conn, DriverError, OptsBuilder, SslOpts, prelude::Queryable};
+use mysql::prelude::Queryable;
+use mysql::{Conn, DriverError, OptsBuilder, SslOpts};
+use tunnel::Tunnel;
 
 use super::url::{Host, SslMode, TlsOptions};
 use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value, tls, value};
 use crate::Error;
-use tunnel::Tunnel;
 
 const DEFAULT_PORT: u16 = 3306;
 const NO_TLS: &str = "the server does not offer TLS";

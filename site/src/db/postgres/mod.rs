@@ -8,17 +8,19 @@ mod connect;
 mod values;
 
 use std::collections::HashMap;
-use std::{pin::pin, time::Duration};
+use std::pin::pin;
+use std::time::Duration;
 
 use futures_util::TryStreamExt;
-use tokio::{runtime::Runtime, time::timeout};
+use tokio::runtime::Runtime;
+use tokio::time::timeout;
 use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres::{Client, Row};
+use values::{ADDED_TYPES, Record};
 
 use super::url::{Host, Target};
 use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value};
 use crate::Error;
-use values::{ADDED_TYPES, Record};
 
 struct Postgres {
     client: Client,

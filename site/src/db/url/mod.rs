@@ -3,7 +3,10 @@
 mod options;
 pub(super) mod passfile;
 
-use std::{fmt, net::IpAddr, path::PathBuf, time::Duration};
+use std::fmt;
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
 use tokio_postgres::config::ChannelBinding;

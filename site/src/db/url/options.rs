@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use zeroize::Zeroizing;
 
-use super::{ChannelBinding, DatabaseUrl, ESCAPE, Engine, Host, SslMode, Target, TlsVersion};
-use super::{bad, parse_port, unescape};
+use super::{
+    ChannelBinding, DatabaseUrl, ESCAPE, Engine, Host, SslMode, Target, TlsVersion, bad,
+    parse_port, unescape,
+};
 use crate::Error;
 use crate::error::shown;
 

@@ -1,0 +1,9 @@
+//! The tables of the config that decide who may do what. `djauth.example.toml` explains each key.
+
+mod backend_name;
+mod check;
+mod perms;
+mod tables;
+
+pub use backend_name::BackendName;
+pub use tables::*;

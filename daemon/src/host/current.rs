@@ -1,0 +1,107 @@
+//! The host at one moment, and where the newest such moment is kept.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use djauth_core::host_rights::HostRights;
+use djauth_core::local::LocalAccounts;
+use djauth_core::model::{Subject, User};
+use djauth_core::time::Time;
+use parking_lot::{Mutex, RwLock};
+
+use super::local_files::LocalFiles;
+use super::named_files::HostFiles;
+use crate::clock;
+use crate::config::Config;
+use crate::error::Result;
+
+/// A call keeps the one that it began with, so a reload never shows it two configs.
+#[derive(Clone)]
+pub struct Host {
+    pub config: Arc<Config>,
+    pub local: Arc<LocalAccounts>,
+    pub files: Arc<HostFiles>,
+    last_sync: Arc<Mutex<Option<Time>>>,
+}
+
+impl Host {
+    pub fn rights(&self) -> HostRights<'_> {
+        HostRights::new(&self.config, &self.local)
+    }
+
+    /// The last moment at which the copy of the site is known to have matched it.
+    pub fn last_sync(&self) -> Option<Time> {
+        *self.last_sync.lock()
+    }
+
+    /// Whether followed users are to be refused. With no site to follow they are: nobody could
+    /// take their access away.
+    pub fn copy_is_stale(&self) -> bool {
+        let upstream = &self.config.upstream;
+        let bound = upstream.max_staleness_seconds;
+        !upstream.is_on() || djauth_core::following::is_stale(self.last_sync(), bound, clock::now())
+    }
+
+    pub fn is_stale(&self, user: &User) -> bool {
+        user.is_followed() && self.copy_is_stale()
+    }
+
+    pub fn may_act(&self, subject: &Subject) -> bool {
+        self.rights().may_act(subject, self.is_stale(&subject.user), clock::now())
+    }
+}
+
+pub struct CurrentHost {
+    config: RwLock<Arc<Config>>,
+    local: LocalFiles,
+    files: Arc<HostFiles>,
+    last_sync: Arc<Mutex<Option<Time>>>,
+}
+
+impl CurrentHost {
+    pub fn open(config: Config, etc_dir: &Path) -> Result<Self> {
+        Ok(Self {
+            config: RwLock::new(Arc::new(config)),
+            local: LocalFiles::open(etc_dir)?,
+            files: Arc::new(HostFiles::new(etc_dir)),
+            last_sync: Arc::default(),
+        })
+    }
+
+    pub fn config(&self) -> Arc<Config> {
+        self.config.read().clone()
+    }
+
+    pub fn set_config(&self, config: Config) {
+        *self.config.write() = Arc::new(config);
+    }
+
+    /// Makes the config look new to whoever compares it with the one that they have.
+    pub fn renew_config(&self) {
+        let mut config = self.config.write();
+        *config = Arc::new(Config::clone(&config));
+    }
+
+    pub fn set_last_sync(&self, at: Option<Time>) {
+        *self.last_sync.lock() = at;
+    }
+
+    /// With the local accounts as of at most a second ago.
+    pub fn get(&self) -> Host {
+        self.with(self.local.get())
+    }
+
+    /// With the local accounts as they are now.
+    pub fn refresh(&self) -> Result<Host> {
+        Ok(self.with(self.local.refresh()?))
+    }
+
+    fn with(&self, local: Arc<LocalAccounts>) -> Host {
+        Host {
+            config: self.config(),
+            local,
+            files: self.files.clone(),
+            last_sync: self.last_sync.clone(),
+        }
+    }
+}

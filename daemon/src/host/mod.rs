@@ -1,0 +1,11 @@
+//! What the accounts must fit into: the config, and the host's own accounts and files.
+
+mod current;
+mod local_files;
+mod named_files;
+mod scan;
+
+pub use current::{CurrentHost, Host};
+pub use local_files::LocalFiles;
+pub use named_files::Stamp;
+pub use scan::scan;

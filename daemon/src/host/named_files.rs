@@ -1,0 +1,81 @@
+//! The names in the host's own files, such as sudoers.
+//!
+//! Only root can read some of them. So systemd runs `djauthd --list-names` as root for each
+//! connection to a socket, and the daemon reads the answer. That program takes no input.
+
+use std::io::Read;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use djauth_core::handover::Mentions;
+use parking_lot::Mutex;
+
+use super::scan::scan;
+
+/// `systemd/djauth-names.socket` listens here.
+const SOCKET: &str = "/run/djauth-names.sock";
+const REPLY_TIMEOUT: Duration = Duration::from_secs(10);
+/// Each reading starts a unit and leaves lines in the journal, so it is not done in a quick loop.
+const MAX_AGE: Duration = Duration::from_secs(300);
+
+pub struct HostFiles {
+    etc_dir: PathBuf,
+    last: Mutex<Option<(Instant, Arc<Mentions>)>>,
+}
+
+impl HostFiles {
+    pub fn new(etc_dir: &Path) -> Self {
+        Self { etc_dir: etc_dir.into(), last: Mutex::default() }
+    }
+
+    /// The files as they are now. It blocks. Without root's help, the daemon reads what it can and
+    /// notes the rest as unreadable.
+    pub fn read(&self) -> Arc<Mentions> {
+        let started = Instant::now();
+        let from_root = (self.etc_dir == Path::new("/etc")).then(ask_root).flatten();
+        let mentions = Arc::new(from_root.unwrap_or_else(|| scan(&self.etc_dir)));
+        *self.last.lock() = Some((started, mentions.clone()));
+        mentions
+    }
+
+    /// The last reading, unless it is old. It will do for a warning, but never to hand a name over.
+    pub fn recent(&self) -> Arc<Mentions> {
+        let last = self.last.lock().clone().filter(|(at, _)| at.elapsed() < MAX_AGE);
+        last.map_or_else(|| self.read(), |(_, mentions)| mentions)
+    }
+
+    /// Makes [`Self::recent`] read the files again.
+    pub fn forget(&self) {
+        *self.last.lock() = None;
+    }
+
+    /// Whether a file that had one of `names` at the last reading has changed since `since`, which
+    /// is then moved on. A file that the daemon cannot reach is judged by its directory.
+    pub fn have_changed(&self, names: &[String], since: &mut Vec<Stamp>) -> bool {
+        let mentions = self.recent();
+        let files = names.iter().flat_map(|name| mentions.places(name)).map(|place| &place.file);
+        let stamps: Vec<_> = files.map(|file| stamp(Path::new(file))).collect();
+        std::mem::replace(since, stamps) != *since
+    }
+}
+
+pub type Stamp = Option<(u64, i64, i64)>;
+
+fn stamp(path: &Path) -> Stamp {
+    use std::os::unix::fs::MetadataExt;
+    let found = path.ancestors().find_map(|path| path.metadata().ok())?;
+    Some((found.ino(), found.ctime(), found.ctime_nsec()))
+}
+
+fn ask_root() -> Option<Mentions> {
+    let ask = || -> std::io::Result<Mentions> {
+        let mut socket = UnixStream::connect(SOCKET)?;
+        socket.set_read_timeout(Some(REPLY_TIMEOUT))?;
+        let mut reply = Vec::new();
+        socket.read_to_end(&mut reply)?;
+        Ok(serde_json::from_slice(&reply)?)
+    };
+    ask().inspect_err(|error| crate::log!("no answer from {SOCKET}: {error}")).ok()
+}

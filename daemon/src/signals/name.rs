@@ -1,0 +1,40 @@
+//! The signals that there are. `docs/signals.md` says when each is sent.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SignalName {
+    AdminChange,
+    Listening,
+    PasswordChanged,
+    PasswordChecked,
+    SignalsDropped,
+    UpstreamFailed,
+    UpstreamRecovered,
+    UserAccessDenied,
+    UserAuthenticated,
+    UserCodeRequired,
+    UserLockedOut,
+    UserLoggedIn,
+    UserLoggedOut,
+    UserLoginFailed,
+}
+
+impl SignalName {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::AdminChange => "admin_change",
+            Self::Listening => "listening",
+            Self::PasswordChanged => "password_changed",
+            Self::PasswordChecked => "password_checked",
+            Self::SignalsDropped => "signals_dropped",
+            Self::UpstreamFailed => "upstream_failed",
+            Self::UpstreamRecovered => "upstream_recovered",
+            Self::UserAccessDenied => "user_access_denied",
+            Self::UserAuthenticated => "user_authenticated",
+            Self::UserCodeRequired => "user_code_required",
+            Self::UserLockedOut => "user_locked_out",
+            Self::UserLoggedIn => "user_logged_in",
+            Self::UserLoggedOut => "user_logged_out",
+            Self::UserLoginFailed => "user_login_failed",
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! The database's file, its one writer and its readers.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use rusqlite::config::DbConfig;
+use rusqlite::{Connection, OpenFlags, TransactionBehavior};
+use tokio::task::block_in_place;
+
+use super::publish::Publisher;
+use super::{Sql, Tx, bindings, migrate};
+use crate::error::{Error, Result};
+use crate::host::{CurrentHost, Host};
+
+pub(super) const DATABASE: &str = "djauth.sqlite3";
+const SNAPSHOT: &str = "accounts.snapshot";
+const SCRATCH_PREFIX: &str = "scratch-";
+const LOCK_WAIT: Duration = Duration::from_secs(2);
+const IDLE_READERS: usize = 8;
+
+pub(super) struct Writer {
+    pub db: Connection,
+    pub publisher: Publisher,
+}
+
+pub struct Store {
+    pub(super) dir: PathBuf,
+    pub host: Arc<CurrentHost>,
+    pub(super) writer: tokio::sync::Mutex<Writer>,
+    readers: Mutex<Vec<Connection>>,
+    /// Why the last write failed, until one works.
+    last_error: Mutex<Option<String>>,
+    written: AtomicBool,
+}
+
+impl Store {
+    /// Opens or makes the database in `dir`, and brings it to this version's format.
+    pub fn open(dir: &Path, host: Arc<CurrentHost>) -> Result<Self> {
+        remove_scratch_files(dir);
+        let path = dir.join(DATABASE);
+        let in_file = |error: Error| Error::Unavailable(format!("{}: {error}", path.display()));
+        let mut db = connect(&path).map_err(in_file)?;
+        migrate::run(&mut db).map_err(in_file)?;
+        db.pragma_update(None, "journal_mode", "WAL")?;
+        let publisher = Publisher::attach(&db, dir.join(SNAPSHOT))?;
+        let writer = tokio::sync::Mutex::new(Writer { db, publisher });
+        Ok(Self {
+            dir: dir.into(),
+            host,
+            writer,
+            readers: Mutex::default(),
+            last_error: Mutex::default(),
+            written: false.into(),
+        })
+    }
+
+    /// A consistent view, on the calling thread. For look-ups by key, which take microseconds.
+    pub fn read<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let idle = self.readers.lock().pop();
+        let db = match idle {
+            Some(db) => db,
+            None => self.reader()?,
+        };
+        db.run("BEGIN", [])?;
+        let result = work(&db);
+        db.run("COMMIT", [])?;
+        let mut readers = self.readers.lock();
+        if readers.len() < IDLE_READERS {
+            readers.push(db);
+        }
+        result
+    }
+
+    /// As [`Self::read`], for work that grows with the data. Other calls go on meanwhile.
+    pub fn scan<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        block_in_place(|| self.read(work))
+    }
+
+    /// A read-only connection of the caller's own, for a view that outlives an `await`.
+    pub fn reader(&self) -> Result<Connection> {
+        let db = connect(&self.dir.join(DATABASE))?;
+        db.pragma_update(None, "query_only", true)?;
+        Ok(db)
+    }
+
+    /// Runs `work` in one transaction. It returns once the change is durable and visible through NSS.
+    pub async fn write<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
+        let Writer { db, publisher } = &mut *self.writer.lock().await;
+        block_in_place(|| {
+            let host = self.host.refresh()?;
+            let tx =
+                self.note_error(db.transaction_with_behavior(TransactionBehavior::Immediate))?;
+            // Before the work too, since the config may be new and the work may be a rename.
+            self.note_error(bindings::refresh(&tx, &host.config, &host.local))?;
+            let value = work(&Tx::new(&tx, &host))?;
+            self.note_error(bindings::refresh(&tx, &host.config, &host.local))?;
+            // The snapshot is written before the commit, so that a full disk undoes the change
+            // instead of hiding it from NSS.
+            let prepared = self.note_error(publisher.prepare(&tx, &host))?;
+            self.note_error(tx.commit())?;
+            self.note_error(publisher.publish(prepared, host))?;
+            *self.last_error.lock() = None;
+            self.written.store(true, Ordering::Relaxed);
+            Ok(value)
+        })
+    }
+
+    /// Brings the snapshot in step with the config and the local accounts.
+    pub async fn publish(&self) -> Result<()> {
+        self.write(|_| Ok(())).await
+    }
+
+    /// A write that touches nothing NSS shows, such as `last_login`.
+    pub async fn write_without_snapshot<T>(
+        &self,
+        work: impl FnOnce(&Connection) -> Result<T>,
+    ) -> Result<T> {
+        let Writer { db, .. } = &mut *self.writer.lock().await;
+        block_in_place(|| {
+            let tx =
+                self.note_error(db.transaction_with_behavior(TransactionBehavior::Immediate))?;
+            let value = work(&tx)?;
+            self.note_error(tx.commit())?;
+            Ok(value)
+        })
+    }
+
+    /// Whether a write with no change in it would mend the snapshot, or show that the disk is back.
+    pub fn needs_write(&self, host: &Host) -> bool {
+        let Ok(writer) = self.writer.try_lock() else { return false };
+        self.last_error().is_some() || !writer.publisher.is_current(host)
+    }
+
+    /// Compares the published snapshot with the database. Says how they differ, if they do.
+    pub async fn audit_snapshot(&self) -> Result<Option<String>> {
+        let Writer { db, publisher } = &*self.writer.lock().await;
+        block_in_place(|| publisher.audit(db))
+    }
+
+    /// Moves the write-ahead log into the database's file, and empties it: a dropped hash lives on
+    /// in the log. False if another connection was in the way.
+    pub fn truncate_wal(&self) -> Result<bool> {
+        let db = self.reader()?;
+        // Waiting for readers would hold up the writer.
+        db.busy_timeout(Duration::ZERO)?;
+        Ok(db.count("PRAGMA wal_checkpoint(TRUNCATE)", [])? == 0)
+    }
+
+    /// Whether there was a write since this was last asked.
+    pub fn has_written(&self) -> bool {
+        self.written.swap(false, Ordering::Relaxed)
+    }
+
+    pub fn last_error(&self) -> Option<String> {
+        self.last_error.lock().clone()
+    }
+
+    /// A private file beside the database. It goes when dropped, or at the next start.
+    pub fn scratch_file(&self) -> Result<tempfile::NamedTempFile> {
+        (tempfile::Builder::new().prefix(SCRATCH_PREFIX).tempfile_in(&self.dir))
+            .map_err(Error::while_trying(format!("make a file in {}", self.dir.display())))
+    }
+
+    fn note_error<T>(&self, result: Result<T, impl Into<Error>>) -> Result<T> {
+        result.map_err(Into::into).inspect_err(|error| {
+            let text = error.to_string();
+            if self.last_error.lock().replace(text.clone()).as_ref() != Some(&text) {
+                crate::log!("{text}");
+            }
+        })
+    }
+}
+
+/// The database in `dir`, if there is one, for a process that runs beside the daemon.
+pub fn open_read_only(dir: &Path) -> Result<Option<Connection>> {
+    let path = dir.join(DATABASE);
+    let open = || Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY);
+    Ok(path.exists().then(open).transpose()?)
+}
+
+pub(super) fn connect(path: &Path) -> Result<Connection> {
+    let db = Connection::open(path)?;
+    db.busy_timeout(LOCK_WAIT)?;
+    db.set_prepared_statement_cache_capacity(64);
+    // Closing would delete the log and its index, which a start on a full disk cannot make again.
+    db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+    // secure_delete: a hash that was replaced or removed does not stay in the file's free pages.
+    db.execute_batch(
+        "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;
+         PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 4194304;",
+    )?;
+    Ok(db)
+}
+
+fn remove_scratch_files(dir: &Path) {
+    for entry in std::fs::read_dir(dir).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(SCRATCH_PREFIX) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! A write transaction, with the host as it was when the transaction began.
+
+use std::cell::OnceCell;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use djauth_core::handover::Mentions;
+use djauth_core::time::Time;
+use rusqlite::Connection;
+
+use crate::clock;
+use crate::host::Host;
+
+/// Whatever SQL runs on it, the snapshot follows.
+pub struct Tx<'a> {
+    db: &'a Connection,
+    pub host: &'a Host,
+    pub now: Time,
+    mentions: OnceCell<Arc<Mentions>>,
+}
+
+impl<'a> Tx<'a> {
+    pub(super) fn new(db: &'a Connection, host: &'a Host) -> Self {
+        Self { db, host, now: clock::now(), mentions: OnceCell::new() }
+    }
+
+    /// The names in the host's own files. They are read when a transaction first asks.
+    pub fn mentions(&self) -> &Mentions {
+        self.mentions.get_or_init(|| self.host.files.read())
+    }
+}
+
+impl Deref for Tx<'_> {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.db
+    }
+}

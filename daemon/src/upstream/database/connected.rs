@@ -1,0 +1,159 @@
+//! One connection to the site's database, of whichever engine.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use djauth_site::Error;
+use djauth_site::db::{Access, Connection, Engine, SqliteFiles, Value};
+
+use super::super::view::View;
+use super::layout::Layout;
+use super::postgres::Server;
+use super::replication::Replication;
+use super::standby::Replay;
+use super::{Result, advice, mysql, postgres, read};
+use crate::config::Config;
+
+/// A commit can show this long after the write that moved an SQLite file's time.
+const SQLITE_REST: Duration = Duration::from_secs(5);
+/// A read without locks fails if the site writes meanwhile.
+const SQLITE_ATTEMPTS: u32 = 4;
+
+/// Stays the same only while the site has not changed.
+#[derive(PartialEq)]
+pub enum Mark {
+    Postgres(Vec<Value>, Replication),
+    Sqlite(SqliteFiles),
+}
+
+/// The way to the site, and what was learnt through it. Drop it after any error.
+pub struct Connected<'a> {
+    config: &'a Config,
+    database: Database,
+    layout: Option<Layout>,
+}
+
+enum Database {
+    Postgres(Connection, Server),
+    Mysql(Connection),
+    /// Opened for each read alone. A lasting connection would keep the site from emptying its
+    /// write-ahead log, so that a copy of the file would lack changes and a restored file be damaged.
+    Sqlite {
+        path: String,
+        last_seen: Option<SqliteFiles>,
+    },
+}
+
+impl<'a> Connected<'a> {
+    pub fn open(config: &'a Config, replay: &mut Replay) -> Result<Self> {
+        let upstream = &config.upstream;
+        let url = upstream.url()?.ok_or_else(|| Error::Url("none is set".into()))?;
+        let database = match url.engine() {
+            Engine::Sqlite => Database::Sqlite { path: url.to_string(), last_seen: None },
+            Engine::Mysql => Database::Mysql(upstream.connect(Access::ReadOnly)?),
+            Engine::Postgres => {
+                let mut probe = |mut connection| -> Result<_> {
+                    let (server, replication) = Server::probe(&mut connection, upstream, replay)?;
+                    Ok((Database::Postgres(connection, server), replication.delay.is_none()))
+                };
+                match probe(upstream.connect(Access::ReadOnly).map_err(advice::on_connecting)?) {
+                    Ok((database, true)) => database,
+                    // A later host in the URL may be the primary.
+                    first => upstream.connect(Access::ReadWrite).and_then(probe).or(first)?.0,
+                }
+            }
+        };
+        Ok(Self { config, database, layout: None })
+    }
+
+    /// Makes the next read find out everything afresh.
+    pub fn forget(&mut self) {
+        self.layout = None;
+    }
+
+    /// One cheap question. None if the engine cannot tell, so that only a read shows a change.
+    pub fn mark(&mut self, replay: &mut Replay) -> Result<Option<Mark>> {
+        match &mut self.database {
+            Database::Postgres(connection, server) => {
+                Layout::cached(&mut self.layout, connection, self.config)
+                    .and_then(|layout| server.mark(connection, layout, replay))
+                    .map(|(cells, replication)| Some(Mark::Postgres(cells, replication)))
+                    .map_err(|error| advice::on_reading(error, connection, self.layout.as_ref()))
+            }
+            Database::Mysql(_) => Ok(None),
+            Database::Sqlite { path, last_seen } => {
+                // If the file is gone, the read says so.
+                let files = SqliteFiles::of(path).ok();
+                let before = std::mem::replace(last_seen, files.clone());
+                if !before.zip(files.as_ref()).is_some_and(|(was, is)| was.is_same_file(is)) {
+                    self.forget();
+                }
+                Ok(files.filter(|files| files.has_rested(SQLITE_REST)).map(Mark::Sqlite))
+            }
+        }
+    }
+
+    /// The site as of one moment. `followed` are the keys of the users whom the host has.
+    pub fn read(
+        &mut self,
+        followed: &HashSet<String>,
+        replay: &mut Replay,
+    ) -> Result<(View, Replication)> {
+        let Self { config, database, layout } = self;
+        let (mut view, replication) = match database {
+            Database::Postgres(connection, server) => {
+                let outcome = postgres::again_while_locked(config.upstream.timeout(), || {
+                    connection.snapshot(|connection| {
+                        let replication = server.begin(connection, &config.upstream, replay)?;
+                        let layout = current_layout(layout, connection, config)?;
+                        let replication =
+                            replication.and(&server.check_tables(connection, layout)?);
+                        Ok((read::view(connection, layout, config, followed)?, replication))
+                    })
+                });
+                outcome.map_err(|error| advice::on_reading(error, connection, layout.as_ref()))?
+            }
+            Database::Mysql(connection) => connection.snapshot(|connection| -> Result<_> {
+                let layout = current_layout(layout, connection, config)?;
+                let view = read::view(connection, layout, config, followed)?;
+                Ok((view, mysql::check(connection, layout)?))
+            })?,
+            Database::Sqlite { path, .. } => {
+                let view = again_if_written(path, || {
+                    let mut connection = config.upstream.connect(Access::ReadOnly)?;
+                    connection.snapshot(|connection| {
+                        let layout = current_layout(layout, connection, config)?;
+                        read::view(connection, layout, config, followed)
+                    })
+                })?;
+                (view, Replication::default())
+            }
+        };
+        view.warnings.extend_from_slice(&replication.warnings);
+        Ok((view, replication))
+    }
+}
+
+fn current_layout<'a>(
+    cache: &'a mut Option<Layout>,
+    connection: &mut Connection,
+    config: &Config,
+) -> Result<&'a Layout> {
+    if let Some(known) = cache
+        && known.migrations != known.read_migrations(connection)?
+    {
+        *cache = None;
+    }
+    Layout::cached(cache, connection, config)
+}
+
+fn again_if_written(path: &str, mut read: impl FnMut() -> Result<View>) -> Result<View> {
+    for _ in 1..SQLITE_ATTEMPTS {
+        let before = SqliteFiles::of(path).ok();
+        match read() {
+            Err(Error::Query(_)) if SqliteFiles::of(path).ok() != before => {}
+            outcome => return outcome,
+        }
+    }
+    read()
+}

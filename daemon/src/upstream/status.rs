@@ -1,0 +1,134 @@
+//! How the following goes, for `status` and for syslog.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use djauth_client::api::operations::UpstreamStatus;
+use djauth_core::following::Outage;
+use djauth_core::time::Time;
+use parking_lot::Mutex;
+
+use super::state;
+use crate::config::UpstreamConfig;
+use crate::error::Result;
+use crate::host::Host;
+use crate::lockouts::Lockouts;
+use crate::signals::{Signal, SignalName, Signals};
+use crate::store::Store;
+use crate::{clock, log};
+
+/// A poll may connect, wait for a lock and wait for an answer, each for one timeout.
+const TIMEOUTS_PER_POLL: u32 = 3;
+
+pub struct Upstream {
+    pub(super) store: Arc<Store>,
+    pub(super) signals: Arc<Signals>,
+    pub(super) lockouts: Arc<Lockouts>,
+    progress: Mutex<Progress>,
+}
+
+#[derive(Default)]
+struct Progress {
+    /// Where this run of the daemon last synced from.
+    synced_url: Option<String>,
+    /// When the poll that is under way began.
+    polling_since: Option<Instant>,
+    outage: Outage,
+    warnings: Vec<String>,
+}
+
+impl Upstream {
+    pub fn new(store: Arc<Store>, signals: Arc<Signals>, lockouts: Arc<Lockouts>) -> Result<Self> {
+        store.host.set_last_sync(store.read(state::load)?.map(|state| state.synced_at));
+        Ok(Self { store, signals, lockouts, progress: Mutex::default() })
+    }
+
+    /// None on a host that follows no site.
+    pub fn status(&self, host: &Host, now: Time) -> Option<UpstreamStatus> {
+        let url = shown_url(&host.config.upstream)?;
+        let stale = host.copy_is_stale();
+        let unverified = host.config.upstream.url().ok()??.unverified_server();
+        let progress = self.progress.lock();
+        let error = progress.outage.error().map(String::from);
+        Some(UpstreamStatus {
+            following: Some(error.is_none() && progress.synced_url.as_ref() == Some(&url)),
+            url,
+            last_sync: host.last_sync().map(|at| at.to_string()),
+            sync_age_seconds: host.last_sync().map(|at| (now.0 - at.0).max(0) as f64 / 1e6),
+            error,
+            stale,
+            warnings: unverified.into_iter().chain(progress.warnings.clone()).collect(),
+        })
+    }
+
+    pub(super) fn reset(&self) {
+        *self.progress.lock() = Progress::default();
+        self.store.host.set_last_sync(None);
+    }
+
+    pub(super) fn note_polling(&self, since: Option<Instant>) {
+        self.progress.lock().polling_since = since;
+    }
+
+    pub(super) fn note_sync(&self, url: String, at: Time) {
+        let mut progress = self.progress.lock();
+        self.store.host.set_last_sync(Some(at));
+        let recovered = progress.outage.end().then(|| url.clone());
+        progress.synced_url = Some(url);
+        if let Some(url) = recovered {
+            // Sent under the lock, so that syslog has failures and recoveries in their order.
+            self.signals.send(Signal::new(SignalName::UpstreamRecovered).with("url", url));
+            drop(progress);
+            log!("following the site again");
+        }
+    }
+
+    pub(super) fn note_error(&self, error: &str) {
+        self.note_failure(|_| Some(error.into()));
+    }
+
+    /// Speaks for a follower that cannot: one that hangs, or that sleeps through a long interval.
+    pub(super) fn watch(&self) {
+        let limit = self.store.host.config().upstream.timeout() * TIMEOUTS_PER_POLL;
+        self.note_failure(|progress| match progress.outage.error() {
+            Some(error) => Some(error.into()),
+            None => progress.polling_since.filter(|since| since.elapsed() > limit).map(|_| {
+                format!(
+                    "reading the site has taken more than {} s; if this lasts, look for a hung \
+                     disk or mount, or raise upstream.timeout_seconds",
+                    limit.as_secs()
+                )
+            }),
+        });
+    }
+
+    fn note_failure(&self, find_error: impl FnOnce(&Progress) -> Option<String>) {
+        let host = self.store.host.get();
+        let is_stale = host.copy_is_stale();
+        let mut progress = self.progress.lock();
+        let Some(error) = find_error(&progress) else { return };
+        if progress.outage.fail(&error, is_stale, clock::uptime()) {
+            self.signals.send(
+                Signal::new(SignalName::UpstreamFailed)
+                    .with_some("url", shown_url(&host.config.upstream))
+                    .with_some("last_sync", host.last_sync())
+                    .with("stale", is_stale)
+                    .with("error", &error),
+            );
+            drop(progress);
+            log!("cannot follow the site, so the last copy stays: {error}");
+        }
+    }
+
+    pub(super) fn note_warnings(&self, warnings: &[String]) {
+        let before = std::mem::replace(&mut self.progress.lock().warnings, warnings.to_vec());
+        for warning in warnings.iter().filter(|warning| !before.contains(warning)) {
+            log!("{warning}");
+        }
+    }
+}
+
+/// Without its password.
+fn shown_url(config: &UpstreamConfig) -> Option<String> {
+    Some(config.url().ok()??.to_string())
+}

@@ -1,0 +1,1 @@
+"""The shape of the Rust code: what imports what."""
