@@ -93,11 +93,13 @@ bench: tools
 	$(MAKE) -j3 deb root $(VENV)/tests.stamp
 	$(IN_VENV) python bench/run.py $(BENCH)
 
+# Built alone, the core lacks the features that other crates switch on in its dependencies.
 lint: $(VENV)/lint.stamp $(DJAUTH_COMMON_PASSWORDS)
 	scripts/apt-install.sh $(APT_BUILD) scripts/lint-packages.txt
 	$(CARGO) fmt --all --check
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
 	$(CARGO) clippy --locked --workspace --all-targets --profile $(PROFILE) -- -D warnings
+	$(CARGO) check --locked --package djauth-core --profile $(PROFILE)
 	$(IN_VENV) cargo-deny --locked check bans licenses sources
 	$(IN_VENV) ruff check
 	$(IN_VENV) ruff format --check

@@ -21,7 +21,7 @@ from .questions import Questions
 HERE = Path(__file__).parent
 PACKAGES = [*sssd.PACKAGES, "python3", "time"]
 ADMIN_SOCKET = "/run/djauth/admin.sock"
-PATIENCE = 3600.0
+TIMEOUT = 3600.0
 
 # The PAM services that the driver uses.
 PAM_MODULES = ["pam_djauth", "pam_sss", "pam_unix", "pam_permit"]
@@ -129,7 +129,7 @@ class Stage:
         return self._taken[supply] - count
 
     def figures(self, argv: Sequence[str]) -> list[float]:
-        return [float(line) for line in self.host.run(argv, timeout=PATIENCE).stdout.split()]
+        return [float(line) for line in self.host.run(argv, timeout=TIMEOUT).stdout.split()]
 
     def driver_argv(
         self, services: str, kind: str, questions: Questions, first: int, count: int, *target: str
@@ -151,7 +151,7 @@ class Stage:
     @cached_property
     def sssd_unit(self) -> str:
         write_lines(self.dir / "site.ldif", self.population.ldif())
-        sssd.start(self.host, "/bench/site.ldif", PATIENCE)
+        sssd.start(self.host, "/bench/site.ldif", TIMEOUT)
         return "sssd"
 
     def load(self) -> None:

@@ -14,7 +14,7 @@ mod transfer;
 use std::process::ExitCode;
 
 use args::{Cli, Command};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use commands::*;
 use context::Context;
 use djauth_shared::text::is_unprintable;
@@ -57,7 +57,7 @@ fn run(context: &Context, command: Command) -> Outcome {
         Command::Status(args) => status::run(context, &args),
         Command::Events(args) => events::run(context, &args),
         Command::Config(command) => config::run(context, command),
-        Command::Completions(args) => completions::run(context, &args),
+        Command::Completions(args) => completions::run(context, &args, Cli::command()),
         Command::AuthorizedKeys(args) => authorized_keys::run(context, args),
     }
 }

@@ -7,7 +7,7 @@ use crate::output::indented;
 
 const GAP: usize = 2;
 /// A wider cell pushes only its own row out of line. An ssh key's fingerprint fits.
-const WIDEST_COLUMN: usize = 56;
+const MAX_COLUMN_WIDTH: usize = 56;
 
 pub struct Table<const N: usize> {
     /// Cells ended by tabs, which no printable cell holds. A million rows stay one allocation.
@@ -30,7 +30,7 @@ impl<const N: usize> Table<N> {
     pub fn row(&mut self, cells: [&str; N]) {
         for (cell, width) in cells.into_iter().zip(&mut self.widths) {
             let cell = printable(if cell.is_empty() { "-" } else { cell });
-            if cell.width() <= WIDEST_COLUMN {
+            if cell.width() <= MAX_COLUMN_WIDTH {
                 *width = cell.width().max(*width);
             }
             self.cells.push_str(&cell);

@@ -8,7 +8,8 @@ use serde::de::DeserializeOwned;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 
-use crate::{ADMIN_SOCKET, DEFAULT_TIMEOUT, Error, Method, is_answered};
+use crate::connection::{DEFAULT_TIMEOUT, is_answered};
+use crate::{ADMIN_SOCKET, Error, Method};
 
 /// Far above the names of a million users.
 const REPLY_LIMIT: usize = 1 << 30;

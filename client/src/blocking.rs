@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use djauth_shared::varlink::Connection;
 
-use crate::{ADMIN_SOCKET, DEFAULT_TIMEOUT, Error, Method, is_answered};
+use crate::connection::{DEFAULT_TIMEOUT, is_answered};
+use crate::{ADMIN_SOCKET, Error, Method};
 
 /// A client that waits for each answer. It starts no thread and needs no runtime.
 pub struct Client {

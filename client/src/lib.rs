@@ -29,23 +29,15 @@ pub mod api;
 #[cfg(feature = "async")]
 mod asynchronous;
 mod blocking;
-
-use std::time::Duration;
+mod connection;
 
 #[cfg(feature = "async")]
 pub use asynchronous::{AsyncClient, AsyncReplies};
 pub use blocking::{Client, Replies};
+pub use connection::DEFAULT_TIMEOUT;
 pub use djauth_shared::Secret;
 pub use djauth_shared::paths::ADMIN_SOCKET;
 pub use djauth_shared::varlink::{Error, Method, Refusal};
-
-/// How long a client from `connect` waits to connect, to send, and for each reply.
-pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
-
-/// Whether the daemon has said all that it will about a call, so that another may follow.
-fn is_answered<R>(received: &Result<(R, bool), Error>) -> bool {
-    matches!(received, Ok((_, false)) | Err(Error::Refused(_)))
-}
 
 /// Compiles the example in the manual.
 #[cfg(doctest)]

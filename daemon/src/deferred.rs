@@ -18,13 +18,17 @@ use crate::store::{Store, credentials, failures, users};
 const WRITE_TIMEOUT: Duration = Duration::from_millis(250);
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
+/// `last_login` waits this long for its write, which would otherwise take a core and the disk from
+/// the session that is just starting.
+const LAST_LOGIN_DELAY: Duration = Duration::from_secs(1);
+
 /// The count of failures that memory has for a key.
 type CountOf<'a> = &'a (dyn Fn(&Key) -> Option<Failures> + Sync);
 
 /// By user ID, but for the failures.
 #[derive(Default)]
 pub struct Entries {
-    pub last_logins: HashMap<i64, Time>,
+    last_logins: HashMap<i64, Time>,
     /// The hash that was checked, and the one to replace it.
     pub upgrades: HashMap<i64, (Secret, Secret)>,
     pub used_steps: HashMap<i64, i64>,
@@ -60,6 +64,7 @@ pub struct DeferredWrites {
     /// With the number of additions ever made.
     pending: Mutex<(Entries, u64)>,
     wake: Notify,
+    wake_later: Notify,
     written: watch::Sender<u64>,
 }
 
@@ -71,6 +76,21 @@ impl DeferredWrites {
         self.wake.notify_one();
     }
 
+    pub fn add_last_login(&self, user_id: i64, at: Time) {
+        let (entries, count) = &mut *self.pending.lock();
+        entries.last_logins.insert(user_id, at);
+        *count += 1;
+        self.wake_later.notify_one();
+    }
+
+    /// Gives any `last_login` that is still in memory a moment to be written.
+    pub async fn wait_for_last_logins(&self) {
+        let is_behind = self.pending.lock().1 > *self.written.borrow();
+        if is_behind {
+            let _ = tokio::time::timeout(WRITE_TIMEOUT, self.flush()).await;
+        }
+    }
+
     /// Adds, and gives the write a moment, so that ordinarily the next call sees it.
     pub async fn add_and_wait(&self, add: impl FnOnce(&mut Entries)) {
         self.add(add);
@@ -80,17 +100,26 @@ impl DeferredWrites {
     /// Returns once all that was added so far is stored.
     pub async fn flush(&self) {
         let count = self.pending.lock().1;
+        self.wake.notify_one();
         let _ = self.written.subscribe().wait_for(|&written| written >= count).await;
     }
 
     /// Writes the entries as they come, for as long as the daemon runs.
     pub async fn run(&self, store: &Store, count_of: CountOf<'_>) {
         loop {
-            self.wake.notified().await;
+            tokio::select! {
+                () = self.wake.notified() => {}
+                () = self.wake_later.notified() => {
+                    let _ = tokio::time::timeout(LAST_LOGIN_DELAY, self.wake.notified()).await;
+                }
+            }
             let (entries, count) = {
                 let (entries, count) = &mut *self.pending.lock();
                 (std::mem::take(entries), *count)
             };
+            if count == *self.written.borrow() {
+                continue;
+            }
             if store.write_without_snapshot(|db| entries.write(db, count_of)).await.is_ok() {
                 self.written.send_replace(count);
             } else {

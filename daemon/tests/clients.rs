@@ -17,7 +17,7 @@ use nix::sys::wait::{WaitPidFlag, waitpid};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
-const PATIENCE: Option<Duration> = Some(Duration::from_secs(120));
+const REPLY_TIMEOUT: Option<Duration> = Some(Duration::from_secs(120));
 const MOMENT: Duration = Duration::from_millis(50);
 
 struct Daemon {
@@ -50,7 +50,7 @@ impl Daemon {
             .current_dir(dir)
             .env("NOTIFY_SOCKET", &path)
             .spawn();
-        notify.set_read_timeout(PATIENCE).unwrap();
+        notify.set_read_timeout(REPLY_TIMEOUT).unwrap();
         notify.recv(&mut [0; 256]).unwrap();
         std::fs::remove_file(path).unwrap();
         process.unwrap()
@@ -84,11 +84,11 @@ impl Daemon {
     }
 
     fn client(&self) -> Client {
-        Client::connect_to(self.socket(), PATIENCE).unwrap()
+        Client::connect_to(self.socket(), REPLY_TIMEOUT).unwrap()
     }
 
     async fn async_client(&self) -> AsyncClient {
-        AsyncClient::connect_to(self.socket(), PATIENCE).await.unwrap()
+        AsyncClient::connect_to(self.socket(), REPLY_TIMEOUT).await.unwrap()
     }
 }
 
@@ -132,7 +132,7 @@ fn a_late_yes_does_not_answer_the_next_blocking_call() {
     client.set_timeout(Some(MOMENT));
     assert!(matches!(client.call(&ada_has("djauth.login")), Err(Error::Io(_))));
     daemon.thaw();
-    client.set_timeout(PATIENCE);
+    client.set_timeout(REPLY_TIMEOUT);
     assert!(!client.call(&ada_has("djauth.sudo")).unwrap().allowed);
 }
 

@@ -76,7 +76,7 @@ class UnixGroupAdmin(BaseAdmin):
     search_fields = ("group__name", "unix_name")
 
     def gid(self, record: models.UnixGroup) -> str:
-        return str(models.FIRST_GID + record.group_id)
+        return str(record.gid)
 
     def may_manage(self, actor: Any, record: Any) -> bool:
         return bool(actor.is_superuser)

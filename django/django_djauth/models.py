@@ -135,6 +135,10 @@ class UnixAccount(models.Model):
     def __str__(self) -> str:
         return str(self.user)
 
+    def clean(self) -> None:
+        if ".." in self.shell.split("/"):
+            raise ValidationError({"shell": "Hosts refuse a path with .. in it."})
+
 
 class UnixGroup(models.Model):
     group = models.OneToOneField(Group, models.CASCADE, related_name="unix_group")
@@ -151,6 +155,10 @@ class UnixGroup(models.Model):
 
     def __str__(self) -> str:
         return str(self.group)
+
+    @property
+    def gid(self) -> int:
+        return FIRST_GID + self.group_id
 
 
 class UnixId(models.Model):

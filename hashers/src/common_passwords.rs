@@ -10,7 +10,7 @@ const MAX_LIST_BYTES: u64 = 32 << 20;
 
 /// Django's list, which Royce Williams compiled, under Django's BSD licence. It is empty in a build
 /// that `make` did not start: see `build.rs`.
-const DJANGOS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/common-passwords.txt.gz"));
+const DJANGO_LIST: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/common-passwords.txt.gz"));
 
 /// Whether the password is on Django's list, or on the longer one of the `passwords` crate.
 pub(crate) fn is_built_in(password: &str) -> io::Result<bool> {
@@ -21,7 +21,7 @@ pub(crate) fn is_built_in(password: &str) -> io::Result<bool> {
         Zeroizing::new(upper.chars().take(1).chain(lower.chars().skip(1)).collect());
     let spellings = [password, &lower, &upper, &capitalised];
     Ok(spellings.into_iter().any(passwords::analyzer::is_common_password)
-        || holds(&decode(DJANGOS.into())?, password))
+        || holds(&decode(DJANGO_LIST.into())?, password))
 }
 
 pub(crate) fn holds(list: &str, password: &str) -> bool {

@@ -9,7 +9,7 @@ use djauth_shared::restart;
 use djauth_shared::varlink::{Connection, Error, Method};
 
 /// A password check may stand in a long queue. This is within sshd's default of two minutes.
-const QUEUE_WAIT: Duration = Duration::from_secs(90);
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(90);
 
 #[derive(Clone, Copy)]
 pub struct Daemon {
@@ -33,11 +33,11 @@ impl Daemon {
     }
 
     /// For what may have to wait its turn. A frozen daemon still costs only the time-out.
-    pub fn ask_patiently<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
+    pub fn ask_in_queue<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
         self.retry(|| {
             let mut connection = self.open(PAM_SOCKET)?;
             connection.call(&Ping::new())?;
-            connection.set_timeout(Some(self.timeout.max(QUEUE_WAIT)));
+            connection.set_timeout(Some(self.timeout.max(QUEUE_TIMEOUT)));
             connection.call(call)
         })
     }
@@ -45,7 +45,7 @@ impl Daemon {
     pub fn ask_as_administrator<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
         self.retry(|| {
             self.open(PAM_SOCKET)?.call(&Ping::new())?;
-            Self { timeout: self.timeout.max(QUEUE_WAIT), ..self }.open(ADMIN_SOCKET)?.call(call)
+            Self { timeout: self.timeout.max(QUEUE_TIMEOUT), ..self }.open(ADMIN_SOCKET)?.call(call)
         })
     }
 }

@@ -18,7 +18,8 @@ pub struct Options {
 }
 
 /// `pam_get_authtok` reads these itself.
-const LIBPAMS: [&str; 4] = ["try_first_pass", "use_first_pass", "use_authtok", "authtok_type"];
+const LIBPAM_ARGUMENTS: [&str; 4] =
+    ["try_first_pass", "use_first_pass", "use_authtok", "authtok_type"];
 
 impl Options {
     /// Also returns the arguments that mean nothing. A typo must not lock anyone out.
@@ -39,7 +40,7 @@ impl Options {
                     options.timeout = Duration::from_secs(seconds);
                     options.start_timeout = options.timeout;
                 }
-                (name, _) if LIBPAMS.contains(&name) => {}
+                (name, _) if LIBPAM_ARGUMENTS.contains(&name) => {}
                 _ => unknown.push(arg.into_owned()),
             }
         }

@@ -17,12 +17,11 @@ mod record;
 pub mod secret;
 mod sniff;
 pub mod text;
+mod users;
 pub mod wrong_file;
 
 pub use error::Error;
 pub use models::{Condition, GivenAs, UserModel};
 pub use reader::{Options, Reader, read_bytes};
 pub use record::{Catalog, ContentType, Group, Key, Permission, UnixAccount, User, parse_time};
-
-/// Takes each user of a source; an error ends the reading.
-pub type Users<'a> = &'a mut dyn FnMut(User) -> Result<(), Error>;
+pub use users::Users;

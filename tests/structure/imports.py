@@ -4,7 +4,7 @@ import re
 from graphlib import CycleError, TopologicalSorter
 
 NOT_CODE = re.compile(
-    r"""//[^\n]*|r(\#*)".*?"\1|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)'""", re.DOTALL
+    r"""//[^\n]*|pub\(in [\w:]+\)|r(\#*)".*?"\1|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)'""", re.DOTALL
 )
 UNIT_TESTS = re.compile(r"#\[cfg\(test\)\]\s*(pub\(crate\) )?mod \w+ \{.*", re.DOTALL)
 USE = re.compile(r"\buse\s+([^;<]+);")
@@ -61,7 +61,10 @@ class Crate:
             return self.resolve(module, self.names[module][first] + rest)
         else:
             return None
-        return (rest and self.resolve(target, rest)) or target
+        leads_on = rest and (
+            rest[0] == "super" or (*target, rest[0]) in self.code or rest[0] in self.names[target]
+        )
+        return self.resolve(target, rest) if leads_on else target
 
     def imports(self):
         for module, code in self.code.items():

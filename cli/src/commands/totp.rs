@@ -15,7 +15,7 @@ use crate::output::{line, note};
 const TRIES: u32 = 3;
 
 /// Black on bright white, since a camera cannot read a code in a dark theme's colours.
-const INK: &str = "\x1b[30;107m";
+const BLACK_ON_WHITE: &str = "\x1b[30;107m";
 const RESET: &str = "\x1b[0m";
 
 #[derive(clap::Subcommand)]
@@ -77,7 +77,7 @@ fn show_secret(enrolment: &TotpEnrolment) {
     if let Ok(code) = QrCode::with_error_correction_level(enrolment.uri.expose(), EcLevel::L) {
         note("Scan this with an authenticator app:");
         for row in code.render::<Dense1x2>().build().lines() {
-            let _ = writeln!(std::io::stderr(), "{INK}{row}{RESET}");
+            let _ = writeln!(std::io::stderr(), "{BLACK_ON_WHITE}{row}{RESET}");
         }
     }
     note(&format!("To set the app up by hand, the secret is {}", enrolment.secret.expose()));

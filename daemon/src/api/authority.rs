@@ -12,7 +12,7 @@ use crate::connection::Peer;
 use crate::error::{Error, Result};
 use crate::host::Host;
 use crate::store::permissions::{self, Grantee};
-use crate::store::{bindings, subjects, users};
+use crate::store::{bindings, groups, subjects, users};
 
 pub struct Authority<'a>(authority::Authority<'a>);
 
@@ -71,6 +71,14 @@ impl<'a> Authority<'a> {
             (members.filter(|user| !user.is_superuser))
                 .try_for_each(|user| Ok(staff.may_manage_user(&subjects::load(db, user)?)?))
         })
+    }
+
+    /// A group that the caller may change, or change the members of.
+    pub fn managed_group(&self, db: &Connection, name: &str) -> Result<Group> {
+        let group = groups::get(db, name)?;
+        self.may_manage_group(db, &group)?;
+        group.ensure_writable()?;
+        Ok(group)
     }
 
     pub fn managed_user(&self, db: &Connection, username: &str) -> Result<User> {

@@ -10,7 +10,7 @@ use djauth_core::policy::BackendName;
 use rusqlite::Connection;
 
 use super::authority::{Authority, Need};
-use super::{Call, groups, relation};
+use super::{Call, relation};
 use crate::error::{Error, Result};
 use crate::store::permissions::{self, Grantee};
 use crate::store::{subjects, users};
@@ -73,7 +73,7 @@ pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
             let user = authority.managed_user(tx, name)?;
             user.ensure_writable().map(|()| Grantee::User(user.id))?
         } else {
-            let group = groups::managed(tx, authority, name)?;
+            let group = authority.managed_group(tx, name)?;
             let is_host_perm = |perm: &PermName| host_object::is_host_perm(&tx.host.config, perm);
             if given.action != Action::Remove && parsed.iter().any(is_host_perm) {
                 authority.may_manage_members(tx, &group)?;

@@ -26,14 +26,6 @@ const VIEW: Need = Need::Perm("auth.view_group");
 /// In Django's admin, membership is a field of the user.
 const MEMBERSHIP: Need = Need::Perm("auth.change_user");
 
-/// A group that the caller may change, or change the members of.
-pub fn managed(db: &Connection, authority: &Authority, name: &str) -> Result<Group> {
-    let group = groups::get(db, name)?;
-    authority.may_manage_group(db, &group)?;
-    group.ensure_writable()?;
-    Ok(group)
-}
-
 fn record(db: &Connection, host: &Host, group: &Group) -> Result<api::Group> {
     Ok(api::Group {
         id: group.id,
@@ -135,7 +127,7 @@ pub async fn list(call: &Call<'_>, _: ListGroups) -> Result<Groups> {
 pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails> {
     let updated = call.write(Need::Perm("auth.change_group"), |tx, authority| {
         authority.forbid_to_staff(&[("unix_name", given.unix_name.is_some())])?;
-        let mut group = managed(tx, authority, &given.name)?;
+        let mut group = authority.managed_group(tx, &given.name)?;
         let old_unix_name = group.unix_name.clone();
         if let Some(name) = given.new_name.as_ref().filter(|name| **name != group.name) {
             check_new_name(tx, authority, name)?;
@@ -159,7 +151,7 @@ pub async fn update(call: &Call<'_>, given: UpdateGroup) -> Result<GroupDetails>
 pub async fn delete(call: &Call<'_>, given: DeleteGroup) -> Result<Done> {
     let need = Need::Perm("auth.delete_group");
     let deleted = call.write(need, |tx, authority| {
-        let group = managed(tx, authority, &given.name)?;
+        let group = authority.managed_group(tx, &given.name)?;
         // Staff manage a Unix group only if they are in it.
         authority.within(|staff| staff.may_take_out_of(&staff.subject.user, &group))?;
         groups::delete(tx, group.id)
@@ -185,7 +177,7 @@ fn set_membership(
 pub async fn change_members(call: &Call<'_>, given: ChangeGroupMembers) -> Result<Changed> {
     let usernames = given.usernames.unwrap_or_default();
     let changed = call.write(MEMBERSHIP, |tx, authority| {
-        let group = managed(tx, authority, &given.name)?;
+        let group = authority.managed_group(tx, &given.name)?;
         for (name, is_member) in
             relation::changes(given.action, usernames.clone(), || groups::members(tx, group.id))?
         {
@@ -211,7 +203,7 @@ pub async fn change_groups_of_user(call: &Call<'_>, given: ChangeUserGroups) -> 
         let current =
             || Ok(groups::of_user(tx, user.id)?.into_iter().map(|group| group.name).collect());
         for (name, is_member) in relation::changes(given.action, names.clone(), current)? {
-            set_membership(tx, authority, &user, &managed(tx, authority, &name)?, is_member)?;
+            set_membership(tx, authority, &user, &authority.managed_group(tx, &name)?, is_member)?;
         }
         Ok(())
     });

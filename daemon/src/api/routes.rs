@@ -65,6 +65,11 @@ async fn admin_socket(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> 
         api::auth::GetGroupPermissions => auth::get_group_permissions,
         api::auth::GetAllPermissions => auth::get_all_permissions,
         api::auth::WithPerm => auth::with_perm,
+        api::credentials::GetAuthorizedKeys => keys::authorized,
+    }
+    // The other calls may show `last_login`. None of them waits for a disk that has failed.
+    if call.daemon.store.last_error().is_none() {
+        call.daemon.writes.wait_for_last_logins().await;
     }
     // Boxed, so that an idle connection does not hold the state of the largest handler.
     Box::pin(management(call, request)).await
@@ -108,7 +113,6 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::credentials::AddKeys => keys::add [user username],
         api::credentials::ListKeys => keys::list [user username],
         api::credentials::RemoveKey => keys::remove [user username],
-        api::credentials::GetAuthorizedKeys => keys::authorized,
         api::credentials::BeginTotp => totp::begin [user username],
         api::credentials::ConfirmTotp => totp::confirm [user username],
         api::credentials::RemoveTotp => totp::remove [user username],

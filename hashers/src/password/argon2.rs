@@ -7,7 +7,7 @@ use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use super::cost::{Cost, MAX_ARGON2_BYTES, product};
-use super::{Hasher, SALT_LENGTH, Stored, fields, number};
+use super::format::{Hasher, SALT_LENGTH, Stored, fields, number};
 use crate::Error;
 use crate::system::memory::Scratch;
 

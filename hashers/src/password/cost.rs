@@ -37,7 +37,7 @@ impl Cost {
         Self { work: amount as f64 / limit as f64, ..Self::TRIVIAL }
     }
 
-    pub fn afford(self, algorithm: &'static str) -> Result<(), Error> {
+    pub fn check_limits(self, algorithm: &'static str) -> Result<(), Error> {
         let resource = if self.memory > *MAX_MEMORY {
             "memory"
         } else if self.work > 1.0 {

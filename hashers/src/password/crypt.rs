@@ -10,7 +10,7 @@ use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use super::cost::{Cost, MAX_BCRYPT_ROUNDS, MAX_SCRYPT_BYTES, MAX_SHA_CRYPT_ROUNDS, product};
-use super::{Hasher, Stored, fields, number};
+use super::format::{Hasher, Stored, fields, number};
 use crate::system::libcrypt::crypt;
 use crate::token::hex;
 use crate::{Error, random};

@@ -4,8 +4,8 @@ use md5::Md5;
 use sha1::{Digest, Sha1};
 use subtle::ConstantTimeEq;
 
-use super::Stored;
 use super::cost::Cost;
+use super::format::Stored;
 use crate::Error;
 use crate::token::hex;
 

@@ -4,13 +4,14 @@ mod argon2;
 mod cost;
 mod crypt;
 mod digest;
+mod format;
 mod pbkdf2;
 mod scrypt;
 
-use serde::Deserialize;
+pub use format::Hasher;
+use format::{SALT_LENGTH, Stored};
 
 use self::argon2::Argon2;
-use self::cost::Cost;
 use self::crypt::Crypt;
 use self::digest::SingleDigest;
 use self::pbkdf2::Pbkdf2;
@@ -19,39 +20,7 @@ use crate::system::threads;
 use crate::{Error, random};
 
 const UNUSABLE_PREFIX: char = '!';
-/// 128 bits in letters and digits. Django replaces a hash whose salt is shorter.
-const SALT_LENGTH: usize = 22;
 const MAX_ENCODED_LENGTH: usize = 1024;
-
-/// A hasher for new passwords, at Django 5.2's costs.
-#[derive(Clone, Copy, Debug, Default, Deserialize, Eq, PartialEq)]
-#[serde(rename_all = "snake_case")]
-pub enum Hasher {
-    #[default]
-    Argon2,
-    Pbkdf2Sha256,
-    Scrypt,
-    BcryptSha256,
-    /// Only for a followed site that uses it; the config cannot choose it.
-    #[serde(skip)]
-    Pbkdf2Sha1,
-    /// The same. It takes no password that bcrypt would read only a part of.
-    #[serde(skip)]
-    Bcrypt,
-}
-
-/// A well-formed hash.
-trait Stored: Sync {
-    fn cost(&self) -> Cost;
-
-    /// Compares in constant time.
-    fn verify(&self, password: &[u8]) -> Result<bool, Error>;
-
-    /// Whether `hasher` would write a hash like this one today.
-    fn is_current(&self, _hasher: Hasher) -> bool {
-        false
-    }
-}
 
 type Parser = for<'a> fn(&'a str) -> Option<Box<dyn Stored + 'a>>;
 
@@ -104,7 +73,7 @@ fn decode(encoded: &str) -> Result<(&'static str, Box<dyn Stored + '_>), Error> 
         .filter(|_| encoded.len() <= MAX_ENCODED_LENGTH)
         .and_then(parse)
         .ok_or(Error::Malformed { algorithm })?;
-    stored.cost().afford(algorithm)?;
+    stored.cost().check_limits(algorithm)?;
     Ok((algorithm, stored))
 }
 
@@ -158,17 +127,4 @@ pub fn inspect(encoded: &str) -> Result<&'static str, Error> {
 /// What verifying this hash takes, as a share of the most that is allowed: from 0 to 1.
 pub fn work(encoded: &str) -> Result<f64, Error> {
     decode(encoded).map(|(_, stored)| stored.cost().work)
-}
-
-/// Exactly `N` fields.
-fn fields<const N: usize>(text: &str, separator: char) -> Option<[&str; N]> {
-    text.split(separator).collect::<Vec<_>>().try_into().ok()
-}
-
-/// A positive number as `%d` prints it. Django compares whole hashes, so it takes no other spelling.
-fn number(text: &str) -> Option<u64> {
-    let canonical = text.starts_with(|first| matches!(first, '1'..='9'))
-        && text.bytes().all(|byte| byte.is_ascii_digit());
-    // A number too long to parse is well-formed, and too costly.
-    canonical.then(|| text.parse().unwrap_or(u64::MAX))
 }

@@ -8,7 +8,7 @@ use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
 use super::cost::{Cost, MAX_PBKDF2_ITERATIONS};
-use super::{Hasher, SALT_LENGTH, Stored, fields, number};
+use super::format::{Hasher, SALT_LENGTH, Stored, fields, number};
 use crate::Error;
 
 const ITERATIONS: u32 = 1_000_000;

@@ -13,7 +13,7 @@ use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
 use super::cost::{Cost, MAX_SCRYPT_BYTES, product};
-use super::{Hasher, Stored, fields, number};
+use super::format::{Hasher, Stored, fields, number};
 use crate::Error;
 use crate::system::memory::Scratch;
 

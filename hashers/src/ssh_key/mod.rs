@@ -2,6 +2,7 @@
 //!
 //! The companion app has the same rule. `tests/cases/ssh_keys.json` holds both to it.
 
+mod blob;
 mod options;
 mod rfc4716;
 
@@ -9,14 +10,13 @@ use std::fmt;
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
+use blob::{DAMAGED, Fields, check_blob, shape};
 use sha2::{Digest, Sha256};
 
 use crate::Error;
 
 /// sshd's own limit for a line.
 const MAX_LINE_BYTES: usize = 8192;
-const DAMAGED: Error =
-    Error::SshKey("the key is damaged or cut short; copy the whole line of the .pub file again");
 
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct PublicKey {
@@ -38,24 +38,6 @@ impl fmt::Display for PublicKey {
         let space = if self.comment.is_empty() { "" } else { " " };
         write!(f, "{} {}{space}{}", self.algorithm, self.base64, self.comment)
     }
-}
-
-enum Shape {
-    Ed25519,
-    Ecdsa { curve: &'static str, coordinate_bytes: usize },
-    Rsa,
-}
-
-fn shape(algorithm: &str) -> Option<Shape> {
-    let ecdsa = |curve, coordinate_bytes| Shape::Ecdsa { curve, coordinate_bytes };
-    Some(match algorithm {
-        "ssh-ed25519" | "sk-ssh-ed25519@openssh.com" => Shape::Ed25519,
-        "ecdsa-sha2-nistp256" | "sk-ecdsa-sha2-nistp256@openssh.com" => ecdsa("nistp256", 32),
-        "ecdsa-sha2-nistp384" => ecdsa("nistp384", 48),
-        "ecdsa-sha2-nistp521" => ecdsa("nistp521", 66),
-        "ssh-rsa" => Shape::Rsa,
-        _ => return None,
-    })
 }
 
 /// Reads one key: a line of the form `[OPTIONS] ALGORITHM BASE64 [COMMENT]`, or a block of RFC 4716.
@@ -128,66 +110,5 @@ fn unsupported(first_word: &str, rest: &str) -> &'static str {
         "the key's options are malformed; put commas and no spaces between them"
     } else {
         "this is not an ssh public key; expected a line like `ssh-ed25519 AAAA... comment`"
-    }
-}
-
-fn check_blob(mut fields: Fields<'_>, algorithm: &str, shape: &Shape) -> Result<(), Error> {
-    require(fields.string()? == algorithm.as_bytes())?;
-    match *shape {
-        Shape::Ed25519 => require(fields.string()?.len() == 32)?,
-        Shape::Ecdsa { curve, coordinate_bytes } => {
-            require(fields.string()? == curve.as_bytes())?;
-            // 4 marks an uncompressed point, the only kind that OpenSSH reads.
-            require(
-                matches!(fields.string()?, [4, point @ ..] if point.len() == 2 * coordinate_bytes),
-            )?;
-        }
-        Shape::Rsa => check_rsa(&mut fields)?,
-    }
-    if algorithm.starts_with("sk-") {
-        let application = fields.string()?;
-        require(!application.contains(&0))?;
-    }
-    require(fields.0.is_empty())
-}
-
-fn check_rsa(fields: &mut Fields<'_>) -> Result<(), Error> {
-    let (exponent, modulus) = (fields.positive_integer()?, fields.positive_integer()?);
-    let is_odd = |number: &[u8]| number.last().is_some_and(|low| low % 2 == 1);
-    // With an exponent of 1 anyone can sign.
-    require(is_odd(exponent) && exponent != [1] && is_odd(modulus))?;
-    match modulus.len() * 8 - modulus[0].leading_zeros() as usize {
-        ..2048 => Err(Error::SshKey(
-            "RSA keys under 2048 bits are too weak; make a new key with `ssh-keygen -t ed25519`",
-        )),
-        2048..=16384 => Ok(()),
-        _ => Err(Error::SshKey("sshd takes no RSA key over 16384 bits; make a smaller one")),
-    }
-}
-
-fn require(sound: bool) -> Result<(), Error> {
-    sound.then_some(()).ok_or(DAMAGED)
-}
-
-/// The length-prefixed fields of RFC 4251.
-struct Fields<'a>(&'a [u8]);
-
-impl<'a> Fields<'a> {
-    fn string(&mut self) -> Result<&'a [u8], Error> {
-        let (length, rest) = self.0.split_first_chunk().ok_or(DAMAGED)?;
-        let (string, rest) =
-            rest.split_at_checked(u32::from_be_bytes(*length) as usize).ok_or(DAMAGED)?;
-        self.0 = rest;
-        Ok(string)
-    }
-
-    /// Its digits, the first not zero. Only the shortest spelling passes, so that a key has one fingerprint.
-    fn positive_integer(&mut self) -> Result<&'a [u8], Error> {
-        let string = self.string()?;
-        match string {
-            [0, 0x80..=0xff, ..] => Ok(&string[1..]),
-            [1..=0x7f, ..] => Ok(string),
-            _ => Err(DAMAGED),
-        }
     }
 }

@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::{DAMAGED, Fields};
+use super::blob::{DAMAGED, Fields};
 use crate::Error;
 
 pub(super) const BEGIN: &str = "---- BEGIN SSH2 PUBLIC KEY ----";
@@ -37,7 +37,7 @@ pub(super) fn to_line(block: &str) -> Result<String, Error> {
     }
     let blob = STANDARD.decode(&base64).map_err(|_| DAMAGED)?;
     let algorithm = str::from_utf8(Fields(&blob).string()?).map_err(|_| DAMAGED)?;
-    super::require(algorithm.bytes().all(|byte| byte.is_ascii_graphic()))?;
+    super::blob::require(algorithm.bytes().all(|byte| byte.is_ascii_graphic()))?;
     let unquoted = comment.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     Ok(format!("{algorithm} {base64} {}", unquoted.unwrap_or(comment)))
 }

@@ -44,7 +44,7 @@ pub fn check(hook: &mut Hook) -> Answer {
     let start_timeout = if needs_an_answer { hook.options.start_timeout } else { Duration::ZERO };
     let daemon = Daemon { start_timeout, ..hook.daemon };
     let ask = |call: &CheckAccount| {
-        if remote_user { daemon.ask_patiently(call) } else { daemon.ask(call) }
+        if remote_user { daemon.ask_in_queue(call) } else { daemon.ask(call) }
     };
     let answer = ask(&call);
     let passes_through = match (&owner, &answer) {

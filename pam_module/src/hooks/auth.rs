@@ -30,7 +30,7 @@ pub fn authenticate(hook: &mut Hook) -> Answer {
     };
     let nullok = hook.options.nullok && hook.flags & PAM_DISALLOW_NULL_AUTHTOK == 0;
     let call = Authenticate::new(&user, password, hook.origin()).nullok(nullok);
-    let mut outcome = hook.outcome(hook.daemon.ask_patiently(&call));
+    let mut outcome = hook.outcome(hook.daemon.ask_in_queue(&call));
     if outcome == Outcome::CodeRequired {
         outcome = hook.verify_code(&user, Some(&call.password));
     }

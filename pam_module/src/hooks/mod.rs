@@ -122,7 +122,7 @@ impl<'a> Hook<'a> {
             return Outcome::Refused;
         };
         let call = VerifyCode::new(user, code, self.origin()).after_password(password.is_some());
-        let outcome = self.outcome(self.daemon.ask_patiently(&call));
+        let outcome = self.outcome(self.daemon.ask_in_queue(&call));
         self.pam.set_code_verified((outcome == Outcome::Allowed).then_some(user));
         outcome
     }

@@ -50,7 +50,7 @@ fn submit(hook: &mut Hook, user: &str, old: Option<&Secret>, new: Option<Secret>
     let answer = if let Some(old) = old {
         let mut call = ChangePassword::new(user, old.clone(), hook.origin());
         call.new_password = new;
-        hook.daemon.ask_patiently(&call)
+        hook.daemon.ask_in_queue(&call)
     } else {
         let mut call = ResetPassword::new(user, hook.origin());
         call.new_password = new;

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 const NSS_SUCCESS: c_int = 1;
-const LARGEST_BUFFER: usize = 1 << 20;
+const MAX_BUFFER: usize = 1 << 20;
 
 pub struct Account {
     pub uid: u32,
@@ -25,9 +25,7 @@ fn look_up(
     loop {
         match fill(entry.as_mut_ptr(), buffer.as_mut_ptr(), buffer.len()) {
             Ok(true) => break,
-            Err(libc::ERANGE) if buffer.len() < LARGEST_BUFFER => {
-                buffer.resize(buffer.len() * 4, 0)
-            }
+            Err(libc::ERANGE) if buffer.len() < MAX_BUFFER => buffer.resize(buffer.len() * 4, 0),
             _ => return None,
         }
     }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Connection, Engine};
+use super::Engine;
+use super::connection::Connection;
 use crate::Error;
 use crate::models::Kind;
 

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::connection::Connection;
+use super::driver::{Access, Timeouts};
 use super::schema::GroupTable;
-use super::{Access, Connection, DatabaseUrl, Engine, Link, Schema, Timeouts, Value};
+use super::{DatabaseUrl, Engine, Link, Schema, Value};
 use crate::limits::{Budget, CATALOG_ENTRIES, USERS, check_count};
 use crate::{Catalog, ContentType, Error, Group, Key, Permission, UserModel, Users};
 

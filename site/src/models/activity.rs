@@ -40,7 +40,8 @@ const CLOSED: [&str; 13] = [
 ];
 const OPEN: [&str; 3] = ["active", "enabled", "is_enabled"];
 /// Parts of the names of fields that an `is_active` property might read.
-const TELLING: [&str; 8] = ["stat", "activ", "expir", "until", "valid", "end", "left", "approv"];
+const ACTIVITY_WORDS: [&str; 8] =
+    ["stat", "activ", "expir", "until", "valid", "end", "left", "approv"];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Activity {
@@ -114,7 +115,7 @@ fn infer(
     let stand_in = active.iter().any(|condition| matches!(condition, Condition::Flag(_)));
     let could_close = |(name, kind): &&(&str, Kind)| match kind {
         Kind::Flag => *name != "is_admin",
-        _ => name.split('_').any(|word| TELLING.iter().any(|part| word.starts_with(part))),
+        _ => name.split('_').any(|word| ACTIVITY_WORDS.iter().any(|part| word.starts_with(part))),
     };
     let doubtful = listed(others.iter().filter(could_close).map(|(name, _)| name));
     if column.is_none() && !stand_in && !doubtful.is_empty() {

@@ -15,12 +15,12 @@ use crate::failure::{Failure, Kind};
 use crate::output::counted;
 use crate::time;
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(10);
 const UNIT: &str = "djauthd.service";
 const RESTART: &str = "systemctl restart djauthd";
 
 pub fn check(context: &Context) -> (Option<Status>, Vec<Finding>) {
-    let status = context.with_default_timeout(PATIENCE).call(&GetStatus::new());
+    let status = context.with_default_timeout(REPLY_TIMEOUT).call(&GetStatus::new());
     let mut findings = match &status {
         Ok(status) => running(context, status),
         Err(failure) => silent(context, failure),
@@ -41,7 +41,7 @@ pub fn check(context: &Context) -> (Option<Status>, Vec<Finding>) {
 
 fn running(context: &Context, status: &Status) -> Vec<Finding> {
     let mut check = Check::new("daemon");
-    let mut pam = context.with_default_timeout(PATIENCE);
+    let mut pam = context.with_default_timeout(REPLY_TIMEOUT);
     pam.socket.set_file_name("pam.sock");
     if pam.ping().is_err() {
         check.error(format!("{} does not answer, so logins fail", pam.socket.display()), RESTART);
@@ -95,7 +95,7 @@ fn silent(context: &Context, failure: &Failure) -> Vec<Finding> {
             check.error(fault("is still starting"), "wait, and see `journalctl -u djauthd`");
         }
         (_, Some(_), _) => check.error(
-            fault("fails to start") + &last_words(),
+            fault("fails to start") + &last_journal_lines(),
             format!("remove that cause (`journalctl -u djauthd` has more), then: {RESTART}"),
         ),
         _ => check.error(
@@ -107,7 +107,7 @@ fn silent(context: &Context, failure: &Failure) -> Vec<Finding> {
 }
 
 /// The last line of the daemon's standard error, which says why it gave up.
-fn last_words() -> String {
+fn last_journal_lines() -> String {
     let filter = ["_SYSTEMD_UNIT=djauthd.service", "_TRANSPORT=stdout"];
     let line = ask("journalctl", &[&["--quiet", "--boot", "-n1", "-ocat"], &filter[..]].concat());
     line.ok().filter(|line| !line.is_empty()).map(|line| format!("\n{line}")).unwrap_or_default()

@@ -1,6 +1,7 @@
 //! Whether the right password would get the user through a service's auth stack.
 
-use super::{Case, Report};
+use super::Report;
+use super::case::Case;
 use crate::host::account::{LocalPassword, local_password};
 use crate::host::words::quote;
 use crate::host::{Obstacle, pam, users};

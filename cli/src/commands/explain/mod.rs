@@ -1,21 +1,22 @@
 //! `djauthctl explain`. The daemon gives djauth's own decision. Since sshd, sudo and other PAM
 //! modules also have a say, they are then asked too.
 
+mod case;
 mod credentials;
 mod report;
 mod ssh_methods;
 mod sshd;
 mod sudo;
 
+use case::{Case, account_stack, shell};
 use djauth_client::api::operations::{Access, Explain};
 use djauth_shared::pam::is_sudo;
 use report::Report;
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::host::account::{self, Account};
-use crate::host::words::quote;
-use crate::host::{Obstacle, pam, users};
+use crate::host::account::Account;
+use crate::host::{Obstacle, pam};
 use crate::output::note;
 
 #[derive(clap::Args)]
@@ -28,23 +29,6 @@ pub struct Args {
     /// The address that the user comes from, which lockouts and sshd's rules depend on
     #[arg(long, value_name = "ADDRESS")]
     rhost: Option<String>,
-}
-
-/// Who is trying to get in, and how.
-pub struct Case<'a> {
-    context: &'a Context,
-    service: &'a str,
-    rhost: Option<&'a str>,
-    account: Account,
-    /// `None` for a local account.
-    access: Option<Access>,
-}
-
-impl Case<'_> {
-    fn attempt<'a>(&'a self, rhost: Option<&'a str>) -> pam::Attempt<'a> {
-        let user = &self.account.name;
-        pam::Attempt { service: self.service, user, is_local: self.access.is_none(), rhost }
-    }
 }
 
 pub fn run(context: &Context, args: Args) -> Outcome {
@@ -116,30 +100,4 @@ fn ask_the_host(context: &Context, call: &Explain, report: &mut Report) -> Resul
         }
     }
     Ok(())
-}
-
-fn shell(case: &Case, report: &mut Report) {
-    let Account { name, shell, .. } = &case.account;
-    let fault = if !account::is_executable(shell) {
-        "is not installed"
-    } else if account::refuses_logins(shell) {
-        "ends every login at once"
-    } else {
-        return;
-    };
-    let for_local = || format!("usermod --shell /bin/bash {}", quote(name));
-    let fix = case.access.as_ref().map_or_else(for_local, users::set_shell);
-    report.fail("shell", Obstacle::new(format!("has the shell {shell}, which {fault}"), fix));
-}
-
-fn account_stack(attempt: &pam::Attempt, report: &mut Report) -> pam::Judgement {
-    let judgement = attempt.judge("account");
-    report.skip_modules(&judgement.unchecked);
-    if let Some(obstacle) = &judgement.obstacle {
-        report.fail("pam", obstacle.clone());
-    } else if !attempt.is_local && attempt.ignores_djauth() {
-        let why = format!("the account lines of /etc/pam.d/{} do not heed djauth", attempt.service);
-        report.overrule(&why, "djauthctl doctor");
-    }
-    judgement
 }

@@ -3,7 +3,8 @@
 use std::net::ToSocketAddrs;
 use std::path::Path;
 
-use super::{Case, Report, account_stack, shell};
+use super::Report;
+use super::case::{Case, account_stack, shell};
 use crate::failure::Failure;
 use crate::host::Obstacle;
 use crate::host::account::{self, LocalPassword};

@@ -1,6 +1,7 @@
 //! sudo's own answer. It replaces the step about djauth.sudo, which is only one way to a rule.
 
-use super::{Case, Report, account_stack, credentials};
+use super::case::{Case, account_stack};
+use super::{Report, credentials};
 use crate::host::Obstacle;
 use crate::host::account::{LocalPassword, local_memberships, local_password};
 use crate::host::sudo::{Entry, Listing, Sudo};

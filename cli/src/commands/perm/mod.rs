@@ -3,6 +3,7 @@
 mod grants;
 mod questions;
 mod sudoers;
+mod which;
 
 use djauth_client::api::Action;
 use djauth_client::api::permissions::{
@@ -11,6 +12,7 @@ use djauth_client::api::permissions::{
 };
 pub use grants::describe_grant;
 pub use questions::ask_about;
+use which::Which;
 
 use crate::context::Context;
 use crate::failure::Outcome;
@@ -66,15 +68,6 @@ pub enum Command {
     Users(questions::UsersArgs),
     /// List content types
     ContentTypes,
-}
-
-#[derive(clap::Args)]
-pub struct Which {
-    /// app_label.codename
-    perm: String,
-    /// Its model, where two of an app share the codename
-    #[arg(long)]
-    model: Option<String>,
 }
 
 pub fn run(context: &Context, command: Command) -> Outcome {

@@ -3,7 +3,8 @@
 use djauth_client::api::auth::{Activity, HasModulePerms, HasPerm, HasPerms, WithPerm};
 use djauth_client::api::users::ShowUser;
 
-use super::{Which, sudoers};
+use super::sudoers;
+use super::which::Which;
 use crate::context::Context;
 use crate::failure::{Answer, Failure, Kind, Outcome};
 use crate::output::lines;

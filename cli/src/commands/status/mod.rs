@@ -2,10 +2,12 @@
 
 pub mod following;
 mod prometheus;
+mod signals;
 
 use std::time::{Duration, Instant};
 
 use djauth_client::api::operations::{GetStatus, Latency, Status, UpstreamStatus};
+use signals::{FAILURES, LOGINS, signal_count};
 
 use crate::context::Context;
 use crate::failure::{Failure, Kind, Outcome};
@@ -45,13 +47,6 @@ pub fn run(context: &Context, args: &Args) -> Outcome {
         context.out.warn(fault.as_slice());
     }
     Ok((!args.check || (fault.is_none() && status.storage_error.is_none())).into())
-}
-
-const LOGINS: &str = "user_logged_in";
-const FAILURES: &str = "user_login_failed";
-
-fn signal_count(status: &Status, signal: &str) -> u64 {
-    status.signals.get(signal).copied().unwrap_or_default()
 }
 
 fn render(status: &Status) -> String {

@@ -6,7 +6,7 @@ use djauth_client::api::operations::{Status, UpstreamStatus};
 use jiff::Timestamp;
 
 use super::following::is_following;
-use super::{FAILURES, LOGINS, signal_count};
+use super::signals::{FAILURES, LOGINS, signal_count};
 
 #[derive(Default)]
 struct Metrics(String);

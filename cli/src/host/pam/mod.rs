@@ -3,12 +3,13 @@
 //! Running the whole stack would count failures, send signals and ask for codes. So it is walked
 //! on paper, and only the modules that do no more than look at the user are really asked.
 
+mod attempt;
 mod probe;
 pub mod stack;
 
 use std::path::Path;
 
-use djauth_shared::pam::is_sudo;
+pub use attempt::Attempt;
 use stack::{Module, Stack};
 
 use super::Obstacle;
@@ -37,13 +38,6 @@ pub fn service_file(name: &str) -> Option<String> {
     DIRECTORIES.iter().find_map(|directory| read(Path::new(directory).join(name)).ok())
 }
 
-pub struct Attempt<'a> {
-    pub service: &'a str,
-    pub user: &'a str,
-    pub is_local: bool,
-    pub rhost: Option<&'a str>,
-}
-
 pub struct Judgement {
     pub obstacle: Option<Obstacle>,
     pub checks_password: bool,
@@ -54,20 +48,6 @@ pub struct Judgement {
 }
 
 impl Attempt<'_> {
-    fn tty(&self) -> Option<&str> {
-        match self.service {
-            "sshd" => Some("ssh"),
-            "cron" | "crond" => Some("cron"),
-            "login" => Some("tty1"),
-            service if is_sudo(service) => Some("/dev/pts/0"),
-            _ => None,
-        }
-    }
-
-    fn ruser(&self) -> Option<&str> {
-        is_sudo(self.service).then_some(self.user)
-    }
-
     /// The stack `auth` or `account`, for a user whose password is right and whom djauth admits.
     pub fn judge(&self, kind: &str) -> Judgement {
         self.walk(kind, "success")
@@ -94,7 +74,7 @@ impl Attempt<'_> {
                 Some(result) if module.refuses_with(result) && judgement.obstacle.is_none() => {
                     judgement.obstacle = Some(self.obstacle(module, kind, result));
                 }
-                None if module.has_a_say() && !INDIFFERENT.contains(&&*module.name) => {
+                None if module.affects_result() && !INDIFFERENT.contains(&&*module.name) => {
                     judgement.unchecked.push(module.name.clone());
                 }
                 _ => {}

@@ -159,7 +159,7 @@ impl Module {
     }
 
     /// False for an `optional` module.
-    pub fn has_a_say(&self) -> bool {
+    pub fn affects_result(&self) -> bool {
         self.action("success") != Action::Ok || self.action("perm_denied") != Action::Ignore
     }
 

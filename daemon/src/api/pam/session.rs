@@ -33,10 +33,7 @@ pub async fn open(call: &Call<'_>, given: OpenSession) -> Result<Done> {
     if let Some(id) =
         announce(call, SignalName::UserLoggedIn, &given.user, given.origin, given.target)?
     {
-        call.daemon
-            .writes
-            .add_and_wait(|entries| entries.last_logins.extend([(id, clock::now())]))
-            .await;
+        call.daemon.writes.add_last_login(id, clock::now());
     }
     Ok(Done {})
 }

@@ -9,12 +9,12 @@ use djauth_shared::Secret;
 use super::fields::Fields;
 use super::{password, view};
 use crate::api::authority::Need;
-use crate::api::{Call, grants, groups, unix_names};
+use crate::api::{Call, grants, unix_names};
 use crate::clock;
 use crate::error::{Error, Result};
 use crate::store::naming::UsedNames;
 use crate::store::permissions::Grantee;
-use crate::store::users;
+use crate::store::{groups, users};
 
 const ADD: Need = Need::Perm("auth.add_user");
 
@@ -84,12 +84,7 @@ async fn create(call: &Call<'_>, new: NewUser, fields: Fields) -> Result<UserDet
         fields.apply_unix_name(tx, &mut user)?;
         users::insert(tx, &mut user)?;
         for name in &new.groups {
-            crate::store::groups::set_membership(
-                tx,
-                user.id,
-                groups::managed(tx, authority, name)?.id,
-                true,
-            )?;
+            groups::set_membership(tx, user.id, authority.managed_group(tx, name)?.id, true)?;
         }
         grants::add(tx, authority, Grantee::User(user.id), &new.perms)?;
         authority.may_manage_user(tx, &user)?;

@@ -3,8 +3,9 @@
 use djauth_site::Error;
 use djauth_site::db::{Connection, Engine, Value};
 
+use super::Layout;
 use super::catalog::rows_about;
-use super::{Layout, Result};
+use super::result::Result;
 
 const OFF_THE_PATH: &str =
     "SELECT quote_ident(n.nspname), format('%I TO %I', n.nspname, current_user),

@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, HashSet};
 use djauth_site::db::{Link, Value};
 use djauth_site::{Error, Key};
 
-use super::Result;
 use super::reading::Reading;
+use super::result::Result;
 
 /// A grant on this host.
 pub struct HostGrant {

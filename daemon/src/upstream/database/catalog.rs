@@ -2,7 +2,7 @@
 
 use djauth_site::db::{Connection, Value, quote};
 
-use super::Result;
+use super::result::Result;
 
 /// Runs a query over `pg_class t` for those of `tables` that exist, in the order of their names.
 pub fn rows_about(

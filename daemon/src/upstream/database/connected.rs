@@ -10,12 +10,13 @@ use super::super::view::View;
 use super::layout::Layout;
 use super::postgres::Server;
 use super::replication::Replication;
+use super::result::Result;
 use super::standby::Replay;
-use super::{Result, advice, mysql, postgres, read};
+use super::{advice, mysql, postgres, read};
 use crate::config::Config;
 
 /// A commit can show this long after the write that moved an SQLite file's time.
-const SQLITE_REST: Duration = Duration::from_secs(5);
+const SQLITE_QUIET_TIME: Duration = Duration::from_secs(5);
 /// A read without locks fails if the site writes meanwhile.
 const SQLITE_ATTEMPTS: u32 = 4;
 
@@ -88,7 +89,9 @@ impl<'a> Connected<'a> {
                 if !before.zip(files.as_ref()).is_some_and(|(was, is)| was.is_same_file(is)) {
                     self.forget();
                 }
-                Ok(files.filter(|files| files.has_rested(SQLITE_REST)).map(Mark::Sqlite))
+                Ok(files
+                    .filter(|files| files.is_unchanged_for(SQLITE_QUIET_TIME))
+                    .map(Mark::Sqlite))
             }
         }
     }

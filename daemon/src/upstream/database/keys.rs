@@ -2,7 +2,7 @@
 
 use djauth_site::db::{Connection, Engine, Value};
 
-use super::Result;
+use super::result::Result;
 
 /// Stands where the query compares a column with the keys.
 pub const AMONG: &str = "IN (<keys>)";

@@ -3,7 +3,7 @@
 use djauth_site::Error;
 use djauth_site::db::{Connection, Engine, KeyKind, Schema, quote};
 
-use super::Result;
+use super::result::Result;
 use crate::config::{Config, UpstreamConfig};
 
 pub const APP_TABLES: [&str; 6] = [

@@ -11,6 +11,7 @@ mod postgres;
 mod read;
 mod reading;
 mod replication;
+mod result;
 mod source;
 mod standby;
 mod subscription;
@@ -18,5 +19,3 @@ mod tables;
 
 pub use layout::Layout;
 pub use source::DatabaseSource;
-
-type Result<T> = std::result::Result<T, djauth_site::Error>;

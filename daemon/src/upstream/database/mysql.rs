@@ -2,8 +2,9 @@
 
 use djauth_site::db::{Connection, Value};
 
+use super::Layout;
 use super::replication::Replication;
-use super::{Layout, Result};
+use super::result::Result;
 
 /// The values of the columns that say whether the receiving and the applying thread run. They are
 /// the first with such values, at a position that differs between servers.

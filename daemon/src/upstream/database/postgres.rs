@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 use djauth_site::Error;
 use djauth_site::db::{Connection, Value};
 
+use super::Layout;
 use super::catalog::rows_about;
 use super::replication::Replication;
+use super::result::Result;
 use super::standby::{Replay, Standby};
 use super::subscription::Subscriptions;
-use super::{Layout, Result};
 use crate::config::UpstreamConfig;
 
 /// How often triggers and subscriptions are looked at while nothing is read.

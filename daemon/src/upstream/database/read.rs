@@ -9,7 +9,8 @@ use super::super::identity;
 use super::super::view::{JoinedAt, SiteGrant, SiteGroup, SitePermission, SiteUser, View};
 use super::keys::{self, AMONG};
 use super::reading::Reading;
-use super::{Layout, Result, app};
+use super::result::Result;
+use super::{Layout, app};
 use crate::config::Config;
 
 const FINGERPRINT_USERS: usize = 16;

@@ -3,8 +3,9 @@
 use djauth_site::db::{Connection, Link, Value, quote};
 
 use super::super::view::{SiteUser, View};
+use super::Layout;
 use super::keys::{self, AMONG};
-use super::{Layout, Result};
+use super::result::Result;
 use crate::config::Config;
 
 pub struct Reading<'a> {

@@ -6,8 +6,8 @@ use djauth_core::following::Backlog;
 use djauth_site::Error;
 use djauth_site::db::{Connection, Value};
 
-use super::Result;
 use super::replication::Replication;
+use super::result::Result;
 use crate::clock;
 
 /// Managed servers lack some of these, or keep them from ordinary roles.

@@ -3,9 +3,9 @@
 use djauth_site::Error;
 use djauth_site::db::Connection;
 
-use super::Result;
 use super::catalog::rows_about;
 use super::replication::Replication;
+use super::result::Result;
 
 /// A standby of the replica runs no worker itself. A worker that cannot connect has no position.
 const IS_RUNNING: &str = "pg_is_in_recovery() OR r.srsubid IN (

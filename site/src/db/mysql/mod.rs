@@ -4,14 +4,14 @@ mod tunnel;
 
 use mysql::prelude::Queryable;
 use mysql::{Conn, DriverError, OptsBuilder, SslOpts};
-use tunnel::Tunnel;
+use tunnel::{NO_TLS, Tunnel};
 
+use super::driver::{Access, Driver, Rows, Timeouts};
 use super::url::{Host, SslMode, TlsOptions};
-use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value, tls, value};
+use super::{DatabaseUrl, Value, tls, value};
 use crate::Error;
 
 const DEFAULT_PORT: u16 = 3306;
-const NO_TLS: &str = "the server does not offer TLS";
 
 struct Mysql(Conn);
 

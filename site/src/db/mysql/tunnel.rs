@@ -15,7 +15,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpStream, UnixListener, UnixStream};
 use tokio_native_tls::{TlsConnector, TlsStream};
 
-use super::NO_TLS;
+pub(super) const NO_TLS: &str = "the server does not offer TLS";
 
 /// The capability CLIENT_SSL, in the second byte of the flags.
 const SSL_FLAG: u8 = 0x08;

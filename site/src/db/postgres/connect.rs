@@ -9,7 +9,7 @@ use tokio::net::UnixStream;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, Config, NoTls, config};
 
-use super::describe;
+use super::errors::describe;
 use crate::db::url::{Host, SslMode, passfile};
 use crate::db::{DatabaseUrl, tls};
 use crate::secret;

@@ -5,12 +5,14 @@
 //! may give each transaction another connection to the server.
 
 mod connect;
+mod errors;
 mod values;
 
 use std::collections::HashMap;
 use std::pin::pin;
 use std::time::Duration;
 
+use errors::describe;
 use futures_util::TryStreamExt;
 use tokio::runtime::Runtime;
 use tokio::time::timeout;
@@ -18,8 +20,9 @@ use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres::{Client, Row};
 use values::{ADDED_TYPES, Record};
 
+use super::driver::{Access, Driver, Rows, Timeouts};
 use super::url::{Host, Target};
-use super::{Access, DatabaseUrl, Driver, Rows, Timeouts, Value};
+use super::{DatabaseUrl, Value};
 use crate::Error;
 
 struct Postgres {
@@ -72,7 +75,8 @@ pub(super) fn open(
     access: Access,
     timeouts: Timeouts,
 ) -> Result<Box<dyn Driver>, String> {
-    let first = |target| super::first_host(url, |host| open_host(url, host, target, timeouts));
+    let first =
+        |target| super::driver::first_host(url, |host| open_host(url, host, target, timeouts));
     match (access, url.postgres.target) {
         (Access::ReadWrite, _) => first(Target::ReadWrite),
         (_, Target::PreferStandby) => first(Target::Standby).or_else(|_| first(Target::Any)),
@@ -178,15 +182,6 @@ fn number_parameters(sql: &str) -> String {
         numbered.push(c);
     }
     numbered
-}
-
-/// Leaves out a server error's detail, which can quote a whole row with its hash.
-fn describe(error: &tokio_postgres::Error) -> String {
-    match (error.as_db_error(), std::error::Error::source(error)) {
-        (Some(error), _) => error.message().to_owned(),
-        (None, Some(cause)) => format!("{error}: {cause}"),
-        (None, None) => error.to_string(),
-    }
 }
 
 #[cfg(test)]

@@ -1,8 +1,8 @@
 //! Infers the tables that give users their groups and permissions, by following foreign keys.
 
 use super::super::columns::{self, Column, Tables, columns_of, key_of};
-use super::users::lineage;
-use super::{GroupTable, Link, UserTable, key_kind, user_columns};
+use super::inheritance::lineage;
+use super::models::{GroupTable, Link, UserTable, key_kind, user_columns};
 use crate::error::shown;
 use crate::models::listed;
 use crate::models::through::{self, Relation};

@@ -1,13 +1,17 @@
 //! Where a site keeps its users, groups and grants: as the companion app recorded it, or else as
 //! the foreign keys show it.
 
+mod inheritance;
 mod links;
+mod models;
 mod recorded;
 mod sql;
 mod users;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use models::{GroupTable, KeyKind, Link};
+use models::{Models, UserTable, key_kind, user_columns};
 use zeroize::Zeroizing;
 
 use super::columns::{self, Column, Tables};
@@ -20,51 +24,6 @@ use crate::models::{Kind, Setting, left_out, listed};
 use crate::{Error, Key, User, UserModel};
 
 const AUTH_TABLES: [&str; 2] = ["auth_permission", "django_content_type"];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum KeyKind {
-    Integer,
-    /// The engine's own UUID type.
-    Uuid,
-    /// A UUID as 32 hexadecimal digits.
-    UuidHex,
-    Text,
-}
-
-/// A table whose rows each give something to a user, or a permission to a group.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Link {
-    pub table: String,
-    /// In the link from groups to permissions, this holds the group.
-    pub user_column: String,
-    pub target_column: String,
-}
-
-/// The table of the model that `groups` refers to.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct GroupTable {
-    pub table: String,
-    pub key_column: String,
-    pub key_kind: KeyKind,
-    pub name_column: String,
-    pub permissions: Option<Link>,
-}
-
-/// One of the tables that hold a user. They all have the same keys.
-#[derive(Clone, Debug, PartialEq, Eq)]
-struct UserTable {
-    name: String,
-    key_column: String,
-}
-
-/// The tables and columns that the app recorded, or that were inferred.
-struct Models {
-    user_tables: Vec<UserTable>,
-    username_column: String,
-    groups: Option<Link>,
-    permissions: Option<Link>,
-    group_table: GroupTable,
-}
 
 /// Where a site keeps its users. Names are unquoted: pass them through [`super::quote`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -276,14 +235,6 @@ impl Schema {
     }
 }
 
-/// The columns of all the tables that hold a user.
-fn user_columns<'a>(
-    tables: &'a Tables,
-    user_tables: &'a [UserTable],
-) -> impl Iterator<Item = &'a Column> {
-    user_tables.iter().flat_map(|table| columns::columns_of(tables, &table.name))
-}
-
 /// `ModelBackend` joins these tables directly, past any manager that would hide a row.
 fn ignored_marks(tables: &Tables, models: &Models) -> Option<String> {
     let links = [&models.groups, &models.permissions, &models.group_table.permissions];
@@ -300,15 +251,6 @@ fn ignored_marks(tables: &Tables, models: &Models) -> Option<String> {
              group, a membership or a grant counts until its row is deleted."
         )
     })
-}
-
-fn key_kind(column: &Column) -> KeyKind {
-    match column.sql_type.as_str() {
-        "uuid" => KeyKind::Uuid,
-        "char(32)" => KeyKind::UuidHex,
-        _ if column.is_integer() => KeyKind::Integer,
-        _ => KeyKind::Text,
-    }
 }
 
 fn model_labels(connection: &mut Connection) -> Result<BTreeSet<String>, Error> {

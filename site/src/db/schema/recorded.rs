@@ -2,7 +2,8 @@
 
 use super::super::columns::{self, Tables};
 use super::super::{Connection, Engine, Value};
-use super::{GroupTable, Link, Models, UserTable, key_kind, users};
+use super::models::{GroupTable, Link, Models, UserTable, key_kind};
+use super::users;
 use crate::error::shown;
 use crate::models::recorded::{Model, Recorded, Through};
 use crate::{Error, UserModel};

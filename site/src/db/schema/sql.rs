@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::super::{Engine, quote};
-use super::{GroupTable, Link, Schema, UserTable};
+use super::Schema;
+use super::models::{GroupTable, Link, UserTable};
 use crate::Condition;
 use crate::models::condition::Spelling;
 

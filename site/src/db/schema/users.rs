@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use super::super::Connection;
 use super::super::columns::{self, Column, Tables, key_of};
-use super::{KeyKind, UserTable, key_kind, links, user_columns};
+use super::inheritance::lineage;
+use super::links;
+use super::models::{KeyKind, UserTable, key_kind, user_columns};
 use crate::error::shown;
 use crate::models::{Setting, is_named, listed};
 use crate::{Error, UserModel};
@@ -49,7 +51,7 @@ pub(super) fn find(
     let base = password_table(connection, tables, options)?;
     // Django's own User has a table only while it is the user model.
     let is_stock = base == "auth_user" && labels.contains("auth.user");
-    let table = if is_stock { base } else { heir(tables, base, options)? };
+    let table = if is_stock { base } else { child_model(tables, base, options)? };
     if !is_stock || with_passwords(tables).len() > 1 {
         let what = match &options.name {
             Some(wanted) => format!("{} is the table of {}", shown(table), shown(wanted)),
@@ -62,25 +64,6 @@ pub(super) fn find(
 
 fn has(tables: &Tables, table: &str, column: &str) -> bool {
     columns::find(tables, table, column).is_some()
-}
-
-/// The table that this one's primary key refers to, as a child model's does to its parent.
-fn parent<'a>(tables: &'a Tables, table: &str) -> Option<&'a str> {
-    let key = key_of(tables, table)?;
-    key.references.as_deref().or_else(|| {
-        // MyISAM has no foreign keys.
-        let suffix = format!("_{}", key.name.strip_suffix("_ptr_id")?);
-        tables.keys().map(String::as_str).find(|name| *name != table && name.ends_with(&suffix))
-    })
-}
-
-/// The table and its ancestors.
-pub(super) fn lineage<'a>(tables: &'a Tables, table: &'a str) -> Vec<&'a str> {
-    let mut found = vec![table];
-    while let Some(next) = parent(tables, found[found.len() - 1]).filter(|it| !found.contains(it)) {
-        found.push(next);
-    }
-    found
 }
 
 fn user_tables(tables: &Tables, table: &str) -> Result<Vec<UserTable>, Error> {
@@ -166,7 +149,11 @@ fn is_user_of(tables: &Tables) -> impl Fn(&str) -> bool {
 /// The user model's table, which is `base` or that of a model which inherits from it. Only rows of
 /// that table are users, so a child cannot be passed over unless something shows it to be a
 /// mere kind of user.
-fn heir<'a>(tables: &'a Tables, base: &'a str, options: &UserModel) -> Result<&'a str, Error> {
+fn child_model<'a>(
+    tables: &'a Tables,
+    base: &'a str,
+    options: &UserModel,
+) -> Result<&'a str, Error> {
     let deepest = |test: &dyn Fn(&str) -> bool| {
         let found: Vec<_> = family(tables, base).filter(|name| test(name)).collect();
         let covers_all = |name: &&str| found.iter().all(|it| lineage(tables, name).contains(it));

@@ -9,7 +9,7 @@ use std::{fs, io};
 use jiff::Timestamp;
 
 /// A database file and its write-ahead log at one moment. Two differ if either was written in
-/// between, provided that the first [had rested](Self::has_rested) for a tick of the file system's
+/// between, provided that the first [had rested](Self::is_unchanged_for) for a tick of the file system's
 /// clock.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SqliteFiles {
@@ -45,7 +45,7 @@ impl SqliteFiles {
     }
 
     /// Whether no write is as recent as `rest`.
-    pub fn has_rested(&self, rest: Duration) -> bool {
+    pub fn is_unchanged_for(&self, rest: Duration) -> bool {
         let now = Timestamp::now();
         let is_old = |stamp: &Stamp| now.duration_since(stamp.changed).unsigned_abs() > rest;
         is_old(&self.database) && self.wal.as_ref().is_none_or(is_old)

@@ -15,11 +15,12 @@ use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
-use super::{Access, Sqlite, SqliteFiles, describe};
+use super::driver::{Sqlite, describe};
+use super::{Access, SqliteFiles};
 
 /// A site that wrote this recently will soon bring the log back. It is also the tick of the
 /// coarsest file systems' clocks.
-const REST: Duration = Duration::from_secs(1);
+const MIN_QUIET_TIME: Duration = Duration::from_secs(1);
 const RETRY_INTERVAL: Duration = Duration::from_millis(2);
 
 pub(super) fn open(path: &str, access: Access, timeout: Duration) -> Result<Sqlite, String> {
@@ -40,7 +41,7 @@ pub(super) fn open(path: &str, access: Access, timeout: Duration) -> Result<Sqli
     {
         return Ok(opened);
     }
-    let deadline = Instant::now() + REST * 3;
+    let deadline = Instant::now() + MIN_QUIET_TIME * 3;
     let mut reason = "the site is writing it all the time".to_owned();
     while Instant::now() < deadline {
         let files = look()?;
@@ -50,7 +51,9 @@ pub(super) fn open(path: &str, access: Access, timeout: Duration) -> Result<Sqli
                 Err(error) => reason = error.to_string(),
             }
         }
-        if files.wal.as_ref().is_none_or(|wal| wal.size == 0) && files.has_rested(REST) {
+        if files.wal.as_ref().is_none_or(|wal| wal.size == 0)
+            && files.is_unchanged_for(MIN_QUIET_TIME)
+        {
             let connection = connect(&files, "immutable=1", access, timeout).map_err(describe)?;
             return Ok(Sqlite { connection, unlocked: Some(files) });
         }

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use zeroize::Zeroizing;
 
-use super::{
-    ChannelBinding, DatabaseUrl, ESCAPE, Engine, Host, SslMode, Target, TlsVersion, bad,
-    parse_port, unescape,
-};
+use super::ChannelBinding;
+use super::database_url::DatabaseUrl;
+use super::parts::{Engine, Host, SslMode, Target, TlsVersion};
+use super::text::{ESCAPE, bad, parse_port, unescape};
 use crate::Error;
 use crate::error::shown;
 

@@ -1,5 +1,5 @@
 //! The PAM stacks. That a stack names the module is not enough, since order and jumps decide
-//! whether it is heard, so each stack is walked for each kind of visitor.
+//! whether it is heard, so each stack is walked for each kind of subject.
 
 use super::finding::{Check, Finding};
 use super::system::{REINSTALL, library, program, read};
@@ -13,39 +13,44 @@ const WITH_CRON: &[&str] = &["sshd", "login", "su", "su-l", "sudo", "sudo-i", "c
 const PASSWORD_CHANGERS: &[&str] = &["sshd", "login", "passwd", "chpasswd"];
 
 #[derive(Clone, Copy, PartialEq)]
-enum Visitor {
+enum Subject {
     Local,
     /// A djauth user to whom the daemon says yes.
-    Welcome,
+    Admitted,
     Refused,
     /// A refused user for whom sudo gives PAM a local name, as under `rootpw`.
     RefusedAsLocal,
 }
 
-/// A stack's type, the services that use it, a visitor, and what it means if they fare wrongly.
-type Trial = (&'static str, &'static [&'static str], Visitor, &'static str);
+/// A stack's type, the services that use it, a subject, and what it means if they fare wrongly.
+type Case = (&'static str, &'static [&'static str], Subject, &'static str);
 
-const TRIALS: [Trial; 10] = [
-    ("auth", LOGINS, Visitor::Local, "the right password of a local user fails"),
-    ("auth", LOGINS, Visitor::Welcome, "the right password of a djauth user fails"),
-    ("auth", LOGINS, Visitor::Refused, "a wrong password of a djauth user passes"),
-    ("account", WITH_CRON, Visitor::Local, "local users are refused"),
-    ("account", WITH_CRON, Visitor::Welcome, "djauth's users are refused"),
-    ("account", WITH_CRON, Visitor::Refused, "a user whom djauth refuses gets in"),
+const CASES: [Case; 10] = [
+    ("auth", LOGINS, Subject::Local, "the right password of a local user fails"),
+    ("auth", LOGINS, Subject::Admitted, "the right password of a djauth user fails"),
+    ("auth", LOGINS, Subject::Refused, "a wrong password of a djauth user passes"),
+    ("account", WITH_CRON, Subject::Local, "local users are refused"),
+    ("account", WITH_CRON, Subject::Admitted, "djauth's users are refused"),
+    ("account", WITH_CRON, Subject::Refused, "a user whom djauth refuses gets in"),
     (
         "account",
         &["sudo", "sudo-i"],
-        Visitor::RefusedAsLocal,
+        Subject::RefusedAsLocal,
         "under rootpw, runaspw or targetpw, a user whom djauth refuses keeps sudo",
     ),
-    ("password", PASSWORD_CHANGERS, Visitor::Local, "local users cannot change their password"),
+    ("password", PASSWORD_CHANGERS, Subject::Local, "local users cannot change their password"),
     (
         "password",
         PASSWORD_CHANGERS,
-        Visitor::Welcome,
+        Subject::Admitted,
         "djauth's users cannot change their password",
     ),
-    ("session", LOGINS, Visitor::Welcome, "logins are not recorded, and no home directory is made"),
+    (
+        "session",
+        LOGINS,
+        Subject::Admitted,
+        "logins are not recorded, and no home directory is made",
+    ),
 ];
 
 pub fn check(sudo_asks_for_another_password: bool) -> Vec<Finding> {
@@ -54,11 +59,11 @@ pub fn check(sudo_asks_for_another_password: bool) -> Vec<Finding> {
         check.error(format!("{OURS} is not installed"), REINSTALL);
     }
     let files = service_file;
-    for (kind, services, visitor, consequence) in TRIALS {
-        if visitor == Visitor::RefusedAsLocal && !sudo_asks_for_another_password {
+    for (kind, services, subject, consequence) in CASES {
+        if subject == Subject::RefusedAsLocal && !sudo_asks_for_another_password {
             continue;
         }
-        let fault_of = |name: &str| files(name).and_then(|_| fault(name, kind, visitor, &files));
+        let fault_of = |name: &str| files(name).and_then(|_| fault(name, kind, subject, &files));
         let (faulty, faults): (Vec<_>, Vec<_>) =
             services.iter().filter_map(|&name| Some((name, fault_of(name)?))).unzip();
         let (Some(service), Some(first)) = (faulty.first(), faults.first()) else { continue };
@@ -113,18 +118,18 @@ enum Fault {
     Overruled,
 }
 
-fn fault(service: &str, kind: &str, visitor: Visitor, files: Files) -> Option<Fault> {
+fn fault(service: &str, kind: &str, subject: Subject, files: Files) -> Option<Fault> {
     let stack = Stack::read(service, kind, files);
     // Its administrator wants no passwords there, or has another module check them.
     let has = |name| stack.has(&|module| module.name == name);
-    let without_passwords = (!has(UNIX) && (visitor == Visitor::Local || !has(OURS)))
-        || (visitor != Visitor::Local && stack.has(&|module| module.is_given("remote_user")));
+    let without_passwords = (!has(UNIX) && (subject == Subject::Local || !has(OURS)))
+        || (subject != Subject::Local && stack.has(&|module| module.is_given("remote_user")));
     if matches!(kind, "auth" | "password") && without_passwords {
         return None;
     }
     let (mut heard, mut may_have_prompted, mut last) = (false, false, None);
     let succeeds = stack.succeeds(&mut |module| {
-        let result = result_of(module, kind, visitor, may_have_prompted);
+        let result = result_of(module, kind, subject, may_have_prompted);
         heard |= module.name == OURS;
         may_have_prompted |= result.is_none();
         // Debian ends every stack with pam_deny and pam_permit, which only pass a verdict on.
@@ -135,12 +140,12 @@ fn fault(service: &str, kind: &str, visitor: Visitor, files: Files) -> Option<Fa
         }
         result
     });
-    let should_succeed = matches!(visitor, Visitor::Local | Visitor::Welcome);
+    let should_succeed = matches!(subject, Subject::Local | Subject::Admitted);
     let is_right = if kind == "session" { heard } else { succeeds == should_succeed };
     (!is_right).then(|| match last {
-        _ if visitor == Visitor::Local => Fault::Overruled,
+        _ if subject == Subject::Local => Fault::Overruled,
         _ if !has(OURS) => Fault::Absent,
-        _ if visitor == Visitor::RefusedAsLocal => Fault::Overruled,
+        _ if subject == Subject::RefusedAsLocal => Fault::Overruled,
         Some(passed_by) if !heard => passed_by,
         _ => Fault::Overruled,
     })
@@ -149,21 +154,21 @@ fn fault(service: &str, kind: &str, visitor: Visitor, files: Files) -> Option<Fa
 fn result_of(
     module: &Module,
     kind: &str,
-    visitor: Visitor,
+    subject: Subject,
     may_have_prompted: bool,
 ) -> Option<&'static str> {
     let lacks_password = !may_have_prompted && module.is_given("use_authtok");
-    Some(match (module.name.as_str(), kind, visitor) {
+    Some(match (module.name.as_str(), kind, subject) {
         ("pam_permit.so", ..)
-        | ("pam_localuser.so", _, Visitor::Local | Visitor::RefusedAsLocal) => "success",
+        | ("pam_localuser.so", _, Subject::Local | Subject::RefusedAsLocal) => "success",
         ("pam_deny.so" | "pam_localuser.so", ..) => "perm_denied",
-        (OURS, _, Visitor::Local) => "ignore",
-        (OURS, _, Visitor::Welcome) => "success",
+        (OURS, _, Subject::Local) => "ignore",
+        (OURS, _, Subject::Admitted) => "success",
         (OURS, "auth", _) => "auth_err",
         (OURS, ..) => "perm_denied",
-        (UNIX, "password", Visitor::Local) if lacks_password => "authtok_err",
+        (UNIX, "password", Subject::Local) if lacks_password => "authtok_err",
         // Our users have no shadow entry, in which pam_unix finds nothing to object to.
-        (UNIX, _, Visitor::Local) | (UNIX, "account" | "session", _) => "success",
+        (UNIX, _, Subject::Local) | (UNIX, "account" | "session", _) => "success",
         (UNIX, "auth", _) => "auth_err",
         (UNIX, ..) => "user_unknown",
         _ => return None,
@@ -176,7 +181,7 @@ mod tests {
 
     fn consequences(kind: &str, text: &str) -> Vec<&'static str> {
         let files = |_: &str| Some(text.to_owned());
-        let trials = TRIALS.into_iter().filter(|trial| trial.0 == kind);
+        let trials = CASES.into_iter().filter(|trial| trial.0 == kind);
         trials
             .filter(|trial| fault("x", kind, trial.2, &files).is_some())
             .map(|trial| trial.3)
@@ -194,7 +199,7 @@ mod tests {
             account [default=bad success=ok user_unknown=ignore] pam_sss.so";
         assert!(consequences("account", &format!("{ours}\n{theirs}")).is_empty());
         let found = consequences("account", &format!("{theirs}\n{ours}"));
-        assert_eq!(found, [TRIALS[5].3, TRIALS[6].3]);
+        assert_eq!(found, [CASES[5].3, CASES[6].3]);
     }
 
     #[test]

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::{Check, Class, names};
+use super::Check;
+use super::class::{Class, names};
 use crate::host::sshd::{Sshd, methods};
 use crate::host::users::{self, User};
 

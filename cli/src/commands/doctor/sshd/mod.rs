@@ -1,30 +1,20 @@
 //! sshd's settings, as sshd itself works them out for each kind of user.
 
+mod class;
 mod codes;
 mod passwords;
 
 use std::collections::BTreeMap;
 
+use class::{Class, names};
+
 use super::finding::{Check, Finding};
 use crate::host::account::Account;
-use crate::host::sshd::{Listener, Origin, Settings, Sshd, keys, methods};
+use crate::host::sshd::{Listener, Origin, Sshd, keys, methods};
 use crate::host::users::{User, add_key, fix_each};
-use crate::host::words::some_of;
 
 /// sshd is run once for each.
 const MAX_CLASSES: usize = 100;
-
-/// Accounts to which the same `Match` blocks apply.
-struct Class<'a> {
-    settings: Settings,
-    /// Those of djauth's who may log in.
-    users: Vec<&'a User>,
-    local: Vec<&'a Account>,
-}
-
-fn names(users: &[&User]) -> String {
-    some_of(&users.iter().map(|user| &user.account.name).collect::<Vec<_>>())
-}
 
 pub fn check(users: &[User]) -> Vec<Finding> {
     let mut check = Check::new("sshd");

@@ -1,8 +1,9 @@
 //! keyboard-interactive, switched on for codes, takes a password alone from everyone else, even
 //! where `PasswordAuthentication` is off.
 
+use super::Check;
+use super::class::Class;
 use super::codes::user_selectors;
-use super::{Check, Class};
 use crate::host::account::{LocalPassword, local_password};
 use crate::host::pam::Attempt;
 use crate::host::sshd::methods::{self, INTERACTIVE};

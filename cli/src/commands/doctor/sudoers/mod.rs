@@ -74,16 +74,16 @@ fn grantees(check: &mut Check, lines: &[Line]) {
     let named = lines.iter().flat_map(|line| line.grantees().into_iter().map(|n| (&line.file, n)));
     for (file, grantee) in named.collect::<BTreeSet<_>>() {
         let visudo = format!("with: visudo --file {file}");
-        match standing(&grantee, &snapshot) {
-            Standing::Sound => {}
-            Standing::OurUser => check.warning(
+        match classify(&grantee, &snapshot) {
+            Grantee::Other => {}
+            Grantee::OurUser => check.warning(
                 format!(
                     "{file} has a rule for {grantee}, a djauth user. djauth does not see it, so \
                      staff who may change that user can take it"
                 ),
                 format!("put the user in a djauth group, and name that %group instead, {visudo}"),
             ),
-            Standing::Vacant => check.warning(
+            Grantee::Missing => check.warning(
                 format!(
                     "{file} has a rule for {grantee}, which does not exist. It goes to whoever \
                      first gets that name, also from an import or a Django site"
@@ -94,25 +94,25 @@ fn grantees(check: &mut Check, lines: &[Line]) {
     }
 }
 
-enum Standing {
-    Sound,
+enum Grantee {
+    Other,
     OurUser,
-    Vacant,
+    Missing,
 }
 
-fn standing(grantee: &str, snapshot: &Snapshot) -> Standing {
+fn classify(grantee: &str, snapshot: &Snapshot) -> Grantee {
     let group = grantee.strip_prefix('%');
     let name = group.unwrap_or(grantee);
     // A user's private group has their name and ID, so a rule for it is a rule for them.
     if let Some(id) = name.strip_prefix('#') {
         let is_ours = id.parse().is_ok_and(|id| snapshot.user_by_uid(id).is_some());
-        return if is_ours { Standing::OurUser } else { Standing::Sound };
+        return if is_ours { Grantee::OurUser } else { Grantee::Other };
     }
     let is_alias = grantee.starts_with(|c: char| c.is_ascii_uppercase())
         && grantee.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_');
     let is_netgroup_or_plugin = name.starts_with(['+', ':']);
     if is_alias || is_netgroup_or_plugin || RESERVED.contains(&name) {
-        return Standing::Sound;
+        return Grantee::Other;
     }
     // sudo ignores case. A directory that fails to answer may have the name.
     let spellings = [name, &name.to_lowercase()];
@@ -121,10 +121,10 @@ fn standing(grantee: &str, snapshot: &Snapshot) -> Standing {
         None => !matches!(User::from_name(name), Ok(None)),
     };
     if spellings.iter().any(|name| snapshot.user_by_name(name.as_bytes()).is_some()) {
-        Standing::OurUser
+        Grantee::OurUser
     } else if spellings.iter().any(exists) {
-        Standing::Sound
+        Grantee::Other
     } else {
-        Standing::Vacant
+        Grantee::Missing
     }
 }

@@ -1,0 +1,52 @@
+//! Whom `explain` is asked about, and the steps that every service shares.
+
+use djauth_client::api::operations::Access;
+
+use super::report::Report;
+use crate::context::Context;
+use crate::host::account::Account;
+use crate::host::words::quote;
+use crate::host::{Obstacle, account, pam, users};
+
+/// Who is trying to get in, and how.
+pub struct Case<'a> {
+    pub context: &'a Context,
+    pub service: &'a str,
+    pub rhost: Option<&'a str>,
+    pub account: Account,
+    /// `None` for a local account.
+    pub access: Option<Access>,
+}
+
+impl Case<'_> {
+    pub(super) fn attempt<'a>(&'a self, rhost: Option<&'a str>) -> pam::Attempt<'a> {
+        let user = &self.account.name;
+        pam::Attempt { service: self.service, user, is_local: self.access.is_none(), rhost }
+    }
+}
+
+pub(super) fn shell(case: &Case, report: &mut Report) {
+    let Account { name, shell, .. } = &case.account;
+    let fault = if !account::is_executable(shell) {
+        "is not installed"
+    } else if account::refuses_logins(shell) {
+        "ends every login at once"
+    } else {
+        return;
+    };
+    let for_local = || format!("usermod --shell /bin/bash {}", quote(name));
+    let fix = case.access.as_ref().map_or_else(for_local, users::set_shell);
+    report.fail("shell", Obstacle::new(format!("has the shell {shell}, which {fault}"), fix));
+}
+
+pub(super) fn account_stack(attempt: &pam::Attempt, report: &mut Report) -> pam::Judgement {
+    let judgement = attempt.judge("account");
+    report.skip_modules(&judgement.unchecked);
+    if let Some(obstacle) = &judgement.obstacle {
+        report.fail("pam", obstacle.clone());
+    } else if !attempt.is_local && attempt.ignores_djauth() {
+        let why = format!("the account lines of /etc/pam.d/{} do not heed djauth", attempt.service);
+        report.overrule(&why, "djauthctl doctor");
+    }
+    judgement
+}

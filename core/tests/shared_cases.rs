@@ -1,0 +1,28 @@
+//! The rules that the companion app has too. Its tests read the same file.
+
+use djauth_core::fields::check_path;
+use djauth_core::ids::{Gid, Uid};
+use serde_json::Value;
+
+const CASES: &str = include_str!("../../tests/cases/accounts.json");
+
+#[test]
+fn a_sites_numbers_give_the_ids_that_the_app_shows() {
+    let cases: Value = serde_json::from_str(CASES).unwrap();
+    for case in cases["ids"].as_array().unwrap() {
+        let number = case["number"].as_i64().unwrap();
+        assert_eq!(Uid::from_site(number).unwrap().as_raw(), case["uid"]);
+        assert_eq!(Gid::from_site(number).unwrap().as_raw(), case["gid"]);
+    }
+}
+
+#[test]
+fn a_host_takes_every_shell_that_the_app_takes() {
+    let cases: Value = serde_json::from_str(CASES).unwrap();
+    for (verdict, shells) in cases["shells"].as_object().unwrap() {
+        for shell in shells.as_array().unwrap() {
+            let checked = check_path("shell", shell.as_str().unwrap());
+            assert_eq!(checked.is_ok(), verdict == "accepted", "{shell}");
+        }
+    }
+}
