@@ -35,7 +35,7 @@ pub(crate) fn decompress<'a>(input: impl Read + 'a) -> Result<Stream<'a>, Error>
         [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
             ("bzip2", Box::new(bzip2::bufread::MultiBzDecoder::new(input)))
         }
-        [0xfd, b'7', b'z', b'X', b'Z', 0] => {
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
             ("xz", Box::new(lzma_rust2::XzReader::new_mem_limit(input, true, LZMA_MEMORY_KIB)))
         }
         [0x5d, 0, 0, ..] => {

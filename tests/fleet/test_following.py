@@ -112,7 +112,7 @@ def test_the_apps_keys_shell_and_names_arrive_and_bad_ones_do_not(postgresql, ma
     host.until(lambda host: host.keys("ada"))
     assert host.keys("ada")[0].split()[:2] == KEY.split()[:2]
 
-    site("SshKey.objects.update(public_key=key)", key=f'command="sh" {KEY}')
+    site("SshKey.objects.update(public_key=key)", key=f'environment="A=b" {KEY[:-30]}')
     site("UnixAccount.objects.update(shell='/bin/sh:0')")
     site("ops = group('Ops'); ops.name = 'Operations'; ops.save()")
     settle(site, host)

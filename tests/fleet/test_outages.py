@@ -24,7 +24,7 @@ def test_three_hosts_through_a_cut_a_restart_and_a_holiday(stack, make_site, fol
     assert "cannot connect" in shown and server.password not in shown
 
     # This time the connection breaks in the middle of a read, after the users' rows.
-    cable.cut_after(b"public_key FROM")
+    cable.cut_after(b'"public_key"')
     far.until_error("could not answer")
     assert list(far.users()) == ["ada", "bob"]
     cable.mend()

@@ -95,6 +95,8 @@ def table_route(name, app, read, spell):
 
 
 def through_a_role(site, settings):
+    # Such a role cannot see the site's own fields, so the app applies the condition for it.
+    settings = {name: value for name, value in settings.items() if name != "active_when"}
     return followed(site.host_role("--permission", LOGIN)[1], settings)
 
 

@@ -45,7 +45,7 @@ MANY_VALUES = {
     "XML": ("<django-objects><object>", "<a/>", "</object></django-objects>"),
     "nested XML": ("<django-objects><object>", "<a><a/></a>", "</object></django-objects>"),
     "YAML": ("- model: a.b\n  fields:\n    c:\n", "    - a:\n", ""),
-    "YAML in brackets": ("- model: a.b\n- [", "a:,", "]"),
+    "YAML in brackets": ("- model: a.b\n  fields:\n    c: [", "a:,", "]"),
     "group": ("root:x:0:0:::\nops:x:1000:", "a,", "a\n"),
 }
 
