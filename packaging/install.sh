@@ -29,6 +29,7 @@ files() {
     copy 755 "$BIN_DIR/djauthctl" "$PREFIX/bin/djauthctl"
     copy 644 "$BIN_DIR/libpam_djauth.so" "$PAMDIR/pam_djauth.so"
     copy 644 "$BIN_DIR/libnss_djauth.so" "$LIBDIR/libnss_djauth.so.2"
+    copy 755 "$BIN_DIR/djauth-import" "$PREFIX/libexec/djauth/import"
     copy 755 "$BIN_DIR/djauth-trim-lastlog" "$PREFIX/libexec/djauth/trim-lastlog"
     for script in packaging/libexec/*; do
         fill 755 "$script" "$PREFIX/libexec/djauth/${script##*/}"

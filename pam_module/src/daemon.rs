@@ -32,6 +32,11 @@ impl Daemon {
         self.retry(|| self.open(PAM_SOCKET)?.call(call))
     }
 
+    /// For what needs no answer.
+    pub fn tell<M: Method>(self, call: &M) -> Result<(), Error> {
+        self.retry(|| self.open(PAM_SOCKET)?.send_oneway(call))
+    }
+
     /// For what may have to wait its turn. A frozen daemon still costs only the time-out.
     pub fn ask_in_queue<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
         self.retry(|| {

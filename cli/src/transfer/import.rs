@@ -1,5 +1,8 @@
 //! Reads a source, hands it to the daemon, and prints the report.
 
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
 use djauth_client::Client;
 use djauth_client::api::transfer::ApplyImport;
 
@@ -9,6 +12,7 @@ use super::source::SourceArgs;
 use super::stage::Stage;
 use crate::context::Context;
 use crate::failure::{Answer, Failure, Outcome};
+use crate::host::system::{self, REINSTALL};
 
 #[derive(clap::Args)]
 pub struct ImportArgs {
@@ -26,6 +30,15 @@ pub struct ImportArgs {
     /// Let the source win over accounts that were made, changed or deleted on this host
     #[arg(long)]
     overwrite: bool,
+}
+
+/// Replaces this process with the program that imports. It returns only if that fails.
+pub fn start_importer() -> Failure {
+    let in_a_build = std::env::current_exe().map(|own| own.with_file_name("djauth-import"));
+    let program = in_a_build.ok().filter(|program| program.is_file());
+    let program = program.unwrap_or_else(|| system::script("import").into());
+    let error = Command::new(&program).arg0("djauthctl").args(std::env::args_os().skip(1)).exec();
+    Failure::cannot(format_args!("run {}", program.display()), format!("{error}; {REINSTALL}"))
 }
 
 pub fn import(context: &Context, args: ImportArgs) -> Outcome {

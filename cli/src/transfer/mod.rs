@@ -10,4 +10,4 @@ mod stage;
 
 pub use export::{ExportArgs, export};
 pub use file::replace_file;
-pub use import::{ImportArgs, import};
+pub use import::{ImportArgs, import, start_importer};

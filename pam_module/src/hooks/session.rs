@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use djauth_shared::pam::{CloseSession, OpenSession};
+use djauth_shared::pam::{CloseSession, OpenSession, is_sudo};
 use djauth_shared::varlink::Method;
 use pam::constants::PamResultCode as Code;
 
@@ -46,7 +46,13 @@ fn attribute(hook: &Hook, user: String, owner: Owner) -> Answer<(String, Option<
 }
 
 fn announce(hook: &Hook, call: &impl Method) -> Answer {
-    hook.daemon.ask(call).map(drop).map_err(|error| {
+    // Two more answers would make a short command under sudo take a tenth longer.
+    let sent = if is_sudo(&hook.service()) {
+        hook.daemon.tell(call)
+    } else {
+        hook.daemon.ask(call).map(drop)
+    };
+    sent.map_err(|error| {
         hook.pam.log(&format!("no signal was sent for this session: {error}"));
         Code::PAM_SESSION_ERR
     })

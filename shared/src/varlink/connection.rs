@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
-use super::{Error, Frames, Method, decode_reply, encode_call};
+use super::{Error, Frames, Method, decode_reply, encode_call, encode_oneway};
 
 /// Far above the names of a million users.
 const REPLY_LIMIT: usize = 1 << 30;
@@ -39,9 +39,16 @@ impl Connection {
 
     /// With `more`, go on to [`Self::receive`] until it says that nothing follows.
     pub fn send<M: Method>(&mut self, call: &M, more: bool) -> Result<(), Error> {
-        let message = encode_call(call, more)?;
+        self.write(&encode_call(call, more)?)
+    }
+
+    /// Sends a call, and does not wait to learn what became of it.
+    pub fn send_oneway<M: Method>(mut self, call: &M) -> Result<(), Error> {
+        self.write(&encode_oneway(call)?)
+    }
+
+    fn write(&mut self, mut rest: &[u8]) -> Result<(), Error> {
         let deadline = deadline(self.timeout);
-        let mut rest = message.as_slice();
         while !rest.is_empty() {
             self.stream.set_write_timeout(remaining(deadline)?)?;
             match send(&self.stream, rest) {

@@ -108,15 +108,30 @@ impl io::Write for WipingWriter {
 
 /// A call, with its closing NUL. `more` asks for a stream of replies.
 pub fn encode_call<M: Method>(parameters: &M, more: bool) -> Result<Zeroizing<Vec<u8>>, Error> {
+    encode(parameters, more, false)
+}
+
+/// A call that asks for no reply.
+pub fn encode_oneway<M: Method>(parameters: &M) -> Result<Zeroizing<Vec<u8>>, Error> {
+    encode(parameters, false, true)
+}
+
+fn encode<M: Method>(
+    parameters: &M,
+    more: bool,
+    oneway: bool,
+) -> Result<Zeroizing<Vec<u8>>, Error> {
     #[derive(Serialize)]
     struct Call<'a, M> {
         method: &'static str,
         parameters: &'a M,
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         more: bool,
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        oneway: bool,
     }
     let mut out = WipingWriter(Zeroizing::default());
-    serde_json::to_writer(&mut out, &Call { method: M::NAME, parameters, more })
+    serde_json::to_writer(&mut out, &Call { method: M::NAME, parameters, more, oneway })
         .map_err(|_| Error::Protocol("the call has no JSON form"))?;
     out.0.push(0);
     Ok(out.0)

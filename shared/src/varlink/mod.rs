@@ -9,4 +9,4 @@ mod message;
 #[cfg(feature = "io")]
 pub use connection::Connection;
 pub use frames::{Frames, TooLarge};
-pub use message::{Error, Method, Refusal, Request, decode_reply, encode_call};
+pub use message::{Error, Method, Refusal, Request, decode_reply, encode_call, encode_oneway};
