@@ -29,6 +29,7 @@ files() {
     copy 755 "$BIN_DIR/djauthctl" "$PREFIX/bin/djauthctl"
     copy 644 "$BIN_DIR/libpam_djauth.so" "$PAMDIR/pam_djauth.so"
     copy 644 "$BIN_DIR/libnss_djauth.so" "$LIBDIR/libnss_djauth.so.2"
+    copy 755 "$BIN_DIR/djauth-helper" "$PREFIX/libexec/djauth/helper"
     copy 755 "$BIN_DIR/djauth-import" "$PREFIX/libexec/djauth/import"
     copy 755 "$BIN_DIR/djauth-trim-lastlog" "$PREFIX/libexec/djauth/trim-lastlog"
     for script in packaging/libexec/*; do
@@ -108,7 +109,7 @@ uninstall)
     setting() { if cmp -s "$2" "$DESTDIR$3"; then copy "$@"; fi; }
     completions() { rm -f "$DESTDIR$2"; }
     files
-    rm -f "$DESTDIR/etc/ssh/sshd_config.d/zz-djauth.conf"
+    rm -f "$DESTDIR/etc/ssh/sshd_config.d/zz-djauth.conf" "$DESTDIR/etc/sudoers.d/0-djauth-rules"
     rm -rf "${offered%/*}" "$DESTDIR/var/lib/djauth-setup"
     rm -rf "$DESTDIR$PREFIX/share/doc/djauth" "$DESTDIR$PREFIX/libexec/djauth"
     rmdir "$DESTDIR/etc/djauth" "$DESTDIR$UNITDIR/ssh.service.d" 2>/dev/null || true

@@ -49,6 +49,9 @@ pub enum Command {
     /// Permissions, and who holds them
     #[command(subcommand)]
     Perm(perm::Command),
+    /// sudo for single commands
+    #[command(subcommand)]
+    SudoRule(sudo_rule::Command),
     /// ssh keys
     #[command(subcommand)]
     Key(key::Command),
@@ -64,8 +67,10 @@ pub enum Command {
     /// The key that stored sessions depend on
     #[command(subcommand)]
     SecretKey(session::SecretKeyCommand),
-    /// Bring in users from a Django dump or database, or from passwd files
+    /// Bring in users from a Django dump or database, passwd files or a CSV file
     Import(transfer::ImportArgs),
+    /// Turn local accounts into djauth's, with their passwords, keys, homes and access
+    Adopt(adopt::Args),
     /// Write the accounts as a fixture for Django's loaddata
     Export(transfer::ExportArgs),
     /// Save all accounts to a file while the daemon runs

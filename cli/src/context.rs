@@ -10,7 +10,7 @@ use djauth_shared::{paths, restart};
 use serde::Serialize;
 
 use crate::failure::{Answer, Failure, Kind, Outcome};
-use crate::output::Output;
+use crate::output::{Output, unless_unchanged};
 
 /// The one call that any caller may make, and that costs the daemon nothing.
 #[derive(Serialize)]
@@ -94,7 +94,7 @@ impl Context {
     /// Makes a change, passes on its warnings, and says `done`.
     pub fn change<M: Method<Reply = Changed>>(&self, call: &M, done: &str) -> Outcome {
         let reply = self.call(call)?;
-        self.out.done(&reply, done, &reply.warnings)
+        self.out.done(&reply, &unless_unchanged(reply.changed, done), &reply.warnings)
     }
 
     /// A client's error, with what to do about it.

@@ -58,6 +58,8 @@ fn run(context: &Context, command: Command, import: Import) -> Outcome {
         Command::Group(command) => group::run(context, command),
         Command::UnixName(command) => unix_name::run(context, command),
         Command::Perm(command) => perm::run(context, command),
+        Command::SudoRule(command) => sudo_rule::run(context, command),
+        Command::Adopt(args) => adopt::run(context, &args),
         Command::Key(command) => key::run(context, command),
         Command::Totp(command) => totp::run(context, command),
         Command::Lockout(command) => lockout::run(context, command),

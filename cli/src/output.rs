@@ -111,3 +111,8 @@ pub fn yes_no(value: bool) -> &'static str {
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// The sentence for a change that may have been made before.
+pub fn unless_unchanged(changed: Option<bool>, done: &str) -> String {
+    if changed == Some(false) { "Nothing changed: it was so already.".into() } else { done.into() }
+}

@@ -1,5 +1,9 @@
 //! Times as people type and read them. The daemon's are RFC 3339.
 
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use djauth_shared::text::time_left;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 
@@ -33,9 +37,74 @@ pub fn shown_or_never(time: Option<&str>) -> String {
     time.map_or_else(|| "never".into(), shown)
 }
 
+/// `--for` and `--until`.
+#[derive(clap::Args, Default)]
+pub struct End {
+    /// End it after this long: 90s, 30m, 2h or 7d
+    #[arg(long = "for", value_name = "DURATION", value_parser = after, conflicts_with = "until")]
+    after: Option<String>,
+    /// End it at this time, or as this date begins
+    #[arg(long, value_name = "TIME", value_parser = until)]
+    until: Option<String>,
+}
+
+impl End {
+    pub fn time(self) -> Option<String> {
+        self.after.or(self.until)
+    }
+}
+
+fn until(text: &str) -> Result<String, &'static str> {
+    let time = parse(text).ok().filter(|time| !time.is_empty());
+    time.ok_or("write 2030-12-31, 2030-12-31T18:00 (local time) or 2030-12-31T18:00Z")
+}
+
+fn after(text: &str) -> Result<String, &'static str> {
+    let length =
+        duration(text).ok_or("write a number and s, m, h or d, as in 90s, 30m, 2h, 7d or 1h30m")?;
+    let end = Timestamp::now().checked_add(length).map_err(|_| "that is too long")?;
+    Ok(end.to_string())
+}
+
+fn duration(text: &str) -> Option<Duration> {
+    let mut seconds = 0_u64;
+    for part in text.split_inclusive(|c: char| !c.is_ascii_digit()) {
+        let units = [('s', 1), ('m', 60), ('h', 3600), ('d', 86_400)];
+        let (count, unit) = units
+            .into_iter()
+            .find_map(|(letter, unit)| Some((part.strip_suffix(letter)?, unit)))?;
+        seconds = seconds.checked_add(count.parse::<u64>().ok()?.checked_mul(unit)?)?;
+    }
+    (seconds > 0).then(|| Duration::from_secs(seconds))
+}
+
+/// `text`, and how long it lasts if it has an end.
+pub fn lasting(text: &str, end: Option<&String>) -> String {
+    let Some(end) = end else { return text.into() };
+    let left = end.parse::<Timestamp>().map(|end| end.duration_since(Timestamp::now()));
+    // Rounded up, so that a grant for 2h does not start with 1h59m.
+    let left = Duration::from_secs(left.map_or(0.0, |left| left.as_secs_f64().ceil()) as u64);
+    format!("{text} until {} ({})", shown(end), time_left(left))
+}
+
+/// Each of `names`, with its end if it has one among `ends`.
+pub fn each_lasting(names: &[String], ends: Option<&BTreeMap<String, String>>) -> Vec<String> {
+    names.iter().map(|name| lasting(name, ends.and_then(|ends| ends.get(name)))).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_duration_needs_its_unit() {
+        for (text, seconds) in [("90s", 90), ("30m", 1800), ("1h30m", 5400), ("7d", 604_800)] {
+            assert_eq!(duration(text), Some(Duration::from_secs(seconds)));
+        }
+        for unclear in ["", "2", "h", "0s", "-1h", "1.5h", "2M", "1h30", "99999999999999999999d"] {
+            assert_eq!(duration(unclear), None, "{unclear}");
+        }
+    }
 
     #[test]
     fn a_time_without_a_zone_is_local() {

@@ -1,6 +1,7 @@
 //! PAM's account decision. It keeps its steps, so `explain` prints the decision that was made.
 
 use djauth_shared::pam::{Outcome, is_sudo};
+use djauth_shared::text::time_left;
 
 use crate::fix;
 use crate::host_rights::{HostRights, Reason};
@@ -8,6 +9,7 @@ use crate::ids::{Gid, SUDO_GID};
 use crate::model::{AccountKind, Grant, Subject};
 use crate::prelude::*;
 use crate::step::{Rule, Step};
+use crate::sudo_rules::{SudoRule, Sudoers};
 use crate::time::Time;
 
 /// The facts of one attempt, beyond the user's own record.
@@ -18,11 +20,14 @@ pub struct Attempt<'a> {
     /// The copy of the site is too old to trust.
     pub is_stale: bool,
     pub has_totp: bool,
+    /// The user has no authenticator, but a code with which to enrol one.
+    pub is_invited: bool,
     pub code_verified: bool,
     /// The groups of the calling process.
     pub carried_gids: &'a [Gid],
     /// Those among them that djauth has ever given to a user or a group.
     pub carried_djauth_gids: Vec<Gid>,
+    pub sudoers: Sudoers,
 }
 
 /// Every rule that applies, in order. All are judged, so that one look shows all there is to fix.
@@ -35,6 +40,7 @@ pub fn decide(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Vec<
         upstream(subject, attempt),
         Some(login_permission(rights, subject, attempt)),
         carried_groups(rights, subject, attempt),
+        lost_sudo_rules(rights, subject, attempt),
         second_factor(rights, subject, attempt),
         password_change(rights, subject, attempt),
     ];
@@ -123,27 +129,34 @@ fn upstream(subject: &Subject, attempt: &Attempt) -> Option<Step> {
 
 fn login_permission(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Step {
     let (perm, groups) = rights.login_rule(attempt.service);
-    match rights.login(&as_if_active(subject), attempt.service) {
-        Some(reason) => holds(Rule::LoginPermission, subject, &reason),
-        None => lacks(Rule::LoginPermission, subject, perm, groups, ""),
-    }
+    holds(Rule::LoginPermission, subject, attempt.now, rights, |rights, it| {
+        rights.login(it, attempt.service)
+    })
+    .unwrap_or_else(|| lacks(Rule::LoginPermission, subject, perm, groups, ""))
 }
 
-/// Not part of [`decide`]: sudoers makes this choice, from the group that the permission gives.
-pub fn sudo_permission(rights: &HostRights, subject: &Subject) -> Step {
-    match rights.sudo(&as_if_active(subject)) {
-        Some(reason) => holds(Rule::SudoPermission, subject, &reason),
-        None => {
-            let perm = &rights.policy.access.sudo_permission;
-            lacks(
-                Rule::SudoPermission,
-                subject,
-                perm,
-                &rights.policy.access.sudo_groups,
-                ", so only a sudoers rule of your own can allow a command",
-            )
-        }
+/// Not part of [`decide`]: sudoers makes this choice, from what the permissions put into it.
+pub fn sudo_permissions(
+    rights: &HostRights,
+    subject: &Subject,
+    rules: &[SudoRule],
+    now: Time,
+) -> Vec<Step> {
+    let full = holds(Rule::SudoPermission, subject, now, rights, |rights, it| rights.sudo(it));
+    let single = rules.iter().filter_map(|rule| {
+        let step =
+            holds(Rule::SudoRules, subject, now, rights, |rights, it| rights.sudo_rule(it, rule))?;
+        let detail = format!("has the sudo rule {}: {}", rule.name.as_str(), step.detail);
+        Some(Step { detail, ..step })
+    });
+    let mut steps: Vec<_> = full.into_iter().chain(single).collect();
+    if steps.is_empty() {
+        let access = &rights.policy.access;
+        let consequence = ", so only a sudoers rule of your own can allow a command";
+        let (perm, groups) = (&access.sudo_permission, &access.sudo_groups);
+        steps.push(lacks(Rule::SudoPermission, subject, perm, groups, consequence));
     }
+    steps
 }
 
 /// An inactive user holds nothing, but has a step of their own that says so.
@@ -155,8 +168,16 @@ fn as_if_active(subject: &Subject) -> alloc::borrow::Cow<'_, Subject> {
     subject
 }
 
-/// Its fix is the command that would take the right away.
-fn holds(rule: Rule, subject: &Subject, reason: &Reason) -> Step {
+/// The step for a right that `why` finds. Its fix is the command that would take the right away.
+fn holds(
+    rule: Rule,
+    subject: &Subject,
+    now: Time,
+    rights: &HostRights,
+    why: impl for<'s> Fn(&'s HostRights, &'s Subject) -> Option<Reason<'s>>,
+) -> Option<Step> {
+    let active = as_if_active(subject);
+    let reason = &why(rights, &active)?;
     let username = &subject.user.username;
     let leave = |group: &str| {
         change(subject, fix::remove_member(group, username), "take them out of the group")
@@ -169,7 +190,11 @@ fn holds(rule: Rule, subject: &Subject, reason: &Reason) -> Step {
             change(subject, fix::revoke(perm, username, obj.as_deref()), &format!("revoke {perm}"))
         }
     };
-    Step { fix: Some(fix), ..Step::passed(rule, reason.to_string()) }
+    let detail = match active.end_of(|later| why(rights, later).is_some()) {
+        Some(end) => format!("{reason}, and keeps it until {end} ({})", time_left(end.since(now))),
+        None => reason.to_string(),
+    };
+    Some(Step { fix: Some(fix), ..Step::passed(rule, detail) })
 }
 
 fn lacks(rule: Rule, subject: &Subject, perm: &str, groups: &[String], consequence: &str) -> Step {
@@ -199,9 +224,19 @@ fn carried_groups(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> 
     Some(Step::refused(Rule::CarriedGroups, detail, "log out and in again"))
 }
 
+fn lost_sudo_rules(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
+    let holds = |rule: &SudoRule| rights.sudo_rule(subject, rule).is_some();
+    let (detail, fix) = attempt.sudoers.objection(holds, attempt.now)?;
+    Some(Step::refused(Rule::SudoRules, detail, fix))
+}
+
 fn second_factor(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
     rights.requires_code(subject, attempt.service).then(|| {
-        if !attempt.has_totp {
+        if attempt.is_invited && rights.takes_enrolment_code(attempt.service) {
+            let outcome =
+                if attempt.code_verified { Outcome::Allowed } else { Outcome::CodeRequired };
+            Step::passed(Rule::SecondFactor, "must give their enrolment code").with(outcome)
+        } else if !attempt.has_totp {
             let fix = fix::command("totp enroll", &subject.user.username, "");
             Step::refused(
                 Rule::SecondFactor,

@@ -7,6 +7,7 @@ use crate::policy::Policy;
 use crate::prelude::*;
 use crate::ssh_keys::Rank;
 use crate::staff::Staff;
+use crate::time::Time;
 
 /// What a method asks of its caller before it looks at anything.
 #[derive(Clone, Copy)]
@@ -110,6 +111,10 @@ impl Authority<'_> {
 
     pub fn must_hold(&self, perm: &str, obj: Option<&str>) -> Result<()> {
         self.within(|staff| staff.must_hold(perm, obj))
+    }
+
+    pub fn must_hold_until(&self, perm: &str, obj: Option<&str>, end: Option<Time>) -> Result<()> {
+        self.within(|staff| staff.must_hold_until(perm, obj, end))
     }
 
     /// Refuses staff who gave any of these fields.

@@ -28,7 +28,12 @@ pub fn subject(name: &str, perms: &[&str]) -> Subject {
     let grants = perms.iter().map(|text| {
         let (perm, obj) =
             text.split_once('@').map_or((*text, None), |(perm, obj)| (perm, Some(obj)));
-        Grant { perm: PermName::parse(perm).unwrap(), obj: obj.map(String::from), group: None }
+        Grant {
+            perm: PermName::parse(perm).unwrap(),
+            obj: obj.map(String::from),
+            group: None,
+            expires_at: None,
+        }
     });
     Subject { user, grants: grants.collect(), ..Subject::default() }
 }

@@ -4,10 +4,13 @@ use crate::fix;
 use crate::names::PermName;
 use crate::policy::Policy;
 use crate::prelude::*;
+use crate::sudo_rules::RuleName;
 
 /// Whether `perm` gives something on a host, here or by default.
 pub fn is_host_perm(policy: &Policy, perm: &PermName) -> bool {
-    perm.is_built_in() || policy.access.named_perms().any(|(_, named)| named == perm)
+    perm.is_built_in()
+        || RuleName::of_perm(perm).is_some()
+        || policy.access.named_perms().any(|(_, named)| named == perm)
 }
 
 /// Why a grant of `perm` on `obj` will not do what it seems to. Other permissions are an

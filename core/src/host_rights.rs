@@ -10,6 +10,7 @@ use crate::model::{Grant, Subject};
 use crate::names::PermName;
 use crate::policy::{BackendName, Policy};
 use crate::prelude::*;
+use crate::sudo_rules::SudoRule;
 use crate::time::Time;
 
 /// Why a user holds a right.
@@ -114,6 +115,25 @@ impl<'a> HostRights<'a> {
         self.holds(subject, &self.policy.access.sudo_permission, &self.policy.access.sudo_groups)
     }
 
+    pub fn sudo_rule<'s>(&'s self, subject: &'s Subject, rule: &SudoRule) -> Option<Reason<'s>> {
+        self.holds(subject, &rule.name.perm(), &[]).filter(|_| self.is_in_force(rule))
+    }
+
+    /// False once the account that `rule` runs as has gone from /etc/passwd, or come into it.
+    pub fn is_in_force(&self, rule: &SudoRule) -> bool {
+        match &rule.local_run_as {
+            Some(name) => self.local.uid_of(name) == Some(rule.run_as),
+            None => !self.local.users.contains_key(&rule.run_as),
+        }
+    }
+
+    /// Whether the user may enter by any service. It does not ask how old the copy of a site is.
+    pub fn has_access(&self, subject: &Subject, now: Time) -> bool {
+        // No service has the empty name, so it stands for all that the config does not list.
+        let mut services = self.policy.access.services.keys().map(String::as_str).chain([""]);
+        self.may_act(subject, false, now) && services.any(|it| self.login(subject, it).is_some())
+    }
+
     /// The local groups that the config hands out, each with its permission.
     pub fn mapped_groups(&self) -> impl Iterator<Item = (Gid, &'a PermName)> {
         let local = self.local;
@@ -140,6 +160,21 @@ impl<'a> HostRights<'a> {
         gids.sort_unstable();
         gids.dedup();
         gids
+    }
+
+    /// When the user leaves `gid`, which is one of their [`Self::gids`].
+    pub fn end_of_gid(&self, subject: &Subject, gid: Gid) -> Option<Time> {
+        subject.end_of(|later| self.gids(later).contains(&gid))
+    }
+
+    pub fn requires_code_somewhere(&self, subject: &Subject) -> bool {
+        let totp = &self.policy.totp;
+        !totp.services.is_empty() || subject.is_restricted_by(&totp.groups)
+    }
+
+    /// An enrolment code gets its owner as far as a shell, where they can enrol. It is no way to root.
+    pub fn takes_enrolment_code(&self, service: &str) -> bool {
+        service_family(service) != "sudo"
     }
 
     /// Whether the config demands a verification code of this user for this service.

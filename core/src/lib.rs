@@ -12,7 +12,8 @@
 //! | The login form's check | [`access`], which asks [`host_rights`] |
 //! | The admin site's checks | [`authority`], [`staff`] and [`ssh_keys`] |
 //!
-//! [`bindings`] and [`handover`] keep a right with its person when a name changes hands.
+//! [`bindings`] and [`handover`] keep a right with its person when a name changes hands. [`timed`]
+//! has the grants and memberships that end, and [`sudo_rules`] sudo for single commands.
 #![cfg_attr(not(test), no_std)]
 #![forbid(unsafe_code)]
 
@@ -39,8 +40,11 @@ pub mod model;
 pub mod names;
 pub mod policy;
 mod prelude;
+pub mod shells;
 pub mod source;
 pub mod ssh_keys;
 pub mod staff;
 pub mod step;
+pub mod sudo_rules;
 pub mod time;
+pub mod timed;

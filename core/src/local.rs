@@ -7,7 +7,7 @@ use crate::model::{Group, User};
 use crate::names::{UnixName, unix_name};
 use crate::prelude::*;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct LocalAccounts {
     /// The folded names of users and groups.
     pub keys: BTreeSet<String>,
@@ -16,7 +16,7 @@ pub struct LocalAccounts {
     groups: BTreeMap<String, LocalGroup>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct LocalGroup {
     gid: Gid,
     members: Vec<String>,
@@ -41,6 +41,20 @@ impl LocalAccounts {
             }
         }
         local
+    }
+
+    /// The accounts as they will be once the user `name` and their group are djauth's.
+    #[must_use]
+    pub fn without(&self, name: &str) -> Self {
+        let mut rest = self.clone();
+        rest.users.retain(|_, user| user != name);
+        rest.groups.remove(name);
+        rest.gids = rest.groups.values().map(|group| group.gid).collect();
+        let key = unix_name::key(name);
+        if !rest.users.values().chain(rest.groups.keys()).any(|it| unix_name::key(it) == key) {
+            rest.keys.remove(&key);
+        }
+        rest
     }
 
     pub fn has_name(&self, name: &str) -> bool {

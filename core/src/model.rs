@@ -1,5 +1,6 @@
 //! The records that the store keeps and the rules judge.
 
+use alloc::collections::BTreeMap;
 use core::fmt;
 
 use djauth_shared::Secret;
@@ -120,6 +121,8 @@ pub struct Grant {
     pub perm: PermName,
     pub obj: Option<String>,
     pub group: Option<String>,
+    /// When the grant ends, or the membership of `group` if that is sooner.
+    pub expires_at: Option<Time>,
 }
 
 /// What the config's names mean for one user, beyond the names that they and their groups have now.
@@ -139,6 +142,8 @@ pub struct BoundNames {
 pub struct Subject {
     pub user: User,
     pub groups: Vec<Group>,
+    /// By the group's ID, the ends of those memberships that have one.
+    pub membership_ends: BTreeMap<i64, Time>,
     pub grants: Vec<Grant>,
     pub bound: BoundNames,
 }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::prelude::*;
 
 /// Users add their own, and must not be able to fill the disk.
-const MAX_KEYS: usize = 100;
+pub const MAX_KEYS: usize = 100;
 
 /// Where a caller stands towards the account whose keys they change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -7,6 +7,8 @@ use crate::local::LocalAccounts;
 use crate::model::{Grant, Group, Subject, User};
 use crate::policy::Policy;
 use crate::prelude::*;
+use crate::time::Time;
+use crate::timed::{earlier, outlasts};
 
 /// An active member of staff who is no superuser.
 pub struct Staff<'a> {
@@ -30,16 +32,29 @@ impl Staff<'_> {
         refuse(format!("you do not hold {perm}{place}"))
     }
 
-    fn must_hold_all(&self, grants: &[Grant], whose: &str) -> Result<()> {
+    /// Nobody gives a right for longer than they have it.
+    pub fn must_hold_until(&self, perm: &str, obj: Option<&str>, end: Option<Time>) -> Result<()> {
+        self.must_hold(perm, obj)?;
+        let holds = |subject: &Subject| Staff { subject, ..*self }.must_hold(perm, obj).is_ok();
+        match self.subject.end_of(holds) {
+            Some(own) if outlasts(end, Some(own)) => {
+                refuse(format!("you hold {perm} only until {own}"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Each of `grants` until its own end, or until `end` if that is sooner.
+    fn must_hold_all(&self, grants: &[Grant], end: Option<Time>, whose: &str) -> Result<()> {
         grants.iter().try_for_each(|grant| {
-            self.must_hold(&grant.perm, grant.obj.as_deref())
+            self.must_hold_until(&grant.perm, grant.obj.as_deref(), earlier(grant.expires_at, end))
                 .or_else(|error| refuse(format!("{whose} holds more than you do: {error}")))
         })
     }
 
     /// A Unix group may have sudoers rules or files that djauth cannot see, so being in it is a
     /// right of its own.
-    fn must_share(&self, group: &Group) -> Result<()> {
+    fn must_share(&self, group: &Group, end: Option<Time>) -> Result<()> {
         let carries_rights = group.unix_name.is_some() || self.policy.names_group(&group.name);
         if carries_rights && !self.subject.groups.iter().any(|own| own.id == group.id) {
             return refuse(format!(
@@ -47,14 +62,25 @@ impl Staff<'_> {
                 group.name
             ));
         }
-        Ok(())
+        match self.subject.membership_ends.get(&group.id) {
+            Some(&own) if carries_rights && outlasts(end, Some(own)) => {
+                refuse(format!("you are in the group {:?} only until {own}", group.name))
+            }
+            _ => Ok(()),
+        }
     }
 
-    /// For any change to a group or its members. `grants` are the group's.
-    pub fn may_manage_group(&self, group: &Group, grants: &[Grant]) -> Result<()> {
+    /// For any change to a group or its members. `grants` are the group's. `end` is that of a new
+    /// membership, and otherwise the present.
+    pub fn may_manage_group(
+        &self,
+        group: &Group,
+        grants: &[Grant],
+        end: Option<Time>,
+    ) -> Result<()> {
         self.may_use_group_name(&group.name)?;
-        self.must_share(group)?;
-        self.must_hold_all(grants, &format!("the group {:?}", group.name))
+        self.must_share(group, end)?;
+        self.must_hold_all(grants, end, &format!("the group {:?}", group.name))
     }
 
     /// sshd and sudoers can restrict a Unix group too, which djauth cannot see.
@@ -108,14 +134,18 @@ impl Staff<'_> {
             return refuse(format!("the account {name:?} would outlast your own"));
         }
         let totp_groups = &self.policy.totp.groups;
+        let needs_code = |subject: &Subject| subject.is_restricted_by(totp_groups);
         if user.unix_name.is_some()
-            && self.subject.is_restricted_by(totp_groups)
-            && !target.is_restricted_by(totp_groups)
+            && needs_code(self.subject)
+            && (!needs_code(target)
+                || outlasts(self.subject.end_of(needs_code), target.end_of(needs_code)))
         {
             return refuse(format!("{name:?} needs no verification code, and you do"));
         }
-        self.must_hold_all(&target.grants, &format!("{name:?}"))?;
-        target.groups.iter().try_for_each(|group| self.must_share(group))?;
+        self.must_hold_all(&target.grants, None, &format!("{name:?}"))?;
+        for group in &target.groups {
+            self.must_share(group, target.membership_ends.get(&group.id).copied())?;
+        }
         let own: Vec<_> =
             actor.unix_name.iter().flat_map(|name| self.local.groups_of(name)).collect();
         match user
@@ -136,7 +166,6 @@ impl Staff<'_> {
 mod tests {
     use super::*;
     use crate::examples::{group, subject};
-    use crate::time::Time;
 
     #[test]
     fn any_one_right_more_puts_an_account_out_of_reach() {

@@ -31,6 +31,11 @@ impl Time {
         Self(self.0.saturating_add(i64::from(seconds) * 1_000_000))
     }
 
+    /// How long after `earlier` this is; zero if it is before.
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_micros(u64::try_from(self.0.saturating_sub(earlier.0)).unwrap_or(0))
+    }
+
     pub fn unix_seconds(self) -> u64 {
         u64::try_from(self.0 / 1_000_000).unwrap_or(0)
     }

@@ -9,6 +9,7 @@ use djauth_core::time::Time;
 use crate::config::{Config, ConfigFile};
 use crate::deferred::DeferredWrites;
 use crate::error::Result;
+use crate::helper::{Helper, SessionEnder, SubordinateIds, SudoersFile};
 use crate::host::{CurrentHost, Host};
 use crate::lockouts::Lockouts;
 use crate::login::Logins;
@@ -36,6 +37,10 @@ pub struct Daemon {
     pub lockouts: Arc<Lockouts>,
     pub logins: Logins,
     pub upstream: Arc<Upstream>,
+    pub helper: Helper,
+    pub sudoers: Arc<SudoersFile>,
+    pub session_ender: Arc<SessionEnder>,
+    pub subordinate_ids: Arc<SubordinateIds>,
     pub metrics: Metrics,
 }
 
@@ -46,7 +51,12 @@ impl Daemon {
         let signals = Arc::new(Signals::new(paths.syslog_socket.clone())?);
         let writes = Arc::new(DeferredWrites::default());
         let lockouts = Arc::new(Lockouts::new(store.read(store::failures::load)?, writes.clone()));
+        let helper = Helper::new(&paths.etc_dir);
         Ok(Arc::new(Self {
+            helper,
+            sudoers: Arc::new(SudoersFile::new(store.clone(), helper)?),
+            session_ender: Arc::new(SessionEnder::new(store.clone(), signals.clone(), helper)?),
+            subordinate_ids: Arc::new(SubordinateIds::new(store.clone(), helper)),
             started_at: clock::now(),
             logins: Logins::new(store.clone(), signals.clone(), lockouts.clone(), writes.clone()),
             upstream: Arc::new(Upstream::new(store.clone(), signals.clone(), lockouts.clone())?),
@@ -71,6 +81,7 @@ impl Daemon {
         self.host.set_config(config);
         if let Err(error) = self.store.publish().await {
             warnings.push(format!("the new config holds, but NSS does not show it yet: {error}"));
+            self.store.note_change();
         }
         for name in accept {
             match self.accept_name(name).await {
@@ -81,8 +92,14 @@ impl Daemon {
                 Err(error) => warnings.push(format!("{name:?} was not accepted: {error}")),
             }
         }
+        self.sudoers.sync().await;
         warnings.extend(self.config_warnings());
         Ok(warnings)
+    }
+
+    /// What the root helper has yet to do, and why.
+    pub fn helper_warnings(&self) -> Vec<String> {
+        self.sudoers.warning().into_iter().chain(self.session_ender.warning()).collect()
     }
 
     async fn accept_name(&self, name: &str) -> Result<bool> {

@@ -16,7 +16,7 @@ use crate::daemon::{Daemon, Paths};
 use crate::error::{Error, Result};
 use crate::server::Server;
 use crate::signals::{Signal, SignalName};
-use crate::{heap, log, upstream, withheld};
+use crate::{expiry, heap, log, upstream, withheld};
 
 const MAINTENANCE_INTERVAL: Duration = Duration::from_secs(1);
 /// How long a stop waits for calls under way, and then for the deferred writes and for syslog.
@@ -83,6 +83,9 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
     tokio::spawn(maintain(daemon.clone()));
     tokio::spawn(write_deferred(daemon.clone()));
     tokio::spawn(withheld::run(daemon.store.clone(), daemon.signals.clone()));
+    tokio::spawn(expiry::run(daemon.store.clone(), daemon.signals.clone()));
+    tokio::spawn(daemon.sudoers.clone().run());
+    tokio::spawn(daemon.session_ender.clone().run());
     tokio::spawn(upstream::run(daemon.upstream.clone()));
     let _ = sd_notify::notify(false, &[NotifyState::Ready]);
 

@@ -3,7 +3,7 @@
 use std::ffi::{c_char, c_long};
 use std::ptr;
 
-use djauth_shared::snapshot::{Account, Group};
+use djauth_shared::snapshot::{Account, Group, Snapshot};
 use libc::gid_t;
 
 use crate::outcome::Failure;
@@ -42,10 +42,12 @@ impl Buffer {
         })
     }
 
-    pub fn group(mut self, group: Group) -> Result<libc::group, Failure> {
+    pub fn group(mut self, snapshot: &Snapshot, group: Group) -> Result<libc::group, Failure> {
+        let timed = snapshot.timed_members(group.gid);
+        let timed_count = timed.clone().count();
         let pointer = size_of::<*mut c_char>();
         self.reserve(self.next.addr().wrapping_neg() % pointer)?;
-        let list_len = (group.member_count() + 1).saturating_mul(pointer);
+        let list_len = (group.member_count() + timed_count + 1).saturating_mul(pointer);
         let gr_mem = self.reserve(list_len)?.cast::<*mut c_char>();
         let gr_name = self.copy(group.name)?;
         self.copy("\0")?;
@@ -54,9 +56,17 @@ impl Buffer {
 
         let (mut start, mut count) = (0, 0);
         for end in nul_positions(group.member_text().as_bytes()).take(group.member_count()) {
-            // SAFETY: the list is aligned and has room for `member_count` pointers and a null.
+            // SAFETY: the list is aligned and has room for both counts of pointers, and a null.
             unsafe { gr_mem.add(count).write(text.wrapping_add(start)) };
             (start, count) = (end + 1, count + 1);
+        }
+        // The clock may have been set back since they were counted.
+        for name in timed.take(timed_count) {
+            let name = self.copy(name)?;
+            self.copy("\0")?;
+            // SAFETY: as above.
+            unsafe { gr_mem.add(count).write(name) };
+            count += 1;
         }
         // SAFETY: as above.
         unsafe { gr_mem.add(count).write(ptr::null_mut()) };

@@ -115,7 +115,7 @@ unsafe extern "C" fn _nss_djauth_getgrnam_r(
         answer(errno, || {
             let snapshot = current::get()?;
             let group = snapshot.group_by_name(bytes(name)?).ok_or(Failure::NotFound)?;
-            Buffer::new(buffer, len).group(group).map(|entry| result.write(entry))
+            Buffer::new(buffer, len).group(&snapshot, group).map(|entry| result.write(entry))
         })
     }
 }
@@ -133,7 +133,7 @@ unsafe extern "C" fn _nss_djauth_getgrgid_r(
         answer(errno, || {
             let snapshot = current::get()?;
             let group = snapshot.group_by_gid(gid).ok_or(Failure::NotFound)?;
-            Buffer::new(buffer, len).group(group).map(|entry| result.write(entry))
+            Buffer::new(buffer, len).group(&snapshot, group).map(|entry| result.write(entry))
         })
     }
 }
@@ -150,7 +150,7 @@ unsafe extern "C" fn _nss_djauth_getgrent_r(
         answer(errno, || {
             GROUPS.step(|snapshot, position| {
                 let group = snapshot.next_group(position).ok_or(Failure::NotFound)?;
-                Buffer::new(buffer, len).group(group).map(|entry| result.write(entry))
+                Buffer::new(buffer, len).group(snapshot, group).map(|entry| result.write(entry))
             })
         })
     }
@@ -184,10 +184,11 @@ unsafe extern "C" fn _nss_djauth_initgroups_dyn(
             let snapshot = current::get()?;
             let account = snapshot.account_by_name(bytes(name)?).ok_or(Failure::NotFound)?;
             let mut list = GidList::new(&mut *gids, &mut *len, &mut *capacity, limit);
+            let gids = snapshot.gids_of(account);
             if primary == account.user.gid {
-                account.gids().filter(|gid| *gid != primary).try_for_each(|gid| list.push(gid))
+                gids.filter(|gid| *gid != primary).try_for_each(|gid| list.push(gid))
             } else {
-                namesake::gids(account, primary)?.try_for_each(|gid| list.push(gid))
+                namesake::gids(account.user.name, gids, primary)?.try_for_each(|gid| list.push(gid))
             }
         })
     }

@@ -7,7 +7,6 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 
 use djauth_shared::SUDO_GID;
-use djauth_shared::snapshot::Account;
 use libc::gid_t;
 
 use crate::outcome::Failure;
@@ -16,16 +15,20 @@ use crate::undisturbed::Undisturbed;
 /// What nscd and `getent initgroups` pass, since they ask about no particular account.
 const NO_GROUP: gid_t = gid_t::MAX;
 
-/// The groups that a caller may have who names `account`, but with another primary group.
+/// Those of the `gids` of our user `name` that a caller may have who asks with another primary group.
 #[cold]
-pub fn gids(account: Account, primary: gid_t) -> Result<impl Iterator<Item = gid_t>, Failure> {
+pub fn gids(
+    name: &str,
+    gids: impl Iterator<Item = gid_t>,
+    primary: gid_t,
+) -> Result<impl Iterator<Item = gid_t>, Failure> {
     let _undisturbed = Undisturbed::begin();
-    if is_local(account.user.name).map_err(|error| Failure::of(&error))? {
+    if is_local(name).map_err(|error| Failure::of(&error))? {
         return Err(Failure::NotFound);
     }
     // The account may still be one of another directory.
     let may_have = move |gid: &gid_t| *gid != SUDO_GID || primary == NO_GROUP;
-    Ok(account.gids().filter(move |gid| *gid != primary).filter(may_have))
+    Ok(gids.filter(move |gid| *gid != primary).filter(may_have))
 }
 
 fn is_local(name: &str) -> io::Result<bool> {

@@ -44,8 +44,9 @@ calls! { "io.djauth.Pam";
 
     /// PAM account. `gids` are the groups of the calling process. With `remote_user`, `user` is
     /// a name that another module has authenticated, for the remote backend. `cached_uid` is what
-    /// the name resolves to where that is not what the snapshot says.
-    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool, cached_uid: u32) -> Verdict;
+    /// the name resolves to where that is not what the snapshot says. `started_at` is when
+    /// sudo started, at the earliest, in microseconds since 1970.
+    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool, cached_uid: u32, started_at: i64) -> Verdict;
 
     /// PAM session. Under sudo `user` is the invoker, and `target` the account to run as.
     OpenSession(user: String, origin: Origin; target: String) -> Done;

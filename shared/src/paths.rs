@@ -7,5 +7,8 @@ pub const RUNTIME_DIR: &str = "/run/djauth";
 pub const PAM_SOCKET: &str = "/run/djauth/pam.sock";
 pub const ADMIN_SOCKET: &str = "/run/djauth/admin.sock";
 pub const SNAPSHOT: &str = "/var/lib/djauth/accounts.snapshot";
+pub const HELPER_SOCKET: &str = "/run/djauth-helper.sock";
+/// The root helper writes it. It sorts after the rule for full sudo, and before the usual names.
+pub const SUDO_RULES: &str = "/etc/sudoers.d/0-djauth-rules";
 /// Exists while systemd runs the daemon, or is about to start or restart it.
 pub const EXPECTED: &str = "/run/djauth/expected";

@@ -22,8 +22,25 @@ pub fn printable(text: &str) -> String {
     out
 }
 
+/// The two largest units of what is left of a grant, as in `1h59m left`.
+pub fn time_left(left: std::time::Duration) -> String {
+    let seconds = left.as_secs();
+    let units = [(seconds / 86_400, 'd'), (seconds / 3600 % 24, 'h'), (seconds / 60 % 60, 'm')];
+    let larger = units.into_iter().skip_while(|(count, _)| *count == 0);
+    let shown = larger.chain([(seconds % 60, 's')]).take(2);
+    shown.map(|(count, unit)| format!("{count}{unit}")).collect::<String>() + " left"
+}
+
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn the_time_left_has_two_units() {
+        for (seconds, text) in [(0, "0s"), (61, "1m1s"), (7199, "1h59m"), (86_459, "1d0h")] {
+            let left = super::time_left(std::time::Duration::from_secs(seconds));
+            assert_eq!(left, format!("{text} left"));
+        }
+    }
+
     #[test]
     fn line_ends_escapes_and_overrides_become_visible() {
         assert_eq!(

@@ -1,4 +1,4 @@
-//! Reads accounts from Django fixtures, Django databases and passwd files.
+//! Reads accounts from Django fixtures, Django databases, passwd files and lists of people.
 //!
 //! [`Reader`] (for files) and [`db::read`] stream [`User`]s to a callback, and end with a
 //! [`Catalog`] of the groups and permissions that the users refer to.
@@ -12,6 +12,7 @@ mod fixture;
 pub mod limits;
 mod models;
 mod passwd;
+mod people;
 mod reader;
 mod record;
 pub mod secret;
@@ -22,6 +23,9 @@ pub mod wrong_file;
 
 pub use error::Error;
 pub use models::{Condition, GivenAs, UserModel};
+pub use passwd::read_account;
 pub use reader::{Options, Reader, read_bytes};
-pub use record::{Catalog, ContentType, Group, Key, Permission, UnixAccount, User, parse_time};
+pub use record::{
+    Catalog, ContentType, Group, Key, Permission, Row, UnixAccount, User, parse_time,
+};
 pub use users::Users;

@@ -19,6 +19,8 @@ pub const KEPT_BYTES: usize = 256 << 20;
 /// Past [`FREE_UNPACKED_BYTES`], how many times its own size a compressed file may unpack to.
 pub const COMPRESSION_RATIO: u64 = 500;
 pub const FREE_UNPACKED_BYTES: u64 = 64 << 20;
+/// Of a list of people, which is read whole.
+pub const LIST_BYTES: usize = 64 << 20;
 pub const NESTING: usize = 100;
 /// Of stray output above the data.
 pub const PREAMBLE_BYTES: usize = 1 << 20;

@@ -15,7 +15,7 @@ use crate::passwd::HostFiles;
 use crate::sniff::{Format, declared_encoding, sniff, wrong_kind};
 use crate::text::Utf8Reader;
 use crate::wrong_file::{FileKind, HEAD_BYTES};
-use crate::{Catalog, Error, User, UserModel, Users};
+use crate::{Catalog, Error, User, UserModel, Users, people};
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -27,7 +27,8 @@ pub struct Options {
 enum Source {
     Fixture(Box<Fixture>),
     Host(HostFiles),
-    Database(Catalog),
+    /// A database or a list of people, neither of which goes with another file.
+    Whole(Catalog),
 }
 
 /// Reads one source, which can be spread over several files: the fixtures of one site, or the
@@ -78,7 +79,7 @@ impl<'a> Reader<'a> {
 
     pub fn read(&mut self, input: impl Read) -> Result<(), Error> {
         let (head, input) = peek(decompress(input)?, HEAD_BYTES)?;
-        if let Some(kind) = FileKind::of(&head) {
+        if let Some(kind) = FileKind::of(&head).filter(is_no_table) {
             if kind != FileKind::Sqlite {
                 return Err(wrong_kind(kind));
             }
@@ -107,7 +108,7 @@ impl<'a> Reader<'a> {
         let mut catalog = match self.source {
             Some(Source::Fixture(fixture)) => fixture.finish(self.each)?,
             Some(Source::Host(files)) => files.finish(self.each)?,
-            Some(Source::Database(catalog)) => catalog,
+            Some(Source::Whole(catalog)) => catalog,
             None => Catalog::default(),
         };
         catalog.notes.splice(..0, self.notes);
@@ -119,7 +120,18 @@ impl<'a> Reader<'a> {
             return Err(mixed());
         }
         let catalog = db::read(&DatabaseUrl::sqlite(path), &self.options.model, self.each)?;
-        self.source = Some(Source::Database(catalog));
+        self.source = Some(Source::Whole(catalog));
+        Ok(())
+    }
+
+    fn read_people(&mut self, text: impl Read) -> Result<(), Error> {
+        if self.source.is_some() {
+            return Err(Error::Data(
+                "import a list of people by itself, with no other file".into(),
+            ));
+        }
+        let catalog = people::read(text, self.options.model.username_field.as_deref(), self.each)?;
+        self.source = Some(Source::Whole(catalog));
         Ok(())
     }
 
@@ -128,15 +140,18 @@ impl<'a> Reader<'a> {
         text.take(limits::PREAMBLE_BYTES as u64).read_to_end(&mut head)?;
         let start = head.utf8_chunks().next().map_or("", |chunk| chunk.valid());
         // UTF-16 hid its kind until now.
-        if let Some(kind) = FileKind::of(&head[..head.len().min(HEAD_BYTES)]) {
+        if let Some(kind) = FileKind::of(&head[..head.len().min(HEAD_BYTES)]).filter(is_no_table) {
             return Err(wrong_kind(kind));
         }
-        let (format, offset) = sniff(start)?;
+        let (format, offset) = sniff(start, self.options.model.username_field.as_deref())?;
         let stray = start[..offset].lines().filter(|line| !is_filler(line)).count();
         if stray > 0 && format != Format::Passwd {
             self.notes.push(format!("Ignored {stray} line(s) of other output above the data."));
         }
 
+        if format == Format::People {
+            return self.read_people(Cursor::new(head).chain(text));
+        }
         let meter = Meter::default();
         let mut text = Metered { text: &mut Cursor::new(head).chain(text), meter: &meter };
         let source = self.source.get_or_insert_with(|| match format {
@@ -147,7 +162,7 @@ impl<'a> Reader<'a> {
             Format::Json => fixture::json::parse,
             Format::Xml => fixture::xml::parse,
             Format::Yaml => fixture::yaml::parse,
-            Format::Passwd => {
+            Format::Passwd | Format::People => {
                 return match source {
                     Source::Host(files) => files.read(text, &mut self.notes),
                     _ => Err(mixed()),
@@ -166,6 +181,10 @@ impl<'a> Reader<'a> {
             }
         })
     }
+}
+
+fn is_no_table(kind: &FileKind) -> bool {
+    *kind != FileKind::Table
 }
 
 fn is_filler(line: &str) -> bool {

@@ -60,6 +60,8 @@ pub struct User {
     pub permissions: Vec<u32>,
     /// Only from a passwd file.
     pub unix: Option<UnixAccount>,
+    /// Only from a list of people.
+    pub row: Option<Row>,
 }
 
 impl fmt::Debug for User {
@@ -69,6 +71,16 @@ impl fmt::Debug for User {
             .field("username", &self.username)
             .finish_non_exhaustive()
     }
+}
+
+/// What a list of people says beyond Django's fields.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Row {
+    /// The fields that the list has no column for.
+    pub omitted: Vec<&'static str>,
+    pub ssh_keys: Vec<String>,
+    pub shell: String,
+    pub expires: Option<Timestamp>,
 }
 
 /// What passwd and shadow know beyond Django's fields.

@@ -1,7 +1,7 @@
 //! Tells a text's format from its start, and finds the data below any stray output.
 
 use crate::wrong_file::FileKind;
-use crate::{Error, passwd};
+use crate::{Error, passwd, people};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -10,12 +10,14 @@ pub(crate) enum Format {
     Xml,
     Yaml,
     Passwd,
+    /// A list of people, as a spreadsheet saves it.
+    People,
 }
 
 const KEYS: [&str; 3] = ["model", "pk", "fields"];
 
 /// Returns the format and the offset at which the data starts.
-pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
+pub(crate) fn sniff(head: &str, username_heading: Option<&str>) -> Result<(Format, usize), Error> {
     let mut offset = 0;
     for line in head.split_inclusive(['\n', '\r']) {
         if !line.trim().is_empty()
@@ -43,14 +45,20 @@ pub(crate) fn sniff(head: &str) -> Result<(Format, usize), Error> {
         }
         offset += line.len();
     }
-    if let Some(kind) = FileKind::guess(head) {
+    let guess = FileKind::guess(head);
+    if matches!(guess, None | Some(FileKind::Table | FileKind::PublicKey))
+        && people::has_headings(head, username_heading)
+    {
+        return Ok((Format::People, 0));
+    }
+    if let Some(kind) = guess {
         return Err(wrong_kind(kind));
     }
     Err(Error::Data(if head.trim().is_empty() {
         "it is empty; check that the command that wrote it succeeded".into()
     } else {
         "it is neither dumpdata output (JSON, JSON Lines, XML, YAML), an SQLite database, \
-         nor a passwd, shadow or group file"
+         a list of people with a heading username, nor a passwd, shadow or group file"
             .into()
     }))
 }

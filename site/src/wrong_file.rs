@@ -161,10 +161,8 @@ impl FileKind {
             Self::SqliteDump => {
                 "load it into a database and import that, or run manage.py dumpdata on the site"
             }
-            Self::Spreadsheet | Self::Table => {
-                "djauth does not import tables, so add each person with djauthctl user add, or \
-                 import the output of manage.py dumpdata"
-            }
+            Self::Spreadsheet => "save the list of people as CSV, and import that",
+            Self::Table => "a list of people needs a row of headings, one of them username",
             Self::Document => "import the output of manage.py dumpdata, saved as plain text",
             Self::Compressed => "unpack it first, since it was compressed twice",
             Self::Archive => "unpack it, and import the files or the directory",

@@ -45,9 +45,18 @@ key add ada - <<<"$KEY"
 key list ada
 authorized-keys ada
 key remove ada SHA256:fIAuNJsb55WqkjgJRQZN65uYGK7+dY1WT2e7Sbc/bm4
+totp invite ada
 totp enroll ada
 totp confirm ada <<<"$CODE"
 totp remove ada
+sudo-rule add who --command /usr/bin/id
+sudo-rule add other --command "$N" || [ $? = 2 ]
+perm grant djauth.sudo_who --group "$N" --for 1h
+sudo-rule show who
+sudo-rule list
+sudo-rule delete who
+user kick "$N" || [ $? = 4 ]
+adopt "$N" || [ $? = 2 ]
 lockout list
 lockout clear --all
 session login ada --rhost "$N"

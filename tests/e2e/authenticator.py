@@ -7,8 +7,9 @@ import time
 class Authenticator:
     """An app on the user's phone (RFC 6238), which the user enrols."""
 
-    def __init__(self, host, user):
-        self.secret = json.loads(host.ctl("totp", "enroll", "--json", user=user).stdout)["secret"]
+    def __init__(self, host, user, enrolment_code=""):
+        words = ["totp", "enroll", "--json", *(["--code-stdin"] if enrolment_code else [])]
+        self.secret = json.loads(host.ctl(*words, user=user, input=enrolment_code).stdout)["secret"]
         self.step = int(time.time()) // 30
         self.used_code = self.code(self.step)
         self.recovery = host.ctl("totp", "confirm", user=user, input=self.used_code).stdout.split()

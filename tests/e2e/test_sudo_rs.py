@@ -6,7 +6,7 @@ import pytest
 
 from support import Host, paths, run
 
-from . import test_sudo
+from . import test_sudo, test_sudo_rules
 from .accounts import PASSWORD, WRONG_PASSWORD
 from .programs import sudo
 
@@ -61,3 +61,10 @@ test_the_invoker_is_checked = (
     test_sudo.test_the_invoker_is_checked_when_sudo_asks_for_a_local_password
 )
 test_a_trusted_name_grants_nothing = test_sudo.test_a_name_that_sudoers_trusts_grants_nothing
+test_a_rule = test_sudo_rules.test_a_rule_gives_its_holder_its_commands_and_no_more
+test_run_as = test_sudo_rules.test_a_rule_runs_as_its_account_and_not_as_whoever_gets_that_uid
+test_text_in_a_rule = test_sudo_rules.test_text_in_a_rule_stays_text
+test_rules_in_an_open_shell = (
+    test_sudo_rules.test_grants_revocations_and_ends_count_at_once_in_an_open_shell
+)
+test_a_waiting_sudo = test_sudo_rules.test_a_sudo_that_waits_at_the_prompt_does_not_outlast_its_rule

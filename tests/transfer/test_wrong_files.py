@@ -11,7 +11,6 @@ PG_DUMP = (
     "--\n-- PostgreSQL database dump\n--\n"
     'COPY public.crew_form (id, layout) FROM stdin;\n1\t{"fields": ["title"]}\n\\.\n'
 )
-PEOPLE = "username,first_name,last_name,email\nada,Ada,Berg,ada@example.org\nzoe,Zoë,Costa,\n"
 
 
 def zip_of(*names):
@@ -37,14 +36,11 @@ FILES = [
     (b"PGDMP\x01\x0e\x00\x04\x08", "pg_dump", "postgres://"),
     ("/*M!999999\\- enable the sandbox mode */\n-- MariaDB dump 10.19\n", "MySQL", "mysql://"),
     ("PRAGMA foreign_keys=OFF;\nBEGIN TRANSACTION;\n", "SQL dump", "dumpdata"),
-    (PEOPLE, "CSV", "user add"),
-    (f"Staff, 2024\n\n{PEOPLE}".replace(",", ";").encode("cp1252"), "CSV", "user add"),
-    (PEOPLE.replace(",", "\t").encode("utf-16"), "CSV", "user add"),
-    ("Nom;Courriel\nAda;ada@example.org\n", "CSV", "user add"),
-    (zip_of("[Content_Types].xml", "xl/workbook.xml"), "spreadsheet", "user add"),
-    (zip_of("docProps/app.xml", "xl/workbook.xml"), "spreadsheet", "user add"),
-    (zip_of("mimetype", "content.xml"), "spreadsheet", "user add"),
-    (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "spreadsheet", "user add"),
+    ("ada;ada@example.org\nbob;bob@example.org\n", "CSV", "headings"),
+    (zip_of("[Content_Types].xml", "xl/workbook.xml"), "spreadsheet", "as CSV"),
+    (zip_of("docProps/app.xml", "xl/workbook.xml"), "spreadsheet", "as CSV"),
+    (zip_of("mimetype", "content.xml"), "spreadsheet", "as CSV"),
+    (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "spreadsheet", "as CSV"),
     (zip_of("[Content_Types].xml", "word/document.xml"), "word processor", "plain text"),
     (tar_of("etc/passwd"), "tar", "unpack"),
     (gzip.compress(gzip.compress(b"[]")), "compressed twice", "unpack"),

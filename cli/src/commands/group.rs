@@ -10,7 +10,9 @@ use super::perm::describe_grant;
 use super::unix_name::{deleted, unless_unreachable};
 use crate::context::Context;
 use crate::failure::{Answer, Outcome};
+use crate::output::unless_unchanged;
 use crate::table::Table;
+use crate::time::{End, each_lasting, lasting};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -26,6 +28,9 @@ pub enum Command {
         /// The group's ID
         #[arg(long)]
         gid: Option<u32>,
+        /// Succeed if it exists already, and grant what it lacks
+        #[arg(long)]
+        exist_ok: bool,
     },
     /// List groups
     List,
@@ -45,11 +50,11 @@ pub enum Command {
     /// Delete a group. Its members stay, and its ID is never used again
     Delete { name: String },
     /// Put users in a group
-    AddMember(Members),
+    AddMember(TimedMembers),
     /// Take users out of a group
     RemoveMember(Members),
     /// Make these users a group's only members
-    SetMembers(Members),
+    SetMembers(TimedMembers),
     /// Take every user out of a group
     ClearMembers { group: String },
 }
@@ -61,15 +66,28 @@ pub struct Members {
     users: Vec<String>,
 }
 
+#[derive(clap::Args)]
+pub struct TimedMembers {
+    #[command(flatten)]
+    members: Members,
+    #[command(flatten)]
+    end: End,
+}
+
 pub fn run(context: &Context, command: Command) -> Outcome {
     let report = |verb: &str, reply: GroupDetails| {
-        context.out.done(&reply, &format!("{verb} group {}.", reply.group.name), &reply.warnings)
+        context.out.done(
+            &reply,
+            &unless_unchanged(reply.changed, &format!("{verb} group {}.", reply.group.name)),
+            &reply.warnings,
+        )
     };
     match command {
-        Command::Add { name, perm, unix_name, gid } => {
+        Command::Add { name, perm, unix_name, gid, exist_ok } => {
             let mut call = CreateGroup::new(name);
             (call.unix_name, call.gid) = (unix_name, gid);
             call.perms = Some(perm).filter(|perms| !perms.is_empty());
+            call.exist_ok = exist_ok.then_some(true);
             report("Added", context.call(&call)?)
         }
         Command::List => context.show(&ListGroups::new(), render_list),
@@ -90,9 +108,11 @@ pub fn run(context: &Context, command: Command) -> Outcome {
             let reply = context.call(&DeleteGroup::new(&name))?;
             deleted(context, &reply, &format!("Deleted group {name}."), unix_name)
         }
-        Command::AddMember(members) => change_members(context, Action::Add, members),
-        Command::RemoveMember(members) => change_members(context, Action::Remove, members),
-        Command::SetMembers(members) => change_members(context, Action::Set, members),
+        Command::AddMember(it) => change_members(context, Action::Add, it.members, it.end),
+        Command::RemoveMember(members) => {
+            change_members(context, Action::Remove, members, End::default())
+        }
+        Command::SetMembers(it) => change_members(context, Action::Set, it.members, it.end),
         Command::ClearMembers { group } => context.change(
             &ChangeGroupMembers::new(&group, Action::Clear),
             &format!("Took every user out of {group}."),
@@ -100,14 +120,23 @@ pub fn run(context: &Context, command: Command) -> Outcome {
     }
 }
 
-fn change_members(context: &Context, action: Action, Members { group, users }: Members) -> Outcome {
+fn change_members(
+    context: &Context,
+    action: Action,
+    Members { group, users }: Members,
+    end: End,
+) -> Outcome {
     let names = users.join(", ");
+    let end = end.time();
+    let place = lasting(&group, end.as_ref());
     let done = match action {
-        Action::Add => format!("Added {names} to {group}."),
+        Action::Add => format!("Added {names} to {place}."),
         Action::Remove => format!("Removed {names} from {group}."),
-        _ => format!("Set the members of {group}."),
+        _ => format!("Set the members of {place}."),
     };
-    context.change(&ChangeGroupMembers::new(group, action).usernames(users), &done)
+    let mut call = ChangeGroupMembers::new(group, action).usernames(users);
+    call.expires_at = end;
+    context.change(&call, &done)
 }
 
 fn render_list(reply: &Groups) -> String {
@@ -131,6 +160,6 @@ fn render(details: &GroupDetails) -> String {
     table.row(["Unix name", group.unix_name.as_deref().unwrap_or_default()]);
     table.row(["GID", &group.gid.to_string()]);
     table.list("Grants", details.grants.iter().map(describe_grant));
-    table.list("Members", &details.members);
+    table.list("Members", each_lasting(&details.members, details.membership_ends.as_ref()));
     table.render()
 }

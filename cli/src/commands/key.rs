@@ -1,6 +1,6 @@
 //! `djauthctl key`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use djauth_client::api::credentials::{AddKeys, ListKeys, RemoveKey, SshKeys};
 use djauth_shared::text::printable;
@@ -34,10 +34,7 @@ pub enum Command {
 pub fn run(context: &Context, command: Command) -> Outcome {
     match command {
         Command::Add { user, file } => {
-            let keys = key_lines(&input::text_file(&file)?).map_err(|problem| {
-                Failure::invalid(format!("{} {problem}", input::name_of(&file)))
-            })?;
-            context.show(&AddKeys::new(keys).username(user), render)
+            context.show(&AddKeys::new(read(&file)?).username(user), render)
         }
         Command::List { user } => {
             let mut call = ListKeys::new();
@@ -49,6 +46,12 @@ pub fn run(context: &Context, command: Command) -> Outcome {
             context.out.done(&reply, &format!("Removed the key {fingerprint} of {user}."), &[])
         }
     }
+}
+
+/// The keys in a file, or in standard input for `-`.
+pub fn read(file: &Path) -> Result<Vec<String>, Failure> {
+    key_lines(&input::text_file(file)?)
+        .map_err(|problem| Failure::invalid(format!("{} {problem}", input::name_of(file))))
 }
 
 /// The daemon judges each key. Files of another kind are caught here, so that a private key is

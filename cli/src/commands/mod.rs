@@ -1,5 +1,6 @@
 //! One module for each command: its arguments, its calls, and how its replies are printed.
 
+pub mod adopt;
 pub mod authorized_keys;
 pub mod backup;
 pub mod completions;
@@ -13,6 +14,7 @@ pub mod lockout;
 pub mod perm;
 pub mod session;
 pub mod status;
+pub mod sudo_rule;
 pub mod totp;
 pub mod unix_name;
 pub mod user;

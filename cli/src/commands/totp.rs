@@ -1,7 +1,7 @@
 //! `djauthctl totp`.
 
 use djauth_client::api::credentials::{
-    BeginTotp, ConfirmTotp, RecoveryCodes, RemoveTotp, TotpEnrolment,
+    BeginTotp, ConfirmTotp, InviteTotp, RecoveryCodes, RemoveTotp, TotpEnrolment,
 };
 use djauth_client::api::users::ShowUser;
 use qrcode::render::unicode::Dense1x2;
@@ -11,6 +11,7 @@ use crate::context::Context;
 use crate::failure::{Answer, Failure, Kind, Outcome};
 use crate::input;
 use crate::output::{line, note};
+use crate::time::{self, End};
 
 const TRIES: u32 = 3;
 
@@ -23,7 +24,21 @@ pub enum Command {
     /// Set up an authenticator app: show a QR code, confirm it, and print recovery codes
     ///
     /// With no terminal it prints the secret and stops; `totp confirm` then finishes.
-    Enroll(Whose),
+    Enroll {
+        #[command(flatten)]
+        whose: Whose,
+        /// Read the enrolment code from standard input. A terminal asks where one is needed
+        #[arg(long)]
+        code_stdin: bool,
+    },
+    /// Print a code with which a user can log in, and enrol a first authenticator by themselves
+    ///
+    /// It lasts seven days by default. Send it by another way than their password.
+    Invite {
+        user: String,
+        #[command(flatten)]
+        end: End,
+    },
     /// Finish an enrolment with a code from standard input, and print recovery codes
     Confirm(Whose),
     /// Stop asking a user for codes
@@ -46,16 +61,42 @@ pub struct Whose {
 
 pub fn run(context: &Context, command: Command) -> Outcome {
     match command {
-        Command::Enroll(whose) => enroll(context, &whose),
+        Command::Enroll { whose, code_stdin } => enroll(context, &whose, code_stdin),
+        Command::Invite { user, end } => invite(context, &user, end),
         Command::Confirm(whose) => confirm(context, &whose),
         Command::Remove { whose, code_stdin } => remove(context, whose, code_stdin),
     }
 }
 
-fn enroll(context: &Context, whose: &Whose) -> Outcome {
+fn invite(context: &Context, user: &str, end: End) -> Outcome {
+    let mut call = InviteTotp::new(user);
+    call.expires_at = end.time();
+    let reply = context.call(&call)?;
+    context.out.show(&reply, |reply| line(reply.enrolment_code.expose()))?;
+    note(&format!(
+        "Until {}, {user} can give this as their verification code, and then to `djauthctl totp enroll`.",
+        time::shown(&reply.expires_at)
+    ));
+    Ok(Answer::Yes)
+}
+
+fn enroll(context: &Context, whose: &Whose, code_stdin: bool) -> Outcome {
     let mut call = BeginTotp::new();
     call.username.clone_from(&whose.user);
-    let enrolment = context.call(&call)?;
+    if code_stdin {
+        call.enrolment_code = Some(input::secret("enrolment code")?);
+    }
+    let enrolment = match context.call(&call) {
+        Err(failure)
+            if failure.message.contains("enrolment code")
+                && !code_stdin
+                && input::is_interactive() =>
+        {
+            note(&failure.message);
+            context.call(&call.enrolment_code(input::secret("enrolment code")?))?
+        }
+        reply => reply?,
+    };
     if context.out.is_json || !input::is_interactive() {
         context.out.show(&enrolment, |enrolment| line(enrolment.uri.expose()))?;
         note("Nothing changes until `djauthctl totp confirm` gets a code from this secret.");

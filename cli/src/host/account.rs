@@ -60,7 +60,7 @@ impl Account {
         let accounts = snapshot.users().map(|account| {
             let user = account.user;
             let mut groups = vec![(user.gid, user.name.to_owned())];
-            for gid in account.gids() {
+            for gid in snapshot.gids_of(account) {
                 let name = names.entry(gid).or_insert_with(|| group_name(gid));
                 groups.extend(name.clone().map(|name| (gid, name)));
             }

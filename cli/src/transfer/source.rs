@@ -14,13 +14,13 @@ use crate::input;
 #[derive(clap::Args)]
 pub struct SourceArgs {
     /// dumpdata output or an SQLite file (- for standard input); a postgres:// or mysql:// URL;
-    /// or passwd, shadow and group files, or their directory
+    /// passwd, shadow and group files, or their directory; or a list of people as CSV
     #[arg(required = true, value_name = "FILE|URL")]
     sources: Vec<PathBuf>,
     /// The site's AUTH_USER_MODEL, where it cannot be told from the data
     #[arg(long, value_name = "APP.MODEL")]
     user_model: Option<String>,
-    /// That model's USERNAME_FIELD
+    /// That model's USERNAME_FIELD; in a list of people, the heading of the user names
     #[arg(long, value_name = "FIELD")]
     username_field: Option<String>,
     /// What active users' fields hold, besides is_active, such as "status = 'open'"

@@ -6,7 +6,8 @@ use std::mem::take;
 
 use djauth_client::Client;
 use djauth_client::api::transfer::{
-    Batch, BatchContentType, BatchGroup, BatchPermission, BatchUnixAccount, BatchUser, StageImport,
+    Batch, BatchContentType, BatchGroup, BatchPermission, BatchRow, BatchUnixAccount, BatchUser,
+    StageImport,
 };
 use djauth_site::{Catalog, User};
 
@@ -64,6 +65,14 @@ impl<'a> Stage<'a> {
             unix.must_change_password = source.must_change_password;
             unix
         });
+        user.row = source.row.map(|source| {
+            let mut row = BatchRow::default();
+            row.omitted = source.omitted.into_iter().map(String::from).collect();
+            (row.ssh_keys, row.shell) = (source.ssh_keys, source.shell);
+            row.expires_at = source.expires.map(|time| time.to_string());
+            row
+        });
+        let row = user.row.iter().flat_map(|row| row.ssh_keys.iter().chain([&row.shell]));
         let (home, shell) = user.unix.as_ref().map_or(("", ""), |unix| (&unix.home, &unix.shell));
         let key = user.key.as_deref().unwrap_or_default();
         let texts = [
@@ -76,6 +85,7 @@ impl<'a> Stage<'a> {
             home,
             shell,
         ];
+        let texts: Vec<_> = texts.into_iter().chain(row.map(String::as_str)).collect();
         self.make_room(&texts, user.groups.len() + user.permissions.len())?;
         self.batch.users.push(user);
         Ok(())

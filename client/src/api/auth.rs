@@ -1,5 +1,7 @@
 //! `io.djauth.Auth`: the questions of `django.contrib.auth`.
 
+use std::collections::BTreeMap;
+
 use djauth_shared::{Secret, calls, choices, records};
 
 use super::Done;
@@ -13,7 +15,12 @@ records! {
     Authentication { authenticated: bool, user: Option<User>, backend: Option<String> }
     Allowed { allowed: bool }
     PermissionNames { permissions: Vec<String> }
-    Usernames { usernames: Vec<String> }
+    /// `ends` has those who hold the permission only until some time.
+    Usernames {
+        usernames: Vec<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        ends: Option<BTreeMap<String, String>>,
+    }
     NewSession { session: Secret }
     SessionUser { user: User }
 }

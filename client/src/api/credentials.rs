@@ -6,11 +6,24 @@ use super::Done;
 
 records! {
     /// `key` is the line that sshd gets. `options` are those at its start, which restrict it.
-    SshKey { fingerprint: String, algorithm: String, comment: String, key: String, added_at: String, options: Option<String> }
-    SshKeys { keys: Vec<SshKey> }
+    SshKey {
+        fingerprint: String,
+        algorithm: String,
+        comment: String,
+        key: String,
+        added_at: String,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        options: Option<String>,
+    }
+    SshKeys {
+        keys: Vec<SshKey>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        changed: Option<bool>,
+    }
     KeyLines { keys: Vec<String> }
 
     TotpEnrolment { secret: Secret, uri: Secret }
+    TotpInvitation { enrolment_code: Secret, expires_at: String }
     RecoveryCodes { recovery_codes: Vec<Secret> }
 
     /// `source` is an address, "host:NAME", "local:CALLER", "service:NAME", or "any" for codes.
@@ -39,8 +52,13 @@ calls! { "io.djauth.Admin";
     /// Also none if `uid`, by default the one that the name resolves to, is not that account's.
     GetAuthorizedKeys(unix_name: String; uid: u32) -> KeyLines;
 
-    /// Makes a secret, which counts only once ConfirmTotp has seen a code from it.
-    BeginTotp(; username: String) -> TotpEnrolment;
+    /// Makes a secret, which counts only once ConfirmTotp has seen a code from it. For their own,
+    /// a user of whom the config requires codes needs an `enrolment_code`.
+    BeginTotp(; username: String, enrolment_code: Secret) -> TotpEnrolment;
+
+    /// Makes the code with which a user logs in and enrols a first authenticator. It replaces any
+    /// earlier one, and lasts seven days by default.
+    InviteTotp(username: String; expires_at: String) -> TotpInvitation;
 
     /// The recovery codes are shown this once.
     ConfirmTotp(code: Secret; username: String) -> RecoveryCodes;

@@ -7,6 +7,7 @@ pub mod credentials;
 pub mod groups;
 pub mod operations;
 pub mod permissions;
+pub mod sudo_rules;
 pub mod transfer;
 pub mod users;
 
@@ -18,8 +19,13 @@ djauth_shared::choices! {
 }
 
 djauth_shared::records! {
-    /// The change was made. `warnings` are for the person who asked for it.
-    Changed { warnings: Vec<String> }
+    /// The change was made. `warnings` are for the person who asked for it. Where a reply has
+    /// `changed`, false says that all was as asked already.
+    Changed {
+        warnings: Vec<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        changed: Option<bool>,
+    }
 }
 
 /// The names of djauth's errors. Each carries a `message`.

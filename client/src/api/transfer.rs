@@ -46,7 +46,13 @@ djauth_shared::records! {
         groups: Vec<i64>,
         permissions: Vec<i64>,
         unix: Option<BatchUnixAccount>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        row: Option<BatchRow>,
     }
+
+    /// What a row in a list of people says besides. `omitted` names the fields, "ssh_keys" among
+    /// them, for which the list has no column. A user who exists keeps those as they are.
+    BatchRow { omitted: Vec<String>, ssh_keys: Vec<String>, shell: String, expires_at: Option<String> }
 
     /// What another host's passwd and shadow say. `gid` is for the user's private group.
     BatchUnixAccount {

@@ -53,6 +53,7 @@ tables! {
         login_groups: Vec<String>,
         sudo_groups: Vec<String>,
         hostname: Option<String>,
+        end_sessions: bool,
         non_login_services: Vec<String> = ["atd", "cron", "crond", "systemd-user"].map(String::from).into(),
         #[serde(deserialize_with = "perms::services")]
         services: BTreeMap<String, PermName>,
@@ -66,6 +67,7 @@ tables! {
         home_base: String = "/home".into(),
         shell: String = "/bin/bash".into(),
         staff_may_name_users: bool,
+        subordinate_ids: bool = true,
     }
 
     Auth {

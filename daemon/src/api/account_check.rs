@@ -4,14 +4,16 @@
 use djauth_core::backends::{Backends, Credentials};
 use djauth_core::model::{Subject, User};
 use djauth_core::step::{Rule, Step};
+use djauth_core::sudo_rules::Sudoers;
 use djauth_core::{access, fix};
+use djauth_shared::pam::is_sudo;
 use rusqlite::Connection;
 
 use crate::clock;
 use crate::error::Result;
 use crate::host::Host;
-use crate::store::credentials;
 use crate::store::naming::{self, UsedNames};
+use crate::store::{credentials, invitations, sudo_rules};
 
 /// The facts that do not depend on the calling process.
 pub fn facts<'a>(
@@ -20,11 +22,23 @@ pub fn facts<'a>(
     user: &User,
     service: &'a str,
 ) -> Result<access::Attempt<'a>> {
+    let has_totp = credentials::has_totp(db, user.id)?;
+    let may_need_code =
+        !host.config.totp.services.is_empty() || !host.config.totp.groups.is_empty();
+    let mut sudoers = Sudoers::default();
+    if is_sudo(service) {
+        sudoers.entries = sudo_rules::entries_of(db, user.uid)?;
+    }
+    if !sudoers.entries.is_empty() {
+        sudoers.rules = sudo_rules::list(db)?;
+    }
     Ok(access::Attempt {
         service,
         now: clock::now(),
         is_stale: host.is_stale(user),
-        has_totp: credentials::has_totp(db, user.id)?,
+        has_totp,
+        is_invited: may_need_code && !has_totp && invitations::has_code(db, user.id)?,
+        sudoers,
         ..access::Attempt::default()
     })
 }

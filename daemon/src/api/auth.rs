@@ -9,11 +9,11 @@ use djauth_core::backends::{Backend, Backends, Listing, Perms, remote};
 use djauth_core::model::{Permission, Subject, User};
 use rusqlite::Connection;
 
-use super::Call;
 use super::authority::Need;
 use super::users::view;
+use super::{Call, relation};
 use crate::error::{Error, Result};
-use crate::store::{permissions, subjects, users};
+use crate::store::{grants, permissions, subjects, users};
 
 pub const ASK: Need = Need::Auth("auth.view_user");
 
@@ -163,7 +163,7 @@ pub async fn get_all_permissions(
 }
 
 pub async fn with_perm(call: &Call<'_>, given: WithPerm) -> Result<Usernames> {
-    let usernames = call.scan(ASK, |db, _| {
+    let holders = call.scan(ASK, |db, _| {
         let backends = Backends(&call.host.config);
         let backend = backends.get(backends.choose(given.backend.as_deref())?);
         // With its model it stands for a Permission, whose codename may have a dot.
@@ -183,7 +183,7 @@ pub async fn with_perm(call: &Call<'_>, given: WithPerm) -> Result<Usernames> {
             Activity::Any => None,
         };
         let wanted = permissions::find(db, &given.perm, given.model.as_deref())?;
-        permissions::usernames_with(
+        grants::usernames_with(
             db,
             &wanted,
             obj,
@@ -191,5 +191,6 @@ pub async fn with_perm(call: &Call<'_>, given: WithPerm) -> Result<Usernames> {
             given.include_superusers.unwrap_or(true),
         )
     })?;
-    Ok(Usernames { usernames })
+    let (usernames, ends) = relation::with_ends(holders);
+    Ok(Usernames { usernames, ends })
 }

@@ -5,13 +5,15 @@ use std::ops::Deref;
 pub use djauth_core::authority::Need;
 use djauth_core::authority::{self, Caller};
 use djauth_core::bindings::Kind;
-use djauth_core::model::{Grant, Group, User};
+use djauth_core::model::{Group, User};
+use djauth_core::time::Time;
 use rusqlite::Connection;
 
+use crate::clock;
 use crate::connection::Peer;
 use crate::error::{Error, Result};
 use crate::host::Host;
-use crate::store::permissions::{self, Grantee};
+use crate::store::grants::{Granted, Grantee, granted_to};
 use crate::store::{bindings, groups, subjects, users};
 
 pub struct Authority<'a>(authority::Authority<'a>);
@@ -49,17 +51,21 @@ impl<'a> Authority<'a> {
         self.within(|staff| Ok(staff.may_manage_user(&subjects::load(db, user.clone())?)?))
     }
 
-    pub fn may_manage_group(&self, db: &Connection, group: &Group) -> Result<()> {
+    /// `end` is that of a new membership, and otherwise the present.
+    pub fn may_manage_group(
+        &self,
+        db: &Connection,
+        group: &Group,
+        end: Option<Time>,
+    ) -> Result<()> {
         self.within(|staff| {
             for kind in [Kind::RestrictedGroup, Kind::GrantedGroup] {
                 let names = bindings::names(db, kind, group.gid)?;
                 names.iter().try_for_each(|name| staff.may_use_group_name(name))?;
             }
-            let granted = permissions::granted_to(db, Grantee::Group(group.id))?.into_iter();
-            let grants: Vec<_> = granted
-                .map(|(permission, obj)| Grant { perm: permission.perm(), obj, group: None })
-                .collect();
-            Ok(staff.may_manage_group(group, &grants)?)
+            let granted = granted_to(db, Grantee::Group(group.id))?.into_iter();
+            let grants: Vec<_> = granted.map(Granted::into_grant).collect();
+            Ok(staff.may_manage_group(group, &grants, end)?)
         })
     }
 
@@ -76,7 +82,7 @@ impl<'a> Authority<'a> {
     /// A group that the caller may change, or change the members of.
     pub fn managed_group(&self, db: &Connection, name: &str) -> Result<Group> {
         let group = groups::get(db, name)?;
-        self.may_manage_group(db, &group)?;
+        self.may_manage_group(db, &group, Some(clock::now()))?;
         group.ensure_writable()?;
         Ok(group)
     }

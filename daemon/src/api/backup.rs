@@ -59,7 +59,8 @@ pub async fn restore(call: &mut Call<'_>, given: Restore) -> Result<Changed> {
     let mut warnings = call.daemon.store.restore(backup, dry_run).await?;
     if !dry_run {
         call.send(change);
+        call.daemon.sudoers.sync().await;
         warnings.extend(call.daemon.config_warnings());
     }
-    Ok(Changed { warnings })
+    Ok(Changed { warnings, changed: None })
 }

@@ -95,7 +95,8 @@ impl Call<'_> {
     }
 
     /// The caller's rights are read again inside the transaction, so one that was revoked while
-    /// they waited is gone. The first check keeps strangers out of the writer's queue.
+    /// they waited is gone. The first check keeps strangers out of the writer's queue. When it
+    /// returns, sudoers has the change too, unless the root helper is down.
     pub(super) fn write<T>(
         &self,
         need: Need,
@@ -105,7 +106,9 @@ impl Call<'_> {
         async move {
             allowed?;
             let checked = |tx: &Tx| work(tx, &Authority::load(tx, tx.host, peer, need)?);
-            daemon.store.write(checked).await
+            let value = daemon.store.write(checked).await?;
+            daemon.sudoers.sync().await;
+            Ok(value)
         }
     }
 

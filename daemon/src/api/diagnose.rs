@@ -2,15 +2,18 @@
 
 use djauth_client::api::operations::{Diagnose, Finding, Findings, Severity};
 use djauth_core::fix;
-use djauth_core::ids::SUDO_GID;
+use djauth_core::ids::{SUDO_GID, Uid};
+use djauth_core::model::AccountKind;
 use djauth_core::names::unix_name::SUDO_GROUP;
+use djauth_helper::protocol::Request;
 use rusqlite::Connection;
 
 use super::Call;
 use crate::config_names;
 use crate::error::Result;
+use crate::helper::RESTART_HELPER;
 use crate::host::Host;
-use crate::store::{backup, clashes};
+use crate::store::{backup, clashes, sudo_rules};
 
 /// What is wrong, and the fix.
 type Problem = (String, String);
@@ -88,7 +91,45 @@ pub async fn diagnose(call: &Call<'_>, _: Diagnose) -> Result<Findings> {
         unknown.into_iter().map(|problem| (problem.detail, problem.fix)).collect(),
         "every permission and group that the config names exists",
     ));
+    findings.extend(helper(call, &host).await?);
     Ok(Findings { findings })
+}
+
+async fn helper(call: &Call<'_>, host: &Host) -> Result<Vec<Finding>> {
+    let daemon = call.daemon;
+    if !daemon.helper.exists {
+        return Ok(Vec::new());
+    }
+    let problems = match daemon.helper.ask(&Request::Ping).await {
+        Ok(_) => {
+            daemon.sudoers.rewrite().await;
+            let fix = || "remove that cause; djauthd tries again each second".into();
+            daemon.helper_warnings().into_iter().map(|warning| (warning, fix())).collect()
+        }
+        Err(error) => {
+            let detail = format!(
+                "{error}. Sudo rules do not change, sessions do not end, and new users get no subordinate IDs"
+            );
+            vec![(detail, RESTART_HELPER.into())]
+        }
+    };
+    let mut findings = report(
+        "helper",
+        Severity::Error,
+        problems,
+        "the root helper answers, and has nothing left to do",
+    );
+    let lapsed = daemon.store.read(|db| {
+        let rules = sudo_rules::list(db)?;
+        rules
+            .iter()
+            .filter_map(|rule| super::sudo_rules::lapse(db, host, rule).transpose())
+            .collect::<Result<Vec<_>>>()
+    })?;
+    if !lapsed.is_empty() {
+        findings.extend(report("sudo_rules", Severity::Warning, lapsed, ""));
+    }
+    Ok(findings)
 }
 
 fn clashes(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
@@ -103,8 +144,16 @@ fn clashes(db: &Connection, host: &Host) -> Result<Vec<Problem>> {
     for clash in clashes::with_local_accounts(db, &host.local)? {
         let (kind, name) = (clash.kind, &clash.name);
         problems.push(if host.local.has_name(&clash.unix_name) {
+            let is_half_adopted = kind == AccountKind::User
+                && host.local.uid_of(&clash.unix_name) == Some(Uid::from_raw(clash.id));
             let fix = if clash.followed {
                 fix::rename_on_the_site(kind)
+            } else if is_half_adopted {
+                let adopt = fix::command("adopt", &clash.unix_name, "");
+                format!(
+                    "finish the adoption with `{adopt}`, or else: {}",
+                    fix::command("user delete", name, "")
+                )
             } else {
                 fix::command(&format!("{kind} set"), name, "--unix-name NAME")
             };

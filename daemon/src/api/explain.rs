@@ -13,9 +13,10 @@ use rusqlite::Connection;
 use super::account_check::{credentials, password, steps};
 use super::authority::Need;
 use super::{Call, advice};
+use crate::clock;
 use crate::error::{Error, Result};
 use crate::host::Host;
-use crate::store::{credentials, subjects, users};
+use crate::store::{credentials, subjects, sudo_rules, users};
 
 const MAX_PAGE: u32 = 1000;
 
@@ -144,7 +145,8 @@ pub async fn explain(call: &Call<'_>, given: Explain) -> Result<Explanation> {
         let subject = subjects::load(db, user)?;
         let mut steps = steps(db, host, &subject, &given.service)?;
         if is_sudo(&given.service) {
-            steps.push(access::sudo_permission(&host.rights(), &subject));
+            let rules = sudo_rules::list(db)?;
+            steps.extend(access::sudo_permissions(&host.rights(), &subject, &rules, clock::now()));
         }
         if host.rights().is_login(&given.service) {
             steps.push(credentials(db, host, &subject)?);

@@ -1,27 +1,33 @@
 //! `io.djauth.Admin`: who holds which permission.
 
+use std::collections::BTreeMap;
+
 use djauth_client::api::permissions::{ChangeGrants, Grant};
 use djauth_client::api::{Action, Changed};
 use djauth_core::fields::{OBJECT_LIMIT, check_required};
 use djauth_core::host_object;
-use djauth_core::model::AccountKind;
+use djauth_core::model::{AccountKind, Permission};
 use djauth_core::names::PermName;
-use djauth_core::policy::BackendName;
+use djauth_core::policy::{BackendName, Policy};
+use djauth_core::time::Time;
+use djauth_core::timed::outlasts;
 use rusqlite::Connection;
 
 use super::authority::{Authority, Need};
+use super::relation::Effects;
 use super::{Call, relation};
 use crate::error::{Error, Result};
-use crate::store::permissions::{self, Grantee};
-use crate::store::{subjects, users};
+use crate::store::grants::{self, Granted, Grantee};
+use crate::store::{Tx, permissions, subjects, users};
 
 pub fn list(db: &Connection, grantee: Grantee) -> Result<Vec<Grant>> {
-    let granted = permissions::granted_to(db, grantee)?.into_iter();
+    let granted = grants::granted_to(db, grantee)?.into_iter();
     let mut grants: Vec<_> = granted
-        .map(|(permission, obj)| Grant {
+        .map(|Granted { permission, obj, expires_at }| Grant {
             perm: permission.perm().into(),
             model: permission.model,
             obj,
+            expires_at: expires_at.map(|end| end.to_string()),
         })
         .collect();
     grants.sort_by(|one, other| {
@@ -30,32 +36,57 @@ pub fn list(db: &Connection, grantee: Grantee) -> Result<Vec<Grant>> {
     Ok(grants)
 }
 
-/// The IDs of `perms`, which the caller must hold to hand out or take away.
-fn ids(
-    db: &Connection,
-    authority: &Authority,
-    perms: &[String],
-    obj: Option<&str>,
-    model: Option<&str>,
-) -> Result<Vec<i64>> {
-    let mut ids = Vec::new();
-    for perm in perms {
-        authority.must_hold(perm, obj)?;
-        ids.extend(permissions::get(db, perm, model)?.iter().map(|permission| permission.id));
-    }
-    Ok(ids)
-}
-
-/// The first grants of a new user or group.
+/// The lasting grants that `user add` and `group add` give.
 pub fn add(
     db: &Connection,
     authority: &Authority,
     grantee: Grantee,
     perms: &[String],
-) -> Result<()> {
-    ids(db, authority, perms, None, None)?
-        .into_iter()
-        .try_for_each(|id| permissions::set_grant(db, grantee, id, None, true))
+) -> Result<Effects> {
+    let call = ChangeGrants::new(Action::Add).perms(perms);
+    apply(db, authority, grantee, &call, None)
+}
+
+/// The caller must hold whatever they hand out or take away.
+fn apply(
+    db: &Connection,
+    authority: &Authority,
+    grantee: Grantee,
+    given: &ChangeGrants,
+    end: Option<Time>,
+) -> Result<Effects> {
+    let obj = given.obj.as_deref();
+    let mut named = BTreeMap::<i64, Permission>::new();
+    for perm in given.perms.iter().flatten() {
+        authority.must_hold(perm, obj)?;
+        let found = permissions::get(db, perm, given.model.as_deref())?;
+        named.extend(found.into_iter().map(|permission| (permission.id, permission)));
+    }
+    let here = grants::granted_to(db, grantee)?.into_iter().filter(|it| it.obj.as_deref() == obj);
+    let ends: BTreeMap<_, _> = here.map(|it| (it.permission.id, it.expires_at)).collect();
+    let current = || Ok(ends.keys().copied().collect());
+    let mut effects = Effects::default();
+    for (id, is_in) in relation::changes(given.action, named.keys().copied().collect(), current)? {
+        let before = ends.get(&id).copied();
+        let after = relation::standing_after(given.action, is_in, before, end);
+        let perm = named.get(&id).map(Permission::perm);
+        let perm = perm.as_deref().unwrap_or_default();
+        match after {
+            Some(end) => {
+                authority.must_hold_until(perm, obj, end)?;
+                grants::grant(db, grantee, id, obj, end)?;
+            }
+            None => grants::set_grant(db, grantee, id, obj, false)?,
+        }
+        effects.note(|| format!("the grant of {perm}"), before, after);
+    }
+    Ok(effects)
+}
+
+/// A malformed name is none, and is refused where it is looked up.
+pub fn any_is_host_perm(policy: &Policy, perms: &[String]) -> bool {
+    let mut parsed = perms.iter().filter_map(|perm| PermName::parse(perm).ok());
+    parsed.any(|perm| host_object::is_host_perm(policy, &perm))
 }
 
 pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
@@ -65,71 +96,67 @@ pub async fn change(call: &Call<'_>, given: ChangeGrants) -> Result<Changed> {
         _ => return Err(Error::Invalid("name either a user or a group".into())),
     };
     let (perms, obj) = (given.perms.as_deref().unwrap_or_default(), given.obj.as_deref());
-    // A malformed name is refused below, once the caller has been checked.
-    let parsed: Vec<_> = perms.iter().filter_map(|perm| PermName::parse(perm).ok()).collect();
     let changed = call.write(Need::Perm(need), |tx, authority| {
         obj.map_or(Ok(()), |obj| check_required("obj", obj, OBJECT_LIMIT))?;
+        let end = relation::parse_end(given.action, given.expires_at.as_deref(), tx.now)?;
         let grantee = if given.username.is_some() {
             let user = authority.managed_user(tx, name)?;
             user.ensure_writable().map(|()| Grantee::User(user.id))?
         } else {
             let group = authority.managed_group(tx, name)?;
-            let is_host_perm = |perm: &PermName| host_object::is_host_perm(&tx.host.config, perm);
-            if given.action != Action::Remove && parsed.iter().any(is_host_perm) {
+            if given.action != Action::Remove && any_is_host_perm(&tx.host.config, perms) {
                 authority.may_manage_members(tx, &group)?;
             }
             Grantee::Group(group.id)
         };
-        let current = || {
-            let here = permissions::granted_to(tx, grantee)?
-                .into_iter()
-                .filter(|(_, on)| on.as_deref() == obj);
-            Ok(here.map(|(permission, _)| permission.id).collect())
-        };
-        let named = ids(tx, authority, perms, obj, given.model.as_deref())?;
-        for (id, granted) in relation::changes(given.action, named, current)? {
-            permissions::set_grant(tx, grantee, id, obj, granted)?;
+        let mut effects = apply(tx, authority, grantee, &given, end)?;
+        if kind == AccountKind::User && (given.action == Action::Remove || end.is_some()) {
+            effects.warnings.extend(still_held(tx, name, perms, end)?);
         }
-        match (given.action, &given.username) {
-            (Action::Remove, Some(username)) => still_held(tx, username, perms),
-            _ => Ok(Vec::new()),
-        }
+        Ok((effects, end))
     });
-    let mut warnings = changed.await?;
-    let grants_more = matches!(given.action, Action::Add | Action::Set);
-    if grants_more
-        && obj.is_some()
-        && !call.host.config.auth.backends.contains(&BackendName::Object)
-    {
+    let (Effects { changed, mut warnings }, end) = changed.await?;
+    if let Some(obj) = obj.filter(|_| matches!(given.action, Action::Add | Action::Set)) {
+        warnings.extend(object_warnings(&call.host.config, perms, obj));
+    }
+    warnings.extend(call.daemon.helper_warnings());
+    let change = call.change(&format!("{}_{kind}_perms", given.action.as_str()), name);
+    call.send(change.with_some("obj", obj).with_list("perms", perms).with_some("expires_at", end));
+    Ok(Changed { warnings, changed: Some(changed) })
+}
+
+fn object_warnings(policy: &Policy, perms: &[String], obj: &str) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if !policy.auth.backends.contains(&BackendName::Object) {
         warnings.push(
             "a grant on an object has no effect until \"object\" is in auth.backends in the config"
                 .into(),
         );
     }
-    if let Some(obj) = obj.filter(|_| grants_more) {
-        let config = &call.host.config;
-        warnings.extend(parsed.iter().filter_map(|perm| host_object::warning(config, perm, obj)));
-    }
-    let change = call.change(&format!("{}_{kind}_perms", given.action.as_str()), name);
-    call.send(change.with_some("obj", obj).with_list("perms", perms));
-    Ok(Changed { warnings })
+    let parsed = perms.iter().filter_map(|perm| PermName::parse(perm).ok());
+    warnings.extend(parsed.filter_map(|perm| host_object::warning(policy, &perm, obj)));
+    warnings
 }
 
-/// Whoever revokes a permission believes it gone, so say where it is not.
-fn still_held(db: &Connection, username: &str, perms: &[String]) -> Result<Vec<String>> {
+/// Whoever revokes a permission, or gives it an `end`, believes it gone then. Say where it is not.
+fn still_held(db: &Tx, username: &str, perms: &[String], end: Option<Time>) -> Result<Vec<String>> {
     let subject = subjects::load_for(db, users::get(db, username)?, perms)?;
     let superuser = subject
         .user
         .is_superuser
         .then(|| format!("{username} is a superuser, and so still holds every permission"));
-    let grants = subject.grants.iter().map(|grant| {
-        let on = grant.obj.as_ref().map(|obj| format!(" on {obj}")).unwrap_or_default();
-        let through = grant
-            .group
-            .as_ref()
-            .map(|group| format!(" through the group {group:?}"))
-            .unwrap_or_default();
-        format!("{username} still holds {}{on}{through}", grant.perm)
-    });
+    let grants =
+        subject.grants.iter().filter(|grant| outlasts(grant.expires_at, end.or(Some(db.now)))).map(
+            |grant| {
+                let on = grant.obj.as_ref().map(|obj| format!(" on {obj}")).unwrap_or_default();
+                let through = grant
+                    .group
+                    .as_ref()
+                    .map(|group| format!(" through the group {group:?}"))
+                    .unwrap_or_default();
+                let then = end.map(|end| format!(" after {end}")).unwrap_or_default();
+                format!("{username} still holds {}{on}{through}{then}", grant.perm)
+            },
+        );
     Ok(superuser.into_iter().chain(grants).collect())
 }

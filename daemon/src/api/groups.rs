@@ -1,30 +1,26 @@
-//! `io.djauth.Admin`: groups and their members.
+//! `io.djauth.Admin`: groups.
 
+use djauth_client::api::Done;
 use djauth_client::api::groups::{
-    self as api, ChangeGroupMembers, CreateGroup, DeleteGroup, GroupDetails, Groups, ListGroups,
-    ShowGroup, UpdateGroup,
+    self as api, CreateGroup, DeleteGroup, GroupDetails, Groups, ListGroups, ShowGroup, UpdateGroup,
 };
-use djauth_client::api::users::ChangeUserGroups;
-use djauth_client::api::{Changed, Done};
 use djauth_core::bindings::Kind;
 use djauth_core::fields::{NAME_LIMIT, check_required};
 use djauth_core::fix;
 use djauth_core::ids::Gid;
-use djauth_core::model::{AccountKind, Group, User};
+use djauth_core::model::{AccountKind, Group};
 use djauth_core::names::unix_name;
 use rusqlite::Connection;
 
 use super::authority::{Authority, Need};
 use super::{Call, grants, relation, unix_names};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::host::Host;
+use crate::store::grants::Grantee;
 use crate::store::naming::{self, UsedNames};
-use crate::store::permissions::Grantee;
 use crate::store::{Tx, bindings, groups};
 
 const VIEW: Need = Need::Perm("auth.view_group");
-/// In Django's admin, membership is a field of the user.
-const MEMBERSHIP: Need = Need::Perm("auth.change_user");
 
 fn record(db: &Connection, host: &Host, group: &Group) -> Result<api::Group> {
     Ok(api::Group {
@@ -55,9 +51,12 @@ fn details(db: &Connection, host: &Host, group: &Group) -> Result<GroupDetails> 
             group.name
         ));
     }
+    let (members, membership_ends) = relation::with_ends(groups::members(db, group.id)?);
     Ok(GroupDetails {
         group: record(db, host, group)?,
-        members: groups::members(db, group.id)?,
+        members,
+        membership_ends,
+        changed: None,
         grants: grants::list(db, Grantee::Group(group.id))?,
         warnings,
     })
@@ -77,10 +76,13 @@ fn check_new_name(db: &Connection, authority: &Authority, name: &str) -> Result<
 }
 
 pub async fn create(call: &Call<'_>, given: CreateGroup) -> Result<GroupDetails> {
-    let perms = given.perms.unwrap_or_default();
+    let perms = given.perms.clone().unwrap_or_default();
     let created = call.write(Need::Perm("auth.add_group"), |tx, authority| {
         authority
             .forbid_to_staff(&[("unix_name", given.unix_name.is_some()), ("gid", given.gid.is_some())])?;
+        if given.exist_ok == Some(true) && groups::find(tx, &given.name)?.is_some() {
+            return Ok((complete(tx, authority, &given)?, false));
+        }
         check_new_name(tx, authority, &given.name)?;
         let gid = tx.new_gid(given.gid.map(Gid::parse).transpose()?)?;
 let mut group = Group { name: given.name.clone(), gid, ..Group::default() };
@@ -100,14 +102,43 @@ let mut group = Group { name: given.name.clone(), gid, ..Group::default() };
                 group.name
             ));
         }
-        Ok(details)
+        Ok((GroupDetails { changed: Some(true), ..details }, true))
     });
-    let details = created.await?;
+    let (details, is_new) = created.await?;
+    if !is_new {
+        if details.changed == Some(true) {
+            call.send(call.change("add_group_perms", &given.name).with_list("perms", &perms));
+        }
+        return Ok(details);
+    }
     let change = call.change("create_group", &given.name).with("gid", details.group.gid);
     call.send(
         change.with_some("unix_name", details.group.unix_name.as_ref()).with_list("perms", &perms),
     );
     Ok(details)
+}
+
+/// Gives a group that exists what a call to create it asks for.
+fn complete(tx: &Tx, authority: &Authority, given: &CreateGroup) -> Result<GroupDetails> {
+    authority.check(Need::Perm("auth.change_group"))?;
+    let group = authority.managed_group(tx, &given.name)?;
+    let unix_name = group.unix_name.as_deref().unwrap_or_default();
+    if given.gid.is_some_and(|gid| gid != group.gid.as_raw())
+        || given.unix_name.as_ref().is_some_and(|name| name != unix_name)
+    {
+        return Err(Error::AlreadyExists(format!(
+            "there is already a group {:?}, with the Unix name {unix_name:?} and the gid {}",
+            group.name, group.gid
+        )));
+    }
+    let perms = given.perms.as_deref().unwrap_or_default();
+    if grants::any_is_host_perm(&tx.host.config, perms) {
+        authority.may_manage_members(tx, &group)?;
+    }
+    let effects = grants::add(tx, authority, Grantee::Group(group.id), perms)?;
+    let mut details = details(tx, tx.host, &group)?;
+    details.warnings.extend(effects.warnings);
+    Ok(GroupDetails { changed: Some(effects.changed), ..details })
 }
 
 pub async fn show(call: &Call<'_>, given: ShowGroup) -> Result<GroupDetails> {
@@ -159,58 +190,4 @@ pub async fn delete(call: &Call<'_>, given: DeleteGroup) -> Result<Done> {
     deleted.await?;
     call.send(call.change("delete_group", &given.name));
     Ok(Done {})
-}
-
-fn set_membership(
-    db: &Connection,
-    authority: &Authority,
-    user: &User,
-    group: &Group,
-    is_member: bool,
-) -> Result<()> {
-    if !is_member {
-        authority.within(|staff| staff.may_take_out_of(user, group))?;
-    }
-    groups::set_membership(db, user.id, group.id, is_member)
-}
-
-pub async fn change_members(call: &Call<'_>, given: ChangeGroupMembers) -> Result<Changed> {
-    let usernames = given.usernames.unwrap_or_default();
-    let changed = call.write(MEMBERSHIP, |tx, authority| {
-        let group = authority.managed_group(tx, &given.name)?;
-        for (name, is_member) in
-            relation::changes(given.action, usernames.clone(), || groups::members(tx, group.id))?
-        {
-            let user = authority.managed_user(tx, &name)?;
-            user.ensure_writable()?;
-            set_membership(tx, authority, &user, &group, is_member)?;
-        }
-        Ok(())
-    });
-    changed.await?;
-    call.send(
-        call.change(&format!("{}_members", given.action.as_str()), &given.name)
-            .with_list("users", &usernames),
-    );
-    Ok(Changed::default())
-}
-
-pub async fn change_groups_of_user(call: &Call<'_>, given: ChangeUserGroups) -> Result<Changed> {
-    let names = given.groups.unwrap_or_default();
-    let changed = call.write(MEMBERSHIP, |tx, authority| {
-        let user = authority.managed_user(tx, &given.username)?;
-        user.ensure_writable()?;
-        let current =
-            || Ok(groups::of_user(tx, user.id)?.into_iter().map(|group| group.name).collect());
-        for (name, is_member) in relation::changes(given.action, names.clone(), current)? {
-            set_membership(tx, authority, &user, &authority.managed_group(tx, &name)?, is_member)?;
-        }
-        Ok(())
-    });
-    changed.await?;
-    call.send(
-        call.change(&format!("{}_groups", given.action.as_str()), &given.username)
-            .with_list("groups", &names),
-    );
-    Ok(Changed::default())
 }

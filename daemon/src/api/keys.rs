@@ -2,46 +2,67 @@
 
 use djauth_client::api::Done;
 use djauth_client::api::credentials::{
-    AddKeys, GetAuthorizedKeys, KeyLines, ListKeys, RemoveKey, SshKeys,
+    AddKeys, GetAuthorizedKeys, KeyLines, ListKeys, RemoveKey, SshKey, SshKeys,
 };
 use djauth_core::fix;
+use djauth_core::model::User;
 use djauth_core::ssh_keys::{self, NewKey};
 use djauth_hashers::ssh_key::{self, PublicKey};
 
 use super::Call;
-use super::authority::Need;
+use super::authority::{Authority, Need};
 use crate::error::{Error, Result};
-use crate::store::{credentials, subjects, users};
+use crate::store::{Tx, credentials, subjects, users};
 
 /// Replies with the keys that were given.
 pub async fn add(call: &Call<'_>, given: AddKeys) -> Result<SshKeys> {
     let added = call.write(Need::Account, |tx, authority| {
         let user = authority.own_or_managed(tx, given.username.as_deref())?;
         user.ensure_writable()?;
-        let new_keys = parse_all(&given.keys)?;
-        let before = credentials::key_restrictions(tx, user.id)?;
-        let given: Vec<_> = (new_keys.iter())
-            .map(|key| NewKey { fingerprint: &key.fingerprint, options: &key.options })
-            .collect();
-        let ranks = ssh_keys::may_add(&before, &given, authority.rank(&user))?;
-        for (key, rank) in new_keys.iter().zip(ranks) {
-            credentials::add_key(tx, user.id, key, rank, tx.now)?;
-        }
-        let fingerprints: Vec<_> = new_keys.into_iter().map(|key| key.fingerprint).collect();
-        let mut keys = credentials::keys(tx, user.id)?;
-        keys.retain(|key| fingerprints.contains(&key.fingerprint));
-        Ok((user.username, keys, before))
+        Ok((store(tx, authority, &user, &given.keys)?, user.username))
     });
-    let (username, keys, before) = added.await?;
-    for key in &keys {
-        let options = key.options.as_deref().unwrap_or_default();
-        if before.iter().any(|old| old.fingerprint == key.fingerprint && old.options == options) {
-            continue;
-        }
-        let signal = call.change("add_key", &username).with("fingerprint", &key.fingerprint);
-        call.send(if options.is_empty() { signal } else { signal.with("options", options) });
+    let (added, username) = added.await?;
+    added.announce(call, &username);
+    Ok(SshKeys { changed: Some(added.changed), keys: added.keys })
+}
+
+pub struct Added {
+    keys: Vec<SshKey>,
+    /// The keys that are new, or have other options than before.
+    notable: Vec<SshKey>,
+    pub changed: bool,
+}
+
+pub fn store(tx: &Tx, authority: &Authority, user: &User, texts: &[String]) -> Result<Added> {
+    let new_keys = parse_all(texts)?;
+    let before = credentials::keys(tx, user.id)?;
+    let given: Vec<_> = (new_keys.iter())
+        .map(|key| NewKey { fingerprint: &key.fingerprint, options: &key.options })
+        .collect();
+    let restrictions = credentials::key_restrictions(tx, user.id)?;
+    let ranks = ssh_keys::may_add(&restrictions, &given, authority.rank(user))?;
+    for (key, rank) in new_keys.iter().zip(ranks) {
+        credentials::add_key(tx, user.id, key, rank, tx.now)?;
     }
-    Ok(SshKeys { keys })
+    let mut keys = credentials::keys(tx, user.id)?;
+    keys.retain(|key| new_keys.iter().any(|new| new.fingerprint == key.fingerprint));
+    let was_there = |key: &SshKey| {
+        before.iter().any(|old| old.fingerprint == key.fingerprint && old.options == key.options)
+    };
+    Ok(Added {
+        notable: keys.iter().filter(|key| !was_there(key)).cloned().collect(),
+        changed: keys.iter().any(|key| before.iter().all(|old| old.key != key.key)),
+        keys,
+    })
+}
+
+impl Added {
+    pub fn announce(&self, call: &Call, username: &str) {
+        for key in &self.notable {
+            let signal = call.change("add_key", username).with("fingerprint", &key.fingerprint);
+            call.send(signal.with_some("options", key.options.as_ref()));
+        }
+    }
 }
 
 fn parse_all(texts: &[String]) -> Result<Vec<PublicKey>> {
@@ -55,7 +76,7 @@ fn parse_all(texts: &[String]) -> Result<Vec<PublicKey>> {
 pub async fn list(call: &Call<'_>, given: ListKeys) -> Result<SshKeys> {
     call.read(Need::Account, |db, authority| {
         let user = authority.own_or(db, given.username.as_deref(), "auth.view_user")?;
-        Ok(SshKeys { keys: credentials::keys(db, user.id)? })
+        Ok(SshKeys { keys: credentials::keys(db, user.id)?, changed: None })
     })
 }
 

@@ -1,6 +1,7 @@
 //! The Varlink methods. Each checks its caller, asks the rules, and reads or writes the store.
 
 mod account_check;
+mod adopt;
 mod advice;
 mod auth;
 mod authority;
@@ -11,8 +12,10 @@ mod explain;
 mod grants;
 mod groups;
 mod keys;
+mod kick;
 mod lockouts;
 mod lookup;
+mod memberships;
 mod operations;
 mod pam;
 mod permissions;
@@ -20,6 +23,7 @@ mod relation;
 mod routes;
 mod service;
 mod sessions;
+mod sudo_rules;
 mod totp;
 mod transfer;
 mod unix_names;

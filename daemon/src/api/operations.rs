@@ -45,7 +45,12 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
             latencies: daemon.metrics.latencies(),
             storage_error: daemon.store.last_error(),
             upstream: daemon.upstream.status(&call.host, now),
-            warnings: [config_warnings, unix_names::lapsed_rules(db, &call.host)?].concat(),
+            warnings: [
+                config_warnings,
+                daemon.helper_warnings(),
+                unix_names::lapsed_rules(db, &call.host)?,
+            ]
+            .concat(),
         })
     })
 }
@@ -57,7 +62,7 @@ pub async fn reload(call: &Call<'_>, given: Reload) -> Result<Changed> {
     let warnings =
         reloaded.map_err(|error| Error::Invalid(format!("{error}; the old config stays")))?;
     call.send(call.change("reload", "").with_list("accept", &accept));
-    Ok(Changed { warnings })
+    Ok(Changed { warnings, changed: None })
 }
 
 pub async fn events(call: &mut Call<'_>, given: Events) -> Result<Event> {

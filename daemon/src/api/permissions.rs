@@ -8,13 +8,14 @@ use djauth_client::api::permissions::{
 use djauth_core::fields::{LABEL_LIMIT, PERMISSION_NAME_LIMIT, check_required};
 use djauth_core::model::Permission;
 use djauth_core::names::PermName;
+use djauth_core::time::Time;
 use djauth_core::{fix, host_object};
 use rusqlite::Connection;
 
 use super::Call;
 use super::authority::{Authority, Need};
 use crate::error::{Error, Result};
-use crate::store::permissions;
+use crate::store::{grants, permissions, sudo_rules};
 
 const VIEW: Need = Need::Perm("auth.view_permission");
 
@@ -26,9 +27,10 @@ fn record(permission: Permission) -> api::Permission {
 
 fn details(db: &Connection, permission: Permission) -> Result<PermissionDetails> {
     Ok(PermissionDetails {
-        holders: permissions::holders(db, permission.id)?,
+        holders: grants::holders(db, permission.id)?,
         permission: record(permission),
         warnings: Vec::new(),
+        changed: None,
     })
 }
 
@@ -47,7 +49,7 @@ fn check(db: &Connection, permission: &Permission) -> Result<()> {
     Ok(())
 }
 
-/// Staff must hold `permission`, under its present name, wherever it is granted.
+/// Staff must hold `permission`, under its present name, wherever and for as long as it is granted.
 fn must_hold_everywhere(
     db: &Connection,
     authority: &Authority,
@@ -55,8 +57,12 @@ fn must_hold_everywhere(
 ) -> Result<()> {
     let perm = permission.perm();
     authority.must_hold(&perm, None)?;
-    let holders = permissions::holders(db, permission.id)?;
-    Ok(holders.iter().try_for_each(|holder| authority.must_hold(&perm, holder.obj.as_deref()))?)
+    let holders = grants::holders(db, permission.id)?;
+    holders.iter().try_for_each(|holder| {
+        let end =
+            holder.expires_at.as_ref().map(|end| Time::parse("expires_at", end)).transpose()?;
+        Ok(authority.must_hold_until(&perm, holder.obj.as_deref(), end)?)
+    })
 }
 
 /// Before a permission is renamed or deleted, which changes what its holders may do.
@@ -68,7 +74,15 @@ fn ensure_may_go(db: &Connection, authority: &Authority, permission: &Permission
             "{perm} is built in: revoke it from its holders instead"
         )));
     }
-    if permissions::has_followed_holder(db, permission.id)? {
+    if permission.model == "host"
+        && let Some(rule) = sudo_rules::of_perm(db, &perm)?
+    {
+        let delete = fix::command("sudo-rule delete", rule.name.as_str(), "");
+        return Err(Error::Invalid(format!(
+            "{perm} belongs to a sudo rule; to delete both: {delete}"
+        )));
+    }
+    if grants::has_followed_holder(db, permission.id)? {
         return Err(Error::ReadOnly(format!(
             "{perm} was granted on the Django site: change it there"
         )));
@@ -77,7 +91,7 @@ fn ensure_may_go(db: &Connection, authority: &Authority, permission: &Permission
 }
 
 pub async fn create(call: &Call<'_>, given: CreatePermission) -> Result<PermissionDetails> {
-    let created = call.write(Need::Perm("auth.add_permission"), |tx, _| {
+    let created = call.write(Need::Perm("auth.add_permission"), |tx, authority| {
         let perm = PermName::parse(&given.perm)?;
         let codename = perm.codename();
         let mut permission = Permission {
@@ -87,14 +101,22 @@ pub async fn create(call: &Call<'_>, given: CreatePermission) -> Result<Permissi
             codename: codename.into(),
             name: given.name.unwrap_or_else(|| codename.into()),
         };
+        if given.exist_ok == Some(true)
+            && let Some(found) = permissions::find(tx, &perm, Some(&permission.model))?.pop()
+        {
+            authority.check(VIEW)?;
+            return Ok(PermissionDetails { changed: Some(false), ..details(tx, found)? });
+        }
         check(tx, &permission)?;
         permissions::insert(tx, &mut permission)?;
-        details(tx, permission)
+        Ok(PermissionDetails { changed: Some(true), ..details(tx, permission)? })
     });
     let details = created.await?;
-    call.send(
-        call.change("create_permission", &given.perm).with("model", &details.permission.model),
-    );
+    if details.changed == Some(true) {
+        call.send(
+            call.change("create_permission", &given.perm).with("model", &details.permission.model),
+        );
+    }
     Ok(details)
 }
 

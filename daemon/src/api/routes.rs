@@ -8,8 +8,9 @@ use djauth_shared::varlink::{Method, Request};
 
 use super::call::parameters;
 use super::{
-    Call, advice, auth, backup, diagnose, explain, grants, groups, keys, lockouts, lookup,
-    operations, pam, permissions, service, sessions, totp, transfer, unix_names, users,
+    Call, adopt, advice, auth, backup, diagnose, explain, grants, groups, keys, kick, lockouts,
+    lookup, memberships, operations, pam, permissions, service, sessions, sudo_rules, totp,
+    transfer, unix_names, users,
 };
 use crate::connection::Socket;
 use crate::error::Result;
@@ -91,16 +92,18 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::users::SetPassword => users::password::set [user username],
         api::users::CheckPassword => users::password::check [user username],
         api::users::EmailUser => users::email [user username],
+        api::users::KickUser => kick::kick [user username],
+        api::users::AdoptUser => adopt::adopt,
         api::users::ShowUnixName => unix_names::show,
         api::users::ReleaseUnixName => unix_names::release,
-        api::users::ChangeUserGroups => groups::change_groups_of_user [user username, group groups],
+        api::users::ChangeUserGroups => memberships::change_groups_of_user [user username, group groups],
 
         api::groups::CreateGroup => groups::create,
         api::groups::ShowGroup => groups::show [group name],
         api::groups::ListGroups => groups::list,
         api::groups::UpdateGroup => groups::update [group name],
         api::groups::DeleteGroup => groups::delete [group name],
-        api::groups::ChangeGroupMembers => groups::change_members [group name, user usernames],
+        api::groups::ChangeGroupMembers => memberships::change_members [group name, user usernames],
 
         api::permissions::CreatePermission => permissions::create,
         api::permissions::ShowPermission => permissions::show,
@@ -110,10 +113,16 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::permissions::ListContentTypes => permissions::list_content_types,
         api::permissions::ChangeGrants => grants::change [user username, group group],
 
+        api::sudo_rules::CreateSudoRule => sudo_rules::create,
+        api::sudo_rules::ShowSudoRule => sudo_rules::show,
+        api::sudo_rules::ListSudoRules => sudo_rules::list,
+        api::sudo_rules::DeleteSudoRule => sudo_rules::delete,
+
         api::credentials::AddKeys => keys::add [user username],
         api::credentials::ListKeys => keys::list [user username],
         api::credentials::RemoveKey => keys::remove [user username],
         api::credentials::BeginTotp => totp::begin [user username],
+        api::credentials::InviteTotp => totp::invite [user username],
         api::credentials::ConfirmTotp => totp::confirm [user username],
         api::credentials::RemoveTotp => totp::remove [user username],
         api::credentials::ListLockouts => lockouts::list [user username],

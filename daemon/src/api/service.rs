@@ -49,6 +49,7 @@ fn describe(name: &str) -> String {
                 api::users::describe,
                 api::groups::describe,
                 api::permissions::describe,
+                api::sudo_rules::describe,
                 api::credentials::describe,
                 api::operations::describe,
                 api::transfer::describe,

@@ -3,29 +3,29 @@
 
 use djauth_client::api::Done;
 use djauth_client::api::credentials::{
-    BeginTotp, ConfirmTotp, RecoveryCodes, RemoveTotp, TotpEnrolment,
+    BeginTotp, ConfirmTotp, InviteTotp, RecoveryCodes, RemoveTotp, TotpEnrolment, TotpInvitation,
 };
 use djauth_core::authentication::Refusal;
-use djauth_core::fix;
+use djauth_core::model::User;
+use djauth_core::{fix, timed};
 use djauth_hashers::totp;
 use djauth_shared::Secret;
 
 use super::Call;
 use super::authority::Need;
 use crate::error::{Error, Result};
-use crate::store::credentials;
+use crate::store::invitations::{self, ENROLMENT_SECONDS};
+use crate::store::{Tx, credentials, subjects};
 
 const RECOVERY_CODES: usize = 10;
+const INVITATION_SECONDS: u32 = 7 * 24 * 60 * 60;
 
 pub async fn begin(call: &Call<'_>, given: BeginTotp) -> Result<TotpEnrolment> {
     let begun = call.write(Need::Account, |tx, authority| {
         let user = authority.own_or_managed(tx, given.username.as_deref())?;
-        if credentials::has_totp(tx, user.id)? {
-            let remove = fix::command("totp remove", &user.username, "");
-            return Err(Error::AlreadyExists(format!(
-                "{} already has an authenticator; first: {remove}",
-                user.username
-            )));
+        ensure_has_none(tx, &user)?;
+        if authority.is(&user) && !authority.is_administrator() {
+            ensure_invited(tx, &user, given.enrolment_code.as_ref())?;
         }
         let secret = totp::new_secret();
         credentials::begin_totp(tx, user.id, &secret)?;
@@ -33,6 +33,51 @@ pub async fn begin(call: &Call<'_>, given: BeginTotp) -> Result<TotpEnrolment> {
         Ok(TotpEnrolment { secret: totp::base32(&secret).into(), uri: uri.into() })
     });
     begun.await
+}
+
+fn ensure_has_none(tx: &Tx, user: &User) -> Result<()> {
+    if credentials::has_totp(tx, user.id)? {
+        let remove = fix::command("totp remove", &user.username, "");
+        return Err(Error::AlreadyExists(format!(
+            "{} already has an authenticator; first: {remove}",
+            user.username
+        )));
+    }
+    Ok(())
+}
+
+/// Where only sudo asks for a code, a stolen password is enough for a shell.
+fn ensure_invited(tx: &Tx, user: &User, code: Option<&Secret>) -> Result<()> {
+    let subject = subjects::without_grants(tx, user.clone())?;
+    if !tx.host.rights().requires_code_somewhere(&subject)
+        || invitations::needs_no_code(tx, user.id)?
+    {
+        return Ok(());
+    }
+    let why = match code {
+        Some(code) if invitations::is_code(tx, user.id, &totp::recovery_digest(code.expose()))? => {
+            return Ok(());
+        }
+        Some(_) => "the enrolment code is wrong, or has run out",
+        None => "this host requires codes of you, so a first authenticator takes an enrolment code",
+    };
+    let invite = fix::command("totp invite", &user.username, "");
+    Err(Error::PermissionDenied(format!("{why}. An administrator makes one with: {invite}")))
+}
+
+pub async fn invite(call: &Call<'_>, given: InviteTotp) -> Result<TotpInvitation> {
+    let enrolment_code = Secret::from(totp::new_recovery_code());
+    let invited = call.write(Need::Perm("auth.change_user"), |tx, authority| {
+        let user = authority.managed_other(tx, &given.username)?;
+        ensure_has_none(tx, &user)?;
+        let end = timed::parse_end(given.expires_at.as_deref(), tx.now)?;
+        let end = end.unwrap_or(tx.now.plus_seconds(INVITATION_SECONDS));
+        let digest = totp::recovery_digest(enrolment_code.expose());
+        invitations::set(tx, user.id, Some(&digest), end).map(|()| end)
+    });
+    let end = invited.await?;
+    call.send(call.change("invite_totp", &given.username).with("expires_at", end));
+    Ok(TotpInvitation { enrolment_code, expires_at: end.to_string() })
 }
 
 pub async fn confirm(call: &Call<'_>, given: ConfirmTotp) -> Result<RecoveryCodes> {
@@ -52,6 +97,7 @@ pub async fn confirm(call: &Call<'_>, given: ConfirmTotp) -> Result<RecoveryCode
                 )
             })?;
         credentials::confirm_totp(tx, user.id, step.cast_signed(), &digests)?;
+        invitations::remove(tx, user.id)?;
         Ok(user.username)
     });
     let username = confirmed.await?;
@@ -62,10 +108,12 @@ pub async fn confirm(call: &Call<'_>, given: ConfirmTotp) -> Result<RecoveryCode
 pub async fn remove(call: &Call<'_>, given: RemoveTotp) -> Result<Done> {
     let (user, is_own) = call.read(Need::Account, |db, authority| {
         let user = authority.own_or_managed(db, given.username.as_deref())?;
-        if !credentials::has_totp(db, user.id)? {
+        let is_own = authority.is(&user);
+        // For another user, this also withdraws an enrolment code.
+        if !credentials::has_totp(db, user.id)? && (is_own || !invitations::has_code(db, user.id)?)
+        {
             return Err(Error::NotFound(format!("{} has no authenticator", user.username)));
         }
-        let is_own = authority.is(&user);
         Ok((user, is_own))
     })?;
     // Otherwise an unattended shell would be enough to swap the second factor.
@@ -84,6 +132,10 @@ pub async fn remove(call: &Call<'_>, given: RemoveTotp) -> Result<Done> {
     }
     let removed = call.write(Need::Account, |tx, authority| {
         authority.own_or_managed(tx, Some(&user.username))?;
+        invitations::remove(tx, user.id)?;
+        if is_own {
+            invitations::set(tx, user.id, None, tx.now.plus_seconds(ENROLMENT_SECONDS))?;
+        }
         credentials::remove_totp(tx, user.id)
     });
     removed.await?;

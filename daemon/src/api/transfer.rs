@@ -89,6 +89,7 @@ async fn apply(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
     let report = report.map_err(Error::while_trying("finish the import"))??;
 
     if !dry_run {
+        call.daemon.sudoers.sync().await;
         for (key, kind) in [
             ("users_added", Kind::UserAdded),
             ("users_changed", Kind::UserChanged),

@@ -49,7 +49,7 @@ pub async fn release(call: &Call<'_>, given: ReleaseUnixName) -> Result<Changed>
     });
     let warnings = released.await?.into_iter().collect();
     call.send(call.change("release_unix_name", name));
-    Ok(Changed { warnings })
+    Ok(Changed { warnings, changed: None })
 }
 
 /// For an administrator whose change has taken an account's Unix name from `before` to `after`.

@@ -11,5 +11,6 @@ mod remote;
 mod used_codes;
 
 pub use attempt::Attempt;
+pub use codes::CodeKind;
 pub use hashing::objections;
 pub use logins::Logins;

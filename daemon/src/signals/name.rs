@@ -3,7 +3,9 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SignalName {
     AdminChange,
+    GrantExpired,
     Listening,
+    MembershipExpired,
     PasswordChanged,
     PasswordChecked,
     SignalsDropped,
@@ -16,13 +18,16 @@ pub enum SignalName {
     UserLoggedIn,
     UserLoggedOut,
     UserLoginFailed,
+    UserSessionsEnded,
 }
 
 impl SignalName {
     pub fn as_str(self) -> &'static str {
         match self {
             Self::AdminChange => "admin_change",
+            Self::GrantExpired => "grant_expired",
             Self::Listening => "listening",
+            Self::MembershipExpired => "membership_expired",
             Self::PasswordChanged => "password_changed",
             Self::PasswordChecked => "password_checked",
             Self::SignalsDropped => "signals_dropped",
@@ -35,6 +40,7 @@ impl SignalName {
             Self::UserLoggedIn => "user_logged_in",
             Self::UserLoggedOut => "user_logged_out",
             Self::UserLoginFailed => "user_login_failed",
+            Self::UserSessionsEnded => "user_sessions_ended",
         }
     }
 }

@@ -79,6 +79,7 @@ impl Store {
             if !dry_run {
                 let prepared = publisher.prepare_from(&backup.db, &host)?;
                 copy_database(&backup.db, db)?;
+                self.note_change();
                 publisher.publish(Some(prepared), host)?;
             }
             Ok(warnings)

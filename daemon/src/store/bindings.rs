@@ -69,6 +69,14 @@ pub fn names(db: &Connection, kind: Kind, id: impl Into<u32>) -> Result<Vec<Stri
     db.all(sql, params![kind.as_str(), id.into()], |row| row.get(0))
 }
 
+/// Those of `gids` that djauth has ever given to a user or a group, or handed out as a local group.
+pub fn ever_given(db: &Connection, gids: &[Gid]) -> Result<Vec<Gid>> {
+    let sql = "SELECT value FROM json_each(?) WHERE value IN used_gids
+        OR EXISTS (SELECT 1 FROM bindings WHERE kind = 'mapped_group' AND bindings.id = value)";
+    let gids = serde_json::Value::from_iter(gids.iter().map(|gid| gid.as_raw()));
+    db.all(sql, [gids.to_string()], |row| row.get(0))
+}
+
 pub fn bind(db: &Connection, kind: Kind, name: &str, id: impl Into<u32>) -> Result<()> {
     let sql = "INSERT INTO bindings (kind, name, id) VALUES (?, ?, ?) ON CONFLICT DO NOTHING";
     db.run(sql, params![kind.as_str(), name, id.into()]).map(drop)

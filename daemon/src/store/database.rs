@@ -8,10 +8,11 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
+use tokio::sync::watch;
 use tokio::task::block_in_place;
 
 use super::publish::Publisher;
-use super::{Sql, Tx, bindings, migrate};
+use super::{Changes, Sql, Tx, bindings, migrate};
 use crate::error::{Error, Result};
 use crate::host::{CurrentHost, Host};
 
@@ -34,6 +35,8 @@ pub struct Store {
     /// Why the last write failed, until one works.
     last_error: Mutex<Option<String>>,
     written: AtomicBool,
+    /// Counts the changes of users, groups, grants, the config and the local accounts.
+    generation: watch::Sender<u64>,
 }
 
 impl Store {
@@ -54,6 +57,7 @@ impl Store {
             readers: Mutex::default(),
             last_error: Mutex::default(),
             written: false.into(),
+            generation: watch::Sender::new(0),
         })
     }
 
@@ -101,6 +105,9 @@ impl Store {
             // instead of hiding it from NSS.
             let prepared = self.note_error(publisher.prepare(&tx, &host))?;
             self.note_error(tx.commit())?;
+            if prepared.is_some() || !publisher.is_current(&host) {
+                self.note_change();
+            }
             self.note_error(publisher.publish(prepared, host))?;
             *self.last_error.lock() = None;
             self.written.store(true, Ordering::Relaxed);
@@ -147,6 +154,20 @@ impl Store {
         // Waiting for readers would hold up the writer.
         db.busy_timeout(Duration::ZERO)?;
         Ok(db.count("PRAGMA wal_checkpoint(TRUNCATE)", [])? == 0)
+    }
+
+    pub fn generation(&self) -> u64 {
+        *self.generation.borrow()
+    }
+
+    pub fn changes(&self) -> Changes {
+        Changes(self.generation.subscribe())
+    }
+
+    /// [`Self::write`] calls it for every change that NSS shows. Call it after any other that
+    /// bears on access.
+    pub fn note_change(&self) {
+        self.generation.send_modify(|generation| *generation += 1);
     }
 
     /// Whether there was a write since this was last asked.

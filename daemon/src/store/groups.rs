@@ -2,10 +2,12 @@
 
 use djauth_core::model::Group;
 use djauth_core::names::UnixName;
+use djauth_core::time::Time;
 use rusqlite::Connection;
 
 use super::Sql;
 use super::values::{Row, params};
+use crate::clock;
 use crate::error::{Error, Result};
 
 macro_rules! select_groups {
@@ -36,24 +38,31 @@ pub fn list(db: &Connection) -> Result<Vec<Group>> {
     db.all(select_groups!("ORDER BY name"), [], from_row)
 }
 
-pub fn of_user(db: &Connection, user_id: i64) -> Result<Vec<Group>> {
-    let mut groups = db.all(
-        select_groups!("JOIN user_groups ON group_id = id WHERE user_id = ?"),
-        [user_id],
-        from_row,
-    )?;
-    groups.sort_unstable_by(|one, other| one.name.cmp(&other.name));
-    Ok(groups)
+/// The user's groups by name, each with the end of their membership.
+pub fn memberships(db: &Connection, user_id: i64) -> Result<Vec<(Group, Option<Time>)>> {
+    let sql = "SELECT id, name, unix_name, gid, site_key, expires_at FROM groups
+        JOIN user_groups ON group_id = id WHERE user_id = ? AND coalesce(expires_at > ?, true)";
+    let mut found =
+        db.all(sql, params![user_id, clock::now()], |row| Ok((from_row(row)?, row.get(5)?)))?;
+    found.sort_unstable_by(|(one, _), (other, _)| one.name.cmp(&other.name));
+    Ok(found)
 }
 
-pub fn members(db: &Connection, group_id: i64) -> Result<Vec<String>> {
-    let sql =
-        "SELECT username FROM user_groups JOIN users ON id = user_id WHERE group_id = ? ORDER BY 1";
-    db.all(sql, [group_id], |row| row.get(0))
+pub fn of_user(db: &Connection, user_id: i64) -> Result<Vec<Group>> {
+    Ok(memberships(db, user_id)?.into_iter().map(|(group, _)| group).collect())
+}
+
+/// Each member's username, with the end of their membership.
+pub fn members(db: &Connection, group_id: i64) -> Result<Vec<(String, Option<Time>)>> {
+    let sql = "SELECT username, m.expires_at FROM user_groups m JOIN users ON id = user_id
+        WHERE group_id = ? AND coalesce(m.expires_at > ?, true) ORDER BY 1";
+    db.all(sql, params![group_id, clock::now()], |row| row.try_into())
 }
 
 pub fn member_count(db: &Connection, group_id: i64) -> Result<u32> {
-    db.count("SELECT count(*) FROM user_groups WHERE group_id = ?", [group_id])
+    let sql = "SELECT (SELECT count(*) FROM user_groups WHERE group_id = ?1)
+        - (SELECT count(*) FROM user_groups WHERE +group_id = ?1 AND expires_at <= ?2)";
+    db.count(sql, params![group_id, clock::now()])
 }
 
 pub fn ensure_name_is_free(db: &Connection, name: &str) -> Result<()> {
@@ -91,11 +100,25 @@ pub fn delete(db: &Connection, id: i64) -> Result<()> {
     db.run("DELETE FROM groups WHERE id = ?", [id]).map(drop)
 }
 
+/// `None` for a user who is no member.
+pub fn membership(db: &Connection, user_id: i64, group_id: i64) -> Result<Option<Option<Time>>> {
+    let sql = "SELECT expires_at FROM user_groups
+        WHERE user_id = ? AND group_id = ? AND coalesce(expires_at > ?, true)";
+    db.one(sql, params![user_id, group_id, clock::now()], |row| row.get(0))
+}
+
+/// A membership that exists gets the new end.
+pub fn add_member(db: &Connection, user_id: i64, group_id: i64, end: Option<Time>) -> Result<()> {
+    let sql = "INSERT INTO user_groups (user_id, group_id, expires_at) VALUES (?1, ?2, ?3)
+        ON CONFLICT DO UPDATE SET expires_at = ?3 WHERE expires_at IS NOT ?3";
+    db.run(sql, params![user_id, group_id, end]).map(drop)
+}
+
+/// Adds a lasting membership, or removes any.
 pub fn set_membership(db: &Connection, user_id: i64, group_id: i64, is_member: bool) -> Result<()> {
-    let sql = if is_member {
-        "INSERT INTO user_groups (user_id, group_id) VALUES (?, ?) ON CONFLICT DO NOTHING"
-    } else {
-        "DELETE FROM user_groups WHERE user_id = ? AND group_id = ?"
-    };
-    db.run(sql, [user_id, group_id]).map(drop)
+    if is_member {
+        return add_member(db, user_id, group_id, None);
+    }
+    db.run("DELETE FROM user_groups WHERE user_id = ? AND group_id = ?", [user_id, group_id])
+        .map(drop)
 }

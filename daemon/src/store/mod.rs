@@ -4,11 +4,15 @@
 
 pub mod backup;
 pub mod bindings;
+mod changes;
 pub mod clashes;
 pub mod credentials;
 mod database;
+pub mod ended;
 pub mod failures;
+pub mod grants;
 pub mod groups;
+pub mod invitations;
 mod migrate;
 pub mod naming;
 pub mod owners;
@@ -18,10 +22,12 @@ mod restore;
 pub mod sessions;
 mod sql;
 pub mod subjects;
+pub mod sudo_rules;
 mod tx;
 pub mod users;
 mod values;
 
+pub use changes::Changes;
 pub use database::{Store, open_read_only};
 pub use sql::Sql;
 pub use tx::Tx;

@@ -9,9 +9,10 @@ CREATE TEMP TABLE dropped_uids (uid INTEGER PRIMARY KEY);
 CREATE TEMP TRIGGER nss_user_insert AFTER INSERT ON main.users BEGIN
     INSERT INTO changed_users VALUES (new.id) ON CONFLICT DO NOTHING;
 END;
+-- NSS does not show an expiry, but whoever waits for changes of access must hear of it.
 CREATE TEMP TRIGGER nss_user_update AFTER UPDATE ON main.users
-WHEN (old.username, old.first_name, old.last_name, old.is_active, old.is_superuser, old.unix_name, old.uid, old.gid, old.home, old.shell)
-    IS NOT (new.username, new.first_name, new.last_name, new.is_active, new.is_superuser, new.unix_name, new.uid, new.gid, new.home, new.shell)
+WHEN (old.username, old.first_name, old.last_name, old.is_active, old.is_superuser, old.unix_name, old.uid, old.gid, old.home, old.shell, old.expires_at)
+    IS NOT (new.username, new.first_name, new.last_name, new.is_active, new.is_superuser, new.unix_name, new.uid, new.gid, new.home, new.shell, new.expires_at)
 BEGIN
     INSERT INTO changed_users VALUES (new.id) ON CONFLICT DO NOTHING;
     INSERT INTO dropped_uids VALUES (old.uid) ON CONFLICT DO NOTHING;
@@ -31,7 +32,16 @@ CREATE TEMP TRIGGER nss_group_delete AFTER DELETE ON main.groups BEGIN
     INSERT INTO changed_groups VALUES (old.id) ON CONFLICT DO NOTHING;
 END;
 
--- Memberships and grants are only ever inserted and deleted.
+-- Of a membership or a grant, only the end is ever updated.
+CREATE TEMP TRIGGER nss_member_update AFTER UPDATE ON main.user_groups BEGIN
+    INSERT INTO changed_users VALUES (new.user_id) ON CONFLICT DO NOTHING;
+END;
+CREATE TEMP TRIGGER nss_user_grant_update AFTER UPDATE ON main.user_grants BEGIN
+    INSERT INTO changed_users VALUES (new.user_id) ON CONFLICT DO NOTHING;
+END;
+CREATE TEMP TRIGGER nss_group_grant_update AFTER UPDATE ON main.group_grants BEGIN
+    INSERT INTO changed_groups VALUES (new.group_id) ON CONFLICT DO NOTHING;
+END;
 CREATE TEMP TRIGGER nss_member_insert AFTER INSERT ON main.user_groups BEGIN
     INSERT INTO changed_users VALUES (new.user_id) ON CONFLICT DO NOTHING;
 END;

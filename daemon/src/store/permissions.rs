@@ -1,6 +1,6 @@
-//! Content types, permissions, and who was granted them.
+//! Content types and permissions.
 
-use djauth_client::api::permissions::{ContentType, Holder};
+use djauth_client::api::permissions::ContentType;
 use djauth_core::fix;
 use djauth_core::model::Permission;
 use djauth_core::names::PermName;
@@ -21,8 +21,9 @@ macro_rules! select_permissions {
         )
     };
 }
+pub(super) use select_permissions;
 
-fn from_row(row: &Row) -> rusqlite::Result<Permission> {
+pub(super) fn from_row(row: &Row) -> rusqlite::Result<Permission> {
     Ok(Permission {
         id: row.get(0)?,
         app_label: row.get(1)?,
@@ -94,96 +95,4 @@ pub fn save(db: &Connection, permission: &Permission) -> Result<()> {
 
 pub fn delete(db: &Connection, id: i64) -> Result<()> {
     db.run("DELETE FROM permissions WHERE id = ?", [id]).map(drop)
-}
-
-/// A user or a group, by ID.
-#[derive(Clone, Copy)]
-pub enum Grantee {
-    User(i64),
-    Group(i64),
-}
-
-/// What was granted to the grantee itself, each with its object.
-pub fn granted_to(db: &Connection, grantee: Grantee) -> Result<Vec<(Permission, Option<String>)>> {
-    let (sql, id) = match grantee {
-        Grantee::User(id) => (
-            select_permissions!(
-                ", nullif(obj, '')",
-                "JOIN user_grants ON permission_id = p.id WHERE user_id = ?"
-            ),
-            id,
-        ),
-        Grantee::Group(id) => (
-            select_permissions!(
-                ", nullif(obj, '')",
-                "JOIN group_grants ON permission_id = p.id WHERE group_id = ?"
-            ),
-            id,
-        ),
-    };
-    db.all(sql, [id], |row| Ok((from_row(row)?, row.get(5)?)))
-}
-
-pub fn set_grant(
-    db: &Connection,
-    grantee: Grantee,
-    permission_id: i64,
-    obj: Option<&str>,
-    granted: bool,
-) -> Result<()> {
-    let (sql, id) = match (grantee, granted) {
-        (Grantee::User(id), true) => (
-            "INSERT INTO user_grants (user_id, permission_id, obj) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
-            id,
-        ),
-        (Grantee::Group(id), true) => (
-            "INSERT INTO group_grants (group_id, permission_id, obj) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
-            id,
-        ),
-        (Grantee::User(id), false) => {
-            ("DELETE FROM user_grants WHERE user_id = ? AND permission_id = ? AND obj = ?", id)
-        }
-        (Grantee::Group(id), false) => {
-            ("DELETE FROM group_grants WHERE group_id = ? AND permission_id = ? AND obj = ?", id)
-        }
-    };
-    db.run(sql, params![id, permission_id, obj.unwrap_or_default()]).map(drop)
-}
-
-pub fn holders(db: &Connection, permission_id: i64) -> Result<Vec<Holder>> {
-    let sql = "SELECT NULL, name, nullif(obj, '') FROM group_grants JOIN groups ON id = group_id WHERE permission_id = ?1
-        UNION ALL
-        SELECT username, NULL, nullif(obj, '') FROM user_grants JOIN users ON id = user_id WHERE permission_id = ?1
-        ORDER BY 1, 2, 3";
-    db.all(sql, [permission_id], |row| {
-        Ok(Holder { username: row.get(0)?, group: row.get(1)?, obj: row.get(2)? })
-    })
-}
-
-/// Whether a record that follows a Django site was granted the permission.
-pub fn has_followed_holder(db: &Connection, permission_id: i64) -> Result<bool> {
-    let sql = "SELECT 1 FROM user_grants JOIN users ON id = user_id WHERE permission_id = ?1 AND site_key IS NOT NULL
-        UNION ALL
-        SELECT 1 FROM group_grants JOIN groups ON id = group_id WHERE permission_id = ?1 AND site_key IS NOT NULL";
-    db.exists(sql, [permission_id])
-}
-
-/// The names of the users who were granted any of `permissions` on `obj`, themselves or through a group.
-pub fn usernames_with(
-    db: &Connection,
-    permissions: &[Permission],
-    obj: Option<&str>,
-    is_active: Option<bool>,
-    include_superusers: bool,
-) -> Result<Vec<String>> {
-    let ids = serde_json::Value::from_iter(permissions.iter().map(|permission| permission.id));
-    let sql = "WITH wanted (id) AS (SELECT value FROM json_each(?1))
-        SELECT username FROM users
-        WHERE (?3 IS NULL OR is_active = ?3) AND ((?4 AND is_superuser) OR id IN (
-            SELECT user_id FROM user_grants WHERE permission_id IN wanted AND nullif(obj, '') IS ?2
-            UNION ALL
-            SELECT user_id FROM group_grants JOIN user_groups USING (group_id)
-            WHERE permission_id IN wanted AND nullif(obj, '') IS ?2))
-        ORDER BY 1";
-    db.all(sql, params![ids.to_string(), obj, is_active, include_superusers], |row| row.get(0))
 }

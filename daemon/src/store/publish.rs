@@ -8,10 +8,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use djauth_core::ids::{Gid, SUDO_GID};
+use djauth_core::ids::SUDO_GID;
 use djauth_core::local::LocalAccounts;
 use djauth_core::names::unix_name::SUDO_GROUP;
-use djauth_shared::snapshot::{self, Builder, Prepared, Snapshot};
+use djauth_shared::snapshot::{self, Builder, Prepared, Snapshot, TimedMembership};
 use rusqlite::Connection;
 
 use super::Sql;
@@ -134,7 +134,8 @@ impl Publisher {
         };
         let agrees = users_agree
             && wanted.user_count() == found.user_count()
-            && groups(&wanted) == groups(&found);
+            && groups(&wanted) == groups(&found)
+            && wanted.timed_memberships().eq(found.timed_memberships());
         Ok((!agrees).then(|| "it differs from the database".into()))
     }
 }
@@ -200,8 +201,17 @@ fn build(db: &Connection, host: &Host, last: Option<&Snapshot>) -> Result<Builde
                 home,
                 shell,
             };
-            let gids: Vec<_> = rights.gids(&subject).into_iter().map(Gid::as_raw).collect();
-            builder.add_user(entry, &gids);
+            let mut lasting = Vec::new();
+            for gid in rights.gids(&subject) {
+                let (uid, end) = (entry.uid, rights.end_of_gid(&subject, gid));
+                match end {
+                    Some(end) => {
+                        builder.add_timed(TimedMembership { uid, gid: gid.as_raw(), end: end.0 })
+                    }
+                    None => lasting.push(gid.as_raw()),
+                }
+            }
+            builder.add_user(entry, &lasting);
         }
         Ok(())
     })?;

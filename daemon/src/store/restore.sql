@@ -46,3 +46,13 @@ UPDATE main.totp AS old SET last_step = max(old.last_step, used.last_step)
 DELETE FROM main.failures;
 INSERT INTO main.failures SELECT * FROM live.failures;
 DELETE FROM main.sessions;
+DELETE FROM main.totp_invitations;
+
+-- What is in the host's files, and whose processes may be running.
+DELETE FROM main.sudoers_entries;
+INSERT INTO main.sudoers_entries SELECT * FROM live.sudoers_entries;
+DELETE FROM main.admitted_uids;
+INSERT INTO main.admitted_uids SELECT * FROM live.admitted_uids;
+INSERT OR REPLACE INTO main.subordinate_ids SELECT * FROM live.subordinate_ids;
+INSERT OR REPLACE INTO main.deleted_users SELECT * FROM live.deleted_users
+    UNION ALL SELECT uid, username, unix_name FROM live.users WHERE uid NOT IN (SELECT uid FROM main.users);

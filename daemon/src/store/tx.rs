@@ -24,6 +24,11 @@ impl<'a> Tx<'a> {
         Self { db, host, now: clock::now(), mentions: OnceCell::new() }
     }
 
+    /// The same transaction, on a host that is about to be.
+    pub fn on<'b>(&'b self, host: &'b Host) -> Tx<'b> {
+        Tx::new(self.db, host)
+    }
+
     /// The names in the host's own files. They are read when a transaction first asks.
     pub fn mentions(&self) -> &Mentions {
         self.mentions.get_or_init(|| self.host.files.read())

@@ -8,6 +8,7 @@ use rusqlite::Connection;
 
 use super::Sql;
 use super::values::{Row, params};
+use crate::clock;
 use crate::error::{Error, Result};
 
 /// `SELECT` of whole users, then `$rest`.
@@ -73,10 +74,11 @@ pub fn by_unix_name(db: &Connection, name: &str) -> Result<Option<User>> {
 pub fn page(db: &Connection, group_id: Option<i64>, after: &str, limit: u32) -> Result<Vec<User>> {
     let sql = select_users!(
         "WHERE username > ?2
-            AND (?1 IS NULL OR EXISTS (SELECT 1 FROM user_groups WHERE user_id = id AND group_id = ?1))
+            AND (?1 IS NULL OR EXISTS (SELECT 1 FROM user_groups m WHERE user_id = id AND group_id = ?1
+                AND coalesce(m.expires_at > ?4, true)))
          ORDER BY username LIMIT ?3"
     );
-    db.all(sql, params![group_id, after, limit], from_row)
+    db.all(sql, params![group_id, after, limit, clock::now()], from_row)
 }
 
 pub fn ensure_name_is_free(db: &Connection, username: &str) -> Result<()> {
@@ -138,6 +140,15 @@ fn write(db: &Connection, sql: &str, user: &User) -> Result<()> {
 
 pub fn delete(db: &Connection, id: i64) -> Result<()> {
     db.run("DELETE FROM users WHERE id = ?", [id]).map(drop)
+}
+
+/// The uids of the deleted users who had `name` as their username, Unix name or uid.
+pub fn deleted_uids(db: &Connection, name: &str) -> Result<Vec<Uid>> {
+    let sql = "SELECT uid FROM (
+            SELECT uid FROM deleted_users WHERE username = ?1 OR unix_name = ?1
+            UNION SELECT uid FROM used_uids WHERE uid = ?2)
+        WHERE uid NOT IN (SELECT uid FROM users)";
+    db.all(sql, params![name, name.parse::<u32>().ok()], |row| row.get(0))
 }
 
 pub fn set_last_login(db: &Connection, id: i64, at: Time) -> Result<()> {

@@ -48,7 +48,7 @@ impl Export {
         }
         for group in groups::list(&self.db)?.into_iter().filter(|group| group.site_key.is_none()) {
             let granted = self.ids(
-                "SELECT permission_id FROM group_grants WHERE group_id = ? AND obj = ''",
+                "SELECT permission_id FROM group_grants WHERE group_id = ? AND obj = '' AND expires_at IS NULL",
                 group.id,
             )?;
             batch.groups.push(BatchGroup {
@@ -77,7 +77,7 @@ impl Export {
         for warning in hash_warning(algorithm).into_iter().chain(expiry) {
             *self.warnings.entry(warning).or_default() += 1;
         }
-        let own_groups = "SELECT id FROM user_groups JOIN groups ON id = group_id WHERE user_id = ? AND site_key IS NULL";
+        let own_groups = "SELECT id FROM user_groups JOIN groups ON id = group_id WHERE user_id = ? AND site_key IS NULL AND expires_at IS NULL";
         Ok(BatchUser {
             key: None,
             password: match algorithm {
@@ -95,10 +95,11 @@ impl Export {
             date_joined: Some(user.date_joined.to_string()),
             groups: self.ids(own_groups, user.id)?,
             permissions: self.ids(
-                "SELECT permission_id FROM user_grants WHERE user_id = ? AND obj = ''",
+                "SELECT permission_id FROM user_grants WHERE user_id = ? AND obj = '' AND expires_at IS NULL",
                 user.id,
             )?,
             unix: None,
+            row: None,
         })
     }
 
@@ -111,7 +112,14 @@ impl Export {
         let followed =
             self.db.count("SELECT count(*) FROM users WHERE site_key IS NOT NULL", [])?;
         let on_objects = "SELECT (SELECT count(*) FROM user_grants WHERE obj != '') + (SELECT count(*) FROM group_grants WHERE obj != '')";
+        let timed = "SELECT (SELECT count(*) FROM user_grants WHERE expires_at > ?1)
+            + (SELECT count(*) FROM group_grants WHERE expires_at > ?1)
+            + (SELECT count(*) FROM user_groups WHERE expires_at > ?1)";
         let left_out = [
+            (
+                self.db.count(timed, [clock::now()])?,
+                "grant(s) and membership(s) with an end were left out, since in Django they would last",
+            ),
             (followed, "user(s) follow a Django site, and were left out"),
             (
                 self.db.count(on_objects, [])?,

@@ -32,6 +32,8 @@ pub fn check(hook: &mut Hook) -> Answer {
     }
     if is_sudo(&call.origin.service) {
         call = call.gids(process::gids().ok_or(Code::PAM_SYSTEM_ERR)?);
+        // If it cannot be told, sudo may have read any rule that the user has ever lost.
+        call = call.started_at(process::started_at().unwrap_or(0));
     }
     let needs_an_answer = match owner {
         Owner::Djauth(_) => true,

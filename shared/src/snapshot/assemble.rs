@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::header::{HEADER_LEN, Header};
 use super::index::{Key, Table};
 use super::record::{GroupRecord, UserRecord, seal};
+use super::timed::{self, TimedMembership};
 
 pub(super) fn refusal(what: String) -> io::Error {
     io::Error::new(
@@ -52,6 +53,7 @@ pub(super) fn assemble(
     body: Vec<u8>,
     user_count: usize,
     groups: &[(String, u32)],
+    timed: Vec<TimedMembership>,
 ) -> io::Result<Vec<u8>> {
     check_size(body.len())?;
     let mut assembly = Assembly {
@@ -67,7 +69,7 @@ pub(super) fn assemble(
     let memberships = assembly.plan_groups(groups)?;
     assembly.write_groups(&memberships)?;
     let by_gid = assembly.index_groups()?;
-    assembly.finish(user_count, &by_gid)
+    assembly.finish(user_count, &by_gid, timed)
 }
 
 impl Assembly {
@@ -195,7 +197,12 @@ impl Assembly {
         Ok(by_gid)
     }
 
-    fn finish(self, user_count: usize, by_gid: &Table) -> io::Result<Vec<u8>> {
+    fn finish(
+        self,
+        user_count: usize,
+        by_gid: &Table,
+        memberships: Vec<TimedMembership>,
+    ) -> io::Result<Vec<u8>> {
         let mut body = self.body;
         let groups = self.users_end..body.len();
         // No slot straddles two cache lines.
@@ -204,6 +211,8 @@ impl Assembly {
             body.extend_from_slice(table.bytes());
             body.len() - table.bytes().len()..body.len()
         });
+        let timed_start = body.len();
+        timed::append(&mut body, memberships);
         check_size(body.len())?;
         let header = Header {
             seed: self.seed,
@@ -214,6 +223,7 @@ impl Assembly {
             by_name,
             by_uid,
             by_gid,
+            timed: timed_start..body.len(),
         };
         body[..HEADER_LEN].copy_from_slice(&header.encode());
         Ok(body)

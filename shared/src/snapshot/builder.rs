@@ -9,6 +9,7 @@ use super::header::{HEADER_LEN, corrupt, prefix_for};
 use super::publish::Prepared;
 use super::reader::Snapshot;
 use super::record::{User, UserRecord, is_safe_id};
+use super::timed::TimedMembership;
 
 /// The longest name, gecos, home or shell, in bytes: `PATH_MAX`.
 const MAX_FIELD: usize = 4096;
@@ -19,6 +20,7 @@ pub struct Builder {
     body: Vec<u8>,
     user_count: usize,
     groups: Vec<(String, u32)>,
+    timed: Vec<TimedMembership>,
     problem: Option<io::Error>,
 }
 
@@ -30,7 +32,13 @@ impl Default for Builder {
 
 impl Builder {
     pub fn new() -> Self {
-        Self { body: vec![0; HEADER_LEN], user_count: 0, groups: Vec::new(), problem: None }
+        Self {
+            body: vec![0; HEADER_LEN],
+            user_count: 0,
+            groups: Vec::new(),
+            timed: Vec::new(),
+            problem: None,
+        }
     }
 
     /// Adds a user and their private group. `gids` are the supplementary groups, in any order.
@@ -50,6 +58,14 @@ impl Builder {
         let gecos = &clean_gecos(user.gecos);
         UserRecord::append(&mut self.body, User { gecos, ..user }, &gids);
         self.user_count += 1;
+    }
+
+    /// Adds a membership that ends. Its gid must not be among the user's own.
+    pub fn add_timed(&mut self, membership: TimedMembership) {
+        match check_id(membership.gid) {
+            Ok(()) => self.timed.push(membership),
+            Err(why) => self.refuse(refusal(format!("uid {}: {why}", membership.uid))),
+        }
     }
 
     /// Adds a group. Its members are the users whose gids name it.
@@ -72,6 +88,7 @@ impl Builder {
                 self.user_count += 1;
             }
         }
+        self.timed.extend(old.timed_memberships().filter(|membership| !skip(membership.uid)));
         if seen != old.user_count() {
             self.refuse(corrupt("some of its users cannot be read"));
         }
@@ -92,7 +109,7 @@ impl Builder {
     fn into_body(self) -> io::Result<Vec<u8>> {
         match self.problem {
             Some(problem) => Err(problem),
-            None => assemble(self.body, self.user_count, &self.groups),
+            None => assemble(self.body, self.user_count, &self.groups, self.timed),
         }
     }
 

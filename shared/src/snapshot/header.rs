@@ -9,7 +9,8 @@
 //!
 //! The body follows, and all offsets count from its start. It opens with a [`Header`]: the seed of
 //! the name index, the body's length, the number of users, the start and end of each section, and a
-//! check of all that.
+//! check of all that. The bounds of the timed memberships follow, with a check of their own. A file
+//! in which that check fails has no such section.
 //!
 //! A process keeps the module that it loaded for as long as it runs, so an old reader must
 //! understand a new writer. A later release may add header fields after the check and sections
@@ -27,7 +28,9 @@ pub(super) const MARK_AT: usize = 12;
 pub(super) const CHECKSUM_AT: usize = 16;
 pub(super) const PREFIX_LEN: usize = 24;
 const WORDS: usize = 14;
-pub(super) const HEADER_LEN: usize = WORDS * 4 + 8;
+/// What every release writes.
+const FIRST_LEN: usize = WORDS * 4 + 8;
+pub(super) const HEADER_LEN: usize = FIRST_LEN + 16;
 
 pub(super) type Prefix = [u8; PREFIX_LEN];
 
@@ -67,6 +70,7 @@ pub(super) struct Header {
     pub by_uid: Range<usize>,
     /// Every group record, and the users whose gid is not their uid.
     pub by_gid: Range<usize>,
+    pub timed: Range<usize>,
 }
 
 impl Header {
@@ -79,12 +83,16 @@ impl Header {
             bytes.extend((word as u32).to_le_bytes());
         }
         bytes.extend(hash(0, &bytes).to_le_bytes());
+        for word in [self.timed.start, self.timed.end] {
+            bytes.extend((word as u32).to_le_bytes());
+        }
+        bytes.extend(hash(0, &bytes).to_le_bytes());
         bytes
     }
 
     pub fn decode(body: &[u8]) -> io::Result<Self> {
         let (fields, check) = body
-            .first_chunk::<HEADER_LEN>()
+            .first_chunk::<FIRST_LEN>()
             .ok_or_else(|| corrupt("it ends inside its header"))?
             .split_at(WORDS * 4);
         if hash(0, fields).to_le_bytes() != check {
@@ -108,6 +116,13 @@ impl Header {
             by_name: section(8)?,
             by_uid: section(10)?,
             by_gid: section(12)?,
+            timed: timed_section(body).unwrap_or_default(),
         })
     }
+}
+
+fn timed_section(body: &[u8]) -> Option<Range<usize>> {
+    let (fields, check) = body.first_chunk::<HEADER_LEN>()?.split_at(HEADER_LEN - 8);
+    let word = |n: usize| u32::from_le_bytes(fields[FIRST_LEN..].as_chunks().0[n]) as usize;
+    (hash(0, fields).to_le_bytes() == check).then(|| word(0)..word(1))
 }

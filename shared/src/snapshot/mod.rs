@@ -16,11 +16,13 @@ mod mapping;
 mod publish;
 mod reader;
 mod record;
+mod timed;
 
 pub use builder::Builder;
 pub use publish::Prepared;
 pub use reader::{Position, Snapshot};
 pub use record::{Account, Group, User};
+pub use timed::TimedMembership;
 
 #[cfg(test)]
 mod tests;

@@ -15,6 +15,7 @@ use super::header::{
 use super::index::{Key, find};
 use super::mapping::{Mapping, prefetch};
 use super::record::{Account, Group, GroupRecord, User, UserRecord};
+use super::timed::{Timed, TimedMembership};
 
 enum Source {
     File(Mapping),
@@ -143,6 +144,22 @@ impl Snapshot {
         })
     }
 
+    /// The user's groups at this moment: the lasting ones, and then those that have yet to end.
+    #[inline(always)]
+    pub fn gids_of<'a>(&'a self, account: Account<'a>) -> impl Iterator<Item = u32> + use<'a> {
+        account.gids().chain(self.timed().of_user(account.user.uid).map(|it| it.gid))
+    }
+
+    /// Those who are in the group at this moment, besides its lasting members.
+    pub fn timed_members(&self, gid: u32) -> impl Iterator<Item = &str> + Clone {
+        self.timed().of_group(gid).filter_map(|it| Some(self.user_by_uid(it.uid)?.name))
+    }
+
+    /// Those that have yet to end, by uid.
+    pub fn timed_memberships(&self) -> impl Iterator<Item = TimedMembership> {
+        self.timed().all()
+    }
+
     /// Users in the order in which they were added.
     pub fn users(&self) -> impl Iterator<Item = Account<'_>> {
         let mut position = Position::default();
@@ -175,6 +192,11 @@ impl Snapshot {
 
     pub(super) fn body_len(&self) -> usize {
         self.header.body_len
+    }
+
+    #[inline(always)]
+    fn timed(&self) -> Timed<'_> {
+        Timed::new(self.section(&self.header.timed))
     }
 
     fn next_named_group(&self, position: &mut Position) -> Option<Group<'_>> {

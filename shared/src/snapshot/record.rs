@@ -94,7 +94,7 @@ fn u16_at<const N: usize>(head: &[u8; N], at: usize) -> usize {
 }
 
 #[inline(always)]
-fn is_intact(record: &[u8]) -> bool {
+pub(super) fn is_intact(record: &[u8]) -> bool {
     record
         .split_first_chunk()
         .is_some_and(|(check, rest)| u32::from_le_bytes(*check) == hash(0, rest) as u32)

@@ -76,13 +76,13 @@ pub fn interface(name: &str, about: &str, parts: &[fn(&mut Declarations) -> Stri
 #[macro_export]
 macro_rules! records {
     ($($(#[doc = $doc:literal])* $name:ident {
-        $($(#[doc = $field_doc:literal])* $field:ident: $type:ty),* $(,)?
+        $($(#[doc = $field_doc:literal])* $(#[serde($($serde:tt)+)])? $field:ident: $type:ty),* $(,)?
     })+) => {$(
         $(#[doc = $doc])*
         #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
         #[cfg_attr(not(feature = "server"), non_exhaustive)]
         pub struct $name {
-            $($(#[doc = $field_doc])* pub $field: $type,)*
+            $($(#[doc = $field_doc])* $(#[serde($($serde)+)])? pub $field: $type,)*
         }
 
         impl $crate::varlink::idl::Type for $name {

@@ -28,6 +28,21 @@ pub(crate) fn is_entry(line: &str) -> bool {
     Entry::parse(line).is_some()
 }
 
+/// One person's account, from its line in passwd and its line in shadow.
+pub fn read_account(passwd: &str, shadow: Option<&str>) -> Result<User, Error> {
+    let malformed = || Error::Data("its line in passwd or shadow is malformed; run pwck".into());
+    let Some(Entry::Account(account)) = Entry::parse(passwd) else { return Err(malformed()) };
+    let shadow = match shadow.map(Entry::parse) {
+        Some(Some(Entry::Shadow(_, shadow))) => Some(shadow),
+        Some(_) => return Err(malformed()),
+        None => None,
+    };
+    if is_system(account.uid) {
+        return Err(Error::Data(format!("it is a system account, with the uid {}", account.uid)));
+    }
+    user(&account, Some(account.gid), shadow.as_ref(), Timestamp::now())
+}
+
 /// Below 1000 are the distribution's accounts; from 60514 come systemd's container and service
 /// accounts, and `nobody`.
 fn is_system(id: u32) -> bool {

@@ -57,6 +57,13 @@ pub fn run(context: &Context) -> Outcome {
     Ok(healthy.into())
 }
 
+/// The first fault in PAM, NSS or sshd that would keep djauth's users out, or let them in unchecked.
+pub fn fault_on_the_way_in() -> Option<String> {
+    let pam = pam::check(sudoers::asks_for_another_password());
+    let mut findings = pam.into_iter().chain(nsswitch::check()).chain(sshd::check(&[]));
+    findings.find(|finding| finding.severity == Severity::Error).map(|finding| finding.detail)
+}
+
 fn render(Report { findings, .. }: &Report) -> String {
     let mut list = Checklist::new(findings.iter().map(|finding| finding.check.as_str()));
     for finding in findings {

@@ -1,10 +1,12 @@
 //! Giving and taking permissions.
 
 use djauth_client::api::Action;
-use djauth_client::api::permissions::{ChangeGrants, Grant};
+use djauth_client::api::permissions::{ChangeGrants, Grant, Holder};
 
 use crate::context::Context;
 use crate::failure::Outcome;
+use crate::table::Table;
+use crate::time::{End, lasting};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -16,6 +18,14 @@ pub struct Args {
     /// Only this model's, where two of an app share the codename
     #[arg(long)]
     model: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub struct TimedArgs {
+    #[command(flatten)]
+    pub grants: Args,
+    #[command(flatten)]
+    pub end: End,
 }
 
 #[derive(clap::Args)]
@@ -48,15 +58,16 @@ impl Target {
     }
 }
 
-pub fn change(context: &Context, action: Action, args: Args) -> Outcome {
-    let (perms, target) = (args.perms.join(", "), args.target.describe());
+pub fn change(context: &Context, action: Action, args: Args, end: End) -> Outcome {
+    let end = end.time();
+    let (perms, target) = (args.perms.join(", "), lasting(&args.target.describe(), end.as_ref()));
     let done = match action {
         Action::Add => format!("Granted {perms} to {target}."),
         Action::Remove => format!("Revoked {perms} from {target}."),
         _ => format!("Set the grants of {target}."),
     };
     let mut call = args.target.into_call(action).perms(args.perms);
-    call.model = args.model;
+    (call.model, call.expires_at) = (args.model, end);
     context.change(&call, &done)
 }
 
@@ -66,9 +77,21 @@ pub fn clear(context: &Context, target: Target) -> Outcome {
 }
 
 pub fn describe_grant(grant: &Grant) -> String {
-    on_object(&grant.perm, grant.obj.as_deref())
+    lasting(&on_object(&grant.perm, grant.obj.as_deref()), grant.expires_at.as_ref())
 }
 
-pub fn on_object(subject: &str, obj: Option<&str>) -> String {
+/// Adds the rows "Groups" and "Users".
+pub fn list_holders(table: &mut Table<2>, holders: &[Holder]) {
+    let described = |name: fn(&Holder) -> &Option<String>| {
+        holders.iter().filter_map(move |holder| {
+            let scoped = on_object(name(holder).as_ref()?, holder.obj.as_deref());
+            Some(lasting(&scoped, holder.expires_at.as_ref()))
+        })
+    };
+    table.list("Groups", described(|holder| &holder.group));
+    table.list("Users", described(|holder| &holder.username));
+}
+
+fn on_object(subject: &str, obj: Option<&str>) -> String {
     obj.map_or_else(|| subject.into(), |obj| format!("{subject} on {obj}"))
 }

@@ -10,13 +10,15 @@ use djauth_client::api::permissions::{
     ContentTypes, CreatePermission, DeletePermission, ListContentTypes, ListPermissions,
     PermissionDetails, Permissions, ShowPermission, UpdatePermission,
 };
-pub use grants::describe_grant;
+pub use grants::{describe_grant, list_holders};
 pub use questions::ask_about;
 use which::Which;
 
 use crate::context::Context;
 use crate::failure::Outcome;
+use crate::output::unless_unchanged;
 use crate::table::Table;
+use crate::time::End;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -30,6 +32,9 @@ pub enum Command {
         /// Its name for people; the codename by default
         #[arg(long, value_name = "TEXT")]
         name: Option<String>,
+        /// Succeed if it exists already
+        #[arg(long)]
+        exist_ok: bool,
     },
     /// List permissions
     List {
@@ -53,11 +58,11 @@ pub enum Command {
     /// Delete a permission and every grant of it
     Delete(Which),
     /// Give permissions to a user or a group
-    Grant(grants::Args),
+    Grant(grants::TimedArgs),
     /// Take permissions from a user or a group
     Revoke(grants::Args),
     /// Make these the only permissions granted to a user or a group
-    SetGrants(grants::Args),
+    SetGrants(grants::TimedArgs),
     /// Take every granted permission from a user or a group
     ClearGrants(grants::Target),
     /// Ask whether a user has all of these permissions; exit 1 if not
@@ -74,14 +79,18 @@ pub fn run(context: &Context, command: Command) -> Outcome {
     let report = |verb: &str, reply: PermissionDetails| {
         context.out.done(
             &reply,
-            &format!("{verb} permission {}.", reply.permission.perm),
+            &unless_unchanged(
+                reply.changed,
+                &format!("{verb} permission {}.", reply.permission.perm),
+            ),
             &reply.warnings,
         )
     };
     match command {
-        Command::Add { perm, model, name } => {
+        Command::Add { perm, model, name, exist_ok } => {
             let mut call = CreatePermission::new(perm);
             (call.model, call.name) = (model, name);
+            call.exist_ok = exist_ok.then_some(true);
             report("Added", context.call(&call)?)
         }
         Command::List { app_label } => {
@@ -105,9 +114,9 @@ pub fn run(context: &Context, command: Command) -> Outcome {
             let reply = context.call(&call)?;
             context.out.done(&reply, &format!("Deleted permission {}.", call.perm), &[])
         }
-        Command::Grant(args) => grants::change(context, Action::Add, args),
-        Command::Revoke(args) => grants::change(context, Action::Remove, args),
-        Command::SetGrants(args) => grants::change(context, Action::Set, args),
+        Command::Grant(args) => grants::change(context, Action::Add, args.grants, args.end),
+        Command::Revoke(args) => grants::change(context, Action::Remove, args, End::default()),
+        Command::SetGrants(args) => grants::change(context, Action::Set, args.grants, args.end),
         Command::ClearGrants(target) => grants::clear(context, target),
         Command::Check(args) => questions::check(context, args),
         Command::CheckModule(args) => questions::check_module(context, args),
@@ -125,18 +134,11 @@ fn render_list(reply: &Permissions) -> String {
 }
 
 fn render(PermissionDetails { permission, holders, .. }: &PermissionDetails) -> String {
-    let (mut users, mut groups) = (Vec::new(), Vec::new());
-    for holder in holders {
-        let scoped = |name: &String| grants::on_object(name, holder.obj.as_deref());
-        users.extend(holder.username.as_ref().map(scoped));
-        groups.extend(holder.group.as_ref().map(scoped));
-    }
     let mut table = Table::without_headings();
     table.row(["Permission", &permission.perm]);
     table.row(["Name", &permission.name]);
     table.row(["Model", &permission.model]);
-    table.list("Groups", groups);
-    table.list("Users", users);
+    list_holders(&mut table, holders);
     table.render()
 }
 

@@ -8,6 +8,7 @@ use super::which::Which;
 use crate::context::Context;
 use crate::failure::{Answer, Failure, Kind, Outcome};
 use crate::output::lines;
+use crate::time::each_lasting;
 
 /// Django's anonymous user has the empty name, which no other user can have.
 fn user_or_anonymous(name: String) -> Option<String> {
@@ -110,7 +111,9 @@ pub fn users(context: &Context, args: UsersArgs) -> Outcome {
         WithPerm::new(args.which.perm).activity(activity).include_superusers(!args.no_superusers);
     (call.backend, call.obj, call.model) = (args.backend, args.obj, args.which.model);
     let reply = context.call(&call)?;
-    context.out.show(&reply, |reply| lines(&reply.usernames))?;
+    context
+        .out
+        .show(&reply, |reply| lines(&each_lasting(&reply.usernames, reply.ends.as_ref())))?;
     if is_everyone {
         context.out.warn(&sudoers::warnings(context, &call.perm, &reply.usernames));
     }

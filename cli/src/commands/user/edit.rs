@@ -1,9 +1,13 @@
 //! `user add` and `user set`.
 
-use djauth_client::api::users::{CreateSuperuser, CreateUser, UpdateUser};
+use std::path::PathBuf;
 
+use djauth_client::api::users::{CreateSuperuser, CreateUser, ShowUser, UpdateUser};
+
+use crate::commands::key;
 use crate::context::Context;
 use crate::failure::{Failure, Kind, Outcome};
+use crate::output::unless_unchanged;
 use crate::{input, time};
 
 /// The fields that `add` and `set` spell alike.
@@ -27,7 +31,7 @@ struct Fields {
     /// The home directory; no file is moved
     #[arg(long, value_name = "PATH")]
     home: Option<String>,
-    /// The login shell
+    /// The login shell. Users may set their own to one in /etc/shells
     #[arg(long, value_name = "PATH")]
     shell: Option<String>,
     /// When logins stop: a date (as that day begins), a time, or never
@@ -101,6 +105,12 @@ pub struct AddArgs {
     /// Grant this permission; may be repeated
     #[arg(long)]
     perm: Vec<String>,
+    /// Add the ssh keys in this file (- for standard input), or this public key; may be repeated
+    #[arg(long, value_name = "FILE|KEY")]
+    key: Vec<PathBuf>,
+    /// If the user exists already, give them all of this but the password
+    #[arg(long)]
+    exist_ok: bool,
     /// The user's ID, and that of their private group
     #[arg(long)]
     uid: Option<u32>,
@@ -109,8 +119,10 @@ pub struct AddArgs {
 }
 
 pub fn add(context: &Context, args: AddArgs) -> Outcome {
+    let keys = keys(&args)?;
+    let exists = || args.exist_ok && context.call(&ShowUser::new().username(&args.name)).is_ok();
     let mut password = None;
-    if args.password_stdin || (input::is_interactive() && !args.unusable) {
+    if args.password_stdin || (input::is_interactive() && !args.unusable && !exists()) {
         context.ping()?;
         password = Some(input::new_password()?);
     }
@@ -122,11 +134,34 @@ pub fn add(context: &Context, args: AddArgs) -> Outcome {
             call.must_change_password = args.must_change_password.then_some(true);
             call.groups = Some(args.group).filter(|groups| !groups.is_empty());
             call.perms = Some(args.perm).filter(|perms| !perms.is_empty());
+            call.keys = Some(keys).filter(|keys| !keys.is_empty());
+            call.exist_ok = args.exist_ok.then_some(true);
             context.call(&call)?
         }};
     }
     let reply = if args.superuser { create!(CreateSuperuser) } else { create!(CreateUser) };
-    context.out.done(&reply, &format!("Added user {}.", reply.user.username), &reply.warnings)
+    let done = unless_unchanged(reply.changed, &format!("Added user {}.", reply.user.username));
+    context.out.done(&reply, &done, &reply.warnings)
+}
+
+fn keys(args: &AddArgs) -> Result<Vec<String>, Failure> {
+    let mut keys = Vec::new();
+    for given in &args.key {
+        match given.to_str() {
+            Some("-") if args.password_stdin => {
+                let message = "standard input cannot hold both the password and a key";
+                return Err(Failure::new(Kind::Usage, message));
+            }
+            Some(line) if line.contains(" AAAA") && !line.contains('\n') => keys.push(line.into()),
+            Some(text) if text.contains('\n') => {
+                return Err(Failure::invalid(
+                    "--key takes a file, or the one line of a public key",
+                ));
+            }
+            _ => keys.extend(key::read(given)?),
+        }
+    }
+    Ok(keys)
 }
 
 #[derive(clap::Args)]

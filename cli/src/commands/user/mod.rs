@@ -7,7 +7,7 @@ mod view;
 use std::path::{Path, PathBuf};
 
 use djauth_client::api::Action;
-use djauth_client::api::users::{ChangeUserGroups, DeleteUser, EmailUser, ShowUser};
+use djauth_client::api::users::{ChangeUserGroups, DeleteUser, EmailUser, KickUser, ShowUser};
 
 use super::unix_name::{deleted, unless_unreachable};
 use crate::context::Context;
@@ -36,6 +36,11 @@ pub enum Command {
     Set(edit::SetArgs),
     /// Delete a user. The home directory stays, and the IDs are never used again
     Delete { name: String },
+    /// End a user's sessions, services and other processes
+    Kick {
+        /// The user; for a deleted one, their last name or their uid
+        name: String,
+    },
     /// Set a user's password
     Passwd(password::PasswdArgs),
     /// Compare a password with the stored one, asking no backend; exit 1 if it differs
@@ -81,6 +86,11 @@ pub fn run(context: &Context, command: Command) -> Outcome {
             let unix_name = unless_unreachable(shown)?.and_then(|shown| shown.user.unix_name);
             let reply = context.call(&DeleteUser::new(&name))?;
             deleted(context, &reply, &format!("Deleted user {name}."), unix_name)
+        }
+        Command::Kick { name } => {
+            let reply = context.call(&KickUser::new(&name))?;
+            let done = format!("Ended {} process(es) of {name}.", reply.processes);
+            context.out.done(&reply, &done, &[])
         }
         Command::Passwd(args) => password::passwd(context, &args),
         Command::CheckPassword(args) => password::check(context, &args),

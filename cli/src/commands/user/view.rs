@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::failure::{Answer, Failure, Outcome};
 use crate::output::{lines, to_json, yes_no};
 use crate::table::Table;
-use crate::time::shown_or_never;
+use crate::time::{each_lasting, shown_or_never};
 
 pub fn list(context: &Context, group: Option<String>) -> Outcome {
     if context.out.is_json {
@@ -114,7 +114,7 @@ fn render(details: &UserDetails) -> String {
     table.row(["Joined", &shown_or_never(user.date_joined.as_deref())]);
     table.row(["Last login", &shown_or_never(user.last_login.as_deref())]);
     table.row(["Expires", &shown_or_never(user.expires_at.as_deref())]);
-    table.list("Groups", &details.groups);
+    table.list("Groups", each_lasting(&details.groups, details.membership_ends.as_ref()));
     table.list("Own grants", details.grants.iter().map(describe_grant));
     table.render()
 }

@@ -3,9 +3,9 @@
 use djauth_core::access;
 use djauth_core::authentication::Refusal;
 use djauth_core::backends::remote;
-use djauth_core::bindings::Kind;
 use djauth_core::ids::{Gid, Uid};
 use djauth_core::step::{self, Rule};
+use djauth_core::time::Time;
 use djauth_shared::pam::{CheckAccount, Outcome, Verdict, is_sudo};
 
 use super::target::{Target, is_listed};
@@ -51,14 +51,14 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
             carried_gids,
             ..facts(db, &call.host, &user, service)?
         };
-        for &gid in carried_gids {
-            let was_mapped = !bindings::names(db, Kind::MappedGroup, gid)?.is_empty();
-            if was_mapped || naming::gid_was_used(db, gid)? {
-                facts.carried_djauth_gids.push(gid);
-            }
+        let rule_perms: Vec<_> = facts.sudoers.rules.iter().map(|rule| rule.name.perm()).collect();
+        let mut perms = vec![rights.login_rule(service).0];
+        if is_sudo(service) {
+            facts.carried_djauth_gids = bindings::ever_given(db, carried_gids)?;
+            facts.sudoers.sudo_started_at = given.started_at.map(Time);
+            facts.sudoers.is_foreign = call.daemon.sudoers.is_foreign();
+            perms.extend(rights.group_perms().into_iter().chain(&rule_perms));
         }
-        let mut perms = if is_sudo(service) { rights.group_perms() } else { Vec::new() };
-        perms.push(rights.login_rule(service).0);
         Ok(access::decide(&rights, &subjects::load_for(db, user, &perms)?, &facts))
     })?;
     Ok(match step::deciding(&steps) {

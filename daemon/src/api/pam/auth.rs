@@ -7,11 +7,12 @@ use djauth_shared::Secret;
 use djauth_shared::pam::{Authenticate, Outcome, Verdict, VerifyCode, is_sudo};
 
 use super::target::Target;
-use super::verdicts::{deny, refused, silently};
+use super::verdicts::{deny, refused, silently, verdict};
 use crate::api::Call;
 use crate::error::{Error, Result};
+use crate::login::CodeKind;
 use crate::signals::SignalName;
-use crate::store::credentials;
+use crate::store::{credentials, invitations, subjects};
 
 /// su and sudo connect as root, and one user must not use up root's connections through them.
 const MAX_SETUID_CHECKS: usize = 64;
@@ -58,15 +59,20 @@ pub async fn authenticate(call: &Call<'_>, given: Authenticate) -> Result<Verdic
         Err(verdict) => return Ok(verdict),
     };
     call.daemon.logins.upgrade_hash(&attempt.source().to_string(), &user, &given.password).await;
-    let (has_totp, subject) = call.daemon.store.read(|db| {
-        Ok((credentials::has_totp(db, user.id)?, crate::store::subjects::without_grants(db, user)?))
+    let (rights, service) = (call.host.rights(), &attempt.origin.service);
+    let (has_code, requires_code) = call.daemon.store.read(|db| {
+        let id = user.id;
+        let requires_code = rights.requires_code(&subjects::without_grants(db, user)?, service);
+        let is_invited =
+            requires_code && rights.takes_enrolment_code(service) && invitations::has_code(db, id)?;
+        Ok((is_invited || credentials::has_totp(db, id)?, requires_code))
     })?;
-    if has_totp {
+    if has_code {
         call.send(attempt.signal(SignalName::UserCodeRequired));
         return Ok(silently(Outcome::CodeRequired));
     }
     // The account phase says the same, but not every program runs it.
-    if call.host.rights().requires_code(&subject, &attempt.origin.service) {
+    if requires_code {
         let detail = "needs a verification code here but has no authenticator";
         return Ok(deny(call, attempt, Rule::SecondFactor, detail, Outcome::Refused));
     }
@@ -88,9 +94,13 @@ pub async fn verify_code(call: &Call<'_>, given: VerifyCode) -> Result<Verdict> 
     };
     // On their own word, users could wipe the count of their guesses at the password with a code.
     if trusted && given.after_password == Some(true) {
-        attempt.succeed(&format!("password+{kind}"));
+        attempt.succeed(&format!("password+{}", kind.as_str()));
     } else {
-        call.send(attempt.signal(SignalName::UserAuthenticated).with("method", kind));
+        call.send(attempt.signal(SignalName::UserAuthenticated).with("method", kind.as_str()));
+    }
+    if kind == CodeKind::Enrolment {
+        let advice = "Set up your authenticator within 15 minutes: djauthctl totp enroll";
+        return Ok(verdict(Outcome::Allowed, &[advice]));
     }
     // sudo skips auth while its own timestamp holds, but runs the account phase each time.
     if call.link.peer.is_privileged() && is_sudo(&attempt.origin.service) {

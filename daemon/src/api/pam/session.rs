@@ -1,39 +1,57 @@
 //! PAM session: Django's `login()` and `logout()`.
 
-use djauth_shared::pam::{CloseSession, OpenSession, Origin};
+use std::time::Duration;
+
+use djauth_core::model::User;
+use djauth_shared::pam::{CloseSession, OpenSession, Origin, is_sudo};
 use djauth_shared::varlink::idl::Done;
 
 use super::target::Target;
 use super::verdicts::untrusted;
 use crate::api::Call;
-use crate::clock;
 use crate::error::Result;
 use crate::signals::SignalName;
+use crate::{clock, log};
 
-/// Sends the signal, unless the service is no login. Returns the user's ID if it did.
+/// A login goes on without its subordinate IDs rather than wait longer.
+const HELPER_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// Sends the signal, unless the service is no login. Returns the user, and whether it is one.
 fn announce(
     call: &Call,
     signal: SignalName,
     user: &str,
     origin: Origin,
     run_as: Option<String>,
-) -> Result<Option<i64>> {
+) -> Result<(Option<User>, bool)> {
     let Target { user, attempt, trusted } = Target::find(call, user, origin)?;
     if !trusted {
         return Err(untrusted("pam"));
     }
-    if !call.host.rights().is_login(&attempt.origin.service) {
-        return Ok(None);
+    let is_login = call.host.rights().is_login(&attempt.origin.service);
+    if is_login {
+        call.send(attempt.signal(signal).with_some("target", run_as));
     }
-    call.send(attempt.signal(signal).with_some("target", run_as));
-    Ok(user.map(|user| user.id))
+    Ok((user, is_login))
 }
 
 pub async fn open(call: &Call<'_>, given: OpenSession) -> Result<Done> {
-    if let Some(id) =
-        announce(call, SignalName::UserLoggedIn, &given.user, given.origin, given.target)?
-    {
-        call.daemon.writes.add_last_login(id, clock::now());
+    let is_sudo = is_sudo(&given.origin.service);
+    let (user, is_login) =
+        announce(call, SignalName::UserLoggedIn, &given.user, given.origin, given.target)?;
+    let Some(user) = user else { return Ok(Done {}) };
+    if is_login {
+        call.daemon.writes.add_last_login(user.id, clock::now());
+    }
+    if !is_sudo && call.link.peer.is_privileged() {
+        call.daemon.session_ender.note_session(user.uid);
+        let subordinate_ids = call.daemon.subordinate_ids.clone();
+        let ensure = tokio::spawn(async move {
+            if let Err(error) = subordinate_ids.ensure(&user).await {
+                log!("the uid {} gets its subordinate IDs at a later login: {error}", user.uid);
+            }
+        });
+        let _ = tokio::time::timeout(HELPER_TIMEOUT, ensure).await;
     }
     Ok(Done {})
 }

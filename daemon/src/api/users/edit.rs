@@ -5,7 +5,7 @@ use djauth_client::api::users::{DeleteUser, UpdateUser, UserDetails};
 use djauth_core::names::Username;
 
 use super::fields::Fields;
-use super::view;
+use super::{own_shell, view};
 use crate::api::authority::Need;
 use crate::api::{Call, unix_names};
 use crate::error::Result;
@@ -13,6 +13,9 @@ use crate::store::naming::UsedNames;
 use crate::store::users;
 
 pub async fn update(call: &Call<'_>, given: UpdateUser) -> Result<UserDetails> {
+    if let Some(shell) = own_shell::asked_for(call, &given) {
+        return own_shell::change(call, shell).await;
+    }
     let fields = Fields::from(&given);
     let updated = call.write(Need::Perm("auth.change_user"), |tx, authority| {
         fields.authorise(authority)?;

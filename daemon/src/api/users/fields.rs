@@ -17,6 +17,7 @@ macro_rules! fields {
     };
     (@struct { $($name:ident: $type:ty),+ }) => {
         /// `None` leaves a field as it is.
+        #[derive(Clone)]
         pub struct Fields {
             $(pub $name: Option<$type>,)+
         }

@@ -3,6 +3,7 @@
 pub mod create;
 pub mod edit;
 mod fields;
+mod own_shell;
 pub mod password;
 pub mod view;
 

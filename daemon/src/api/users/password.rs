@@ -58,7 +58,7 @@ pub async fn set(call: &Call<'_>, given: SetPassword) -> Result<Changed> {
         call.change(action, &given.username)
             .with_some("must_change_password", given.must_change_password),
     );
-    Ok(Changed { warnings })
+    Ok(Changed { warnings, changed: None })
 }
 
 /// No lockout limits it, so it is only for those who could as well set the password.

@@ -1,14 +1,14 @@
 //! Users as callers see them.
 
 use djauth_client::api::users::{self as api, ListUsers, ShowUser, UserDetails, UserPage};
-use djauth_core::model::User;
+use djauth_core::model::{Group, User};
 use rusqlite::Connection;
 
 use crate::api::authority::Need;
-use crate::api::{Call, account_check, grants};
+use crate::api::{Call, account_check, grants, relation};
 use crate::error::{Error, Result};
 use crate::host::Host;
-use crate::store::permissions::Grantee;
+use crate::store::grants::Grantee;
 use crate::store::{credentials, groups, subjects, users};
 
 const DEFAULT_PAGE: u32 = 1000;
@@ -49,9 +49,14 @@ pub fn record(host: &Host, user: &User) -> api::User {
 pub fn details(db: &Connection, host: &Host, user: User) -> Result<UserDetails> {
     let subject = subjects::load(db, user)?;
     let user = &subject.user;
+    let end_of = |group: &Group| subject.membership_ends.get(&group.id).copied();
+    let memberships = subject.groups.iter().map(|group| (group.name.clone(), end_of(group)));
+    let (groups, membership_ends) = relation::with_ends(memberships.collect());
     Ok(UserDetails {
         user: record(host, user),
-        groups: subject.groups.iter().map(|group| group.name.clone()).collect(),
+        groups,
+        membership_ends,
+        changed: None,
         grants: grants::list(db, Grantee::User(user.id))?,
         has_totp: credentials::has_totp(db, user.id)?,
         key_count: credentials::key_count(db, user.id)?,

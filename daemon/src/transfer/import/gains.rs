@@ -10,7 +10,7 @@ use super::Report;
 use crate::error::Result;
 use crate::store::subjects::Loader;
 use crate::store::users::{self, select_users};
-use crate::store::{Sql, Tx};
+use crate::store::{Sql, Tx, sudo_rules};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Right<'a> {
@@ -18,6 +18,8 @@ enum Right<'a> {
     /// A service for which the config names a permission of its own.
     Service(&'a str),
     Sudo,
+    /// By its position among the rules.
+    SudoRule(usize),
     LocalGroup(&'a str),
 }
 
@@ -59,6 +61,7 @@ impl<'a> Rights<'a> {
     }
 
     pub fn report_gains(&self, tx: &Tx<'a>, report: &mut Report) -> Result<()> {
+        let rules = sudo_rules::list(tx)?;
         each_right(tx, |user, right| {
             if self.0.contains(&(user.id, right)) {
                 return;
@@ -67,6 +70,11 @@ impl<'a> Rights<'a> {
                 Right::Login => (Kind::GainsLogin, None),
                 Right::Service(service) => (Kind::GainsLogin, Some(format!("for {service}"))),
                 Right::Sudo => (Kind::GainsSudo, user.is_superuser.then(|| "superuser".into())),
+                Right::SudoRule(_) if user.is_superuser => return,
+                Right::SudoRule(at) => (
+                    Kind::GainsSudo,
+                    rules.get(at).map(|rule| format!("the rule {}", rule.name.as_str())),
+                ),
                 Right::LocalGroup(group) => (Kind::GainsLocalGroup, Some(group.into())),
             };
             let wait = tx
@@ -89,11 +97,19 @@ fn each_right<'a>(tx: &Tx<'a>, mut each: impl FnMut(&User, Right<'a>)) -> Result
     let local_groups: Vec<_> = (access.local_groups.keys())
         .filter_map(|name| Some((name, host.local.gid_of(name)?)))
         .collect();
+    let rules = sudo_rules::list(tx)?;
+    let rule_perms: Vec<_> = rules.iter().map(|rule| rule.name.perm()).collect();
     let mut perms = rights.group_perms();
+    perms.extend(&rule_perms);
     perms.extend(access.login_perms());
     let loader = Loader::new(tx, &perms)?;
     tx.each(select_users!("WHERE is_active"), [], |row| {
         let subject = loader.load(tx, users::from_row(row)?)?;
+        // What the user holds only for a time is still a gain when it becomes lasting.
+        let subject = match subject.ends().pop_last() {
+            Some(end) => subject.at(end),
+            None => subject,
+        };
         let mut holds = |right| each(&subject.user, right);
         // No service has the empty name, so it stands for all those that the config does not list.
         if rights.login(&subject, "").is_some() {
@@ -106,6 +122,11 @@ fn each_right<'a>(tx: &Tx<'a>, mut each: impl FnMut(&User, Right<'a>)) -> Result
         }
         if rights.sudo(&subject).is_some() {
             holds(Right::Sudo);
+        }
+        for (at, _) in
+            rules.iter().enumerate().filter(|(_, rule)| rights.sudo_rule(&subject, rule).is_some())
+        {
+            holds(Right::SudoRule(at));
         }
         for (name, _) in local_groups.iter().filter(|(_, gid)| rights.gids(&subject).contains(gid))
         {

@@ -8,13 +8,13 @@ use djauth_core::model::Group;
 use djauth_core::names::{UnixName, unix_name};
 use djauth_core::{fields, fix};
 
-use super::history::{SeenGroup, follow};
+use super::history::{SeenGroup, follow_stored};
 use super::report::shortened;
 use super::selection::Selection;
 use super::state::Import;
 use super::undone;
 use crate::error::{Error, Result};
-use crate::store::permissions::{Grantee, set_grant};
+use crate::store::grants::{Grantee, set_grant};
 use crate::store::{Sql, groups, naming};
 
 impl Import<'_> {
@@ -67,10 +67,9 @@ impl Import<'_> {
             return Ok(Some(id));
         };
         let now = self.permissions.resolve(refs)?;
-        let sql =
-            "SELECT permission_id FROM group_grants WHERE group_id = ? AND obj = '' ORDER BY 1";
-        let here = self.tx.all(sql, [id], |row| row.get(0))?;
-        let steps = follow(&here, if self.overwrite { &here } else { &before }, &now);
+        let sql = "SELECT permission_id, expires_at IS NOT NULL FROM group_grants
+            WHERE group_id = ? AND obj = '' ORDER BY 1";
+        let steps = follow_stored(self.tx, sql, id, (!self.overwrite).then_some(&before), &now)?;
         for &(permission, granted) in &steps {
             set_grant(self.tx, Grantee::Group(id), permission, None, granted)?;
         }

@@ -17,11 +17,13 @@ pub struct SeenUser {
     pub fields: Vec<u8>,
     pub groups: Vec<i64>,
     pub permissions: Vec<i64>,
+    /// Their fingerprints.
+    pub ssh_keys: Vec<String>,
 }
 
 impl SeenUser {
     pub fn find(db: &Connection, username: &str) -> Result<Option<Self>> {
-        let sql = "SELECT user_id, source_key, joined_second, fields, groups, permissions
+        let sql = "SELECT user_id, source_key, joined_second, fields, groups, permissions, ssh_keys
             FROM imported_users WHERE username = ?";
         db.one(sql, [username], |row| {
             Ok(Self {
@@ -31,17 +33,27 @@ impl SeenUser {
                 fields: row.get(3)?,
                 groups: read_ids(row, 4)?,
                 permissions: read_ids(row, 5)?,
+                ssh_keys: read_ids(row, 6)?,
             })
         })
     }
 
     pub fn save(&self, db: &Connection, username: &str) -> Result<()> {
-        let sql = "REPLACE INTO imported_users (username, user_id, source_key, joined_second, fields, groups, permissions)
-            VALUES (?, ?, ?, ?, ?, ?, ?)";
-        let Self { user_id, key, joined_second, fields, groups, permissions } = self;
+        let sql = "REPLACE INTO imported_users (username, user_id, source_key, joined_second, fields, groups, permissions, ssh_keys)
+            VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
+        let Self { user_id, key, joined_second, fields, groups, permissions, ssh_keys } = self;
         db.run(
             sql,
-            params![username, user_id, key, joined_second, fields, json(groups), json(permissions)],
+            params![
+                username,
+                user_id,
+                key,
+                joined_second,
+                fields,
+                json(groups),
+                json(permissions),
+                json(ssh_keys)
+            ],
         )
         .map(drop)
     }
@@ -97,11 +109,11 @@ impl SeenGroup {
     }
 }
 
-fn json(ids: &[i64]) -> String {
+fn json<T: Clone + Into<serde_json::Value>>(ids: &[T]) -> String {
     serde_json::Value::from(ids).to_string()
 }
 
-fn read_ids(row: &Row, column: usize) -> rusqlite::Result<Vec<i64>> {
+fn read_ids<T: serde::de::DeserializeOwned>(row: &Row, column: usize) -> rusqlite::Result<Vec<T>> {
     serde_json::from_str(&row.get::<String>(column)?).map_err(|error| {
         rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into())
     })
@@ -109,11 +121,26 @@ fn read_ids(row: &Row, column: usize) -> rusqlite::Result<Vec<i64>> {
 
 /// The IDs to add (true) and to remove (false), so that `here` follows the source's move from
 /// `before` to `now`. All three are sorted.
-pub fn follow(here: &[i64], before: &[i64], now: &[i64]) -> Vec<(i64, bool)> {
+fn follow(here: &[i64], before: &[i64], now: &[i64]) -> Vec<(i64, bool)> {
     let has = |ids: &[i64], id| ids.binary_search(id).is_ok();
     let added = now.iter().filter(|id| !has(before, id) && !has(here, id)).map(|&id| (id, true));
     let removed = before.iter().filter(|id| !has(now, id) && has(here, id)).map(|&id| (id, false));
     added.chain(removed).collect()
+}
+
+/// As [`follow`], for the grants or memberships that `sql` lists for `owner`, each with whether it
+/// ends. One that the source newly has becomes a lasting one. With no `before`, the source wins.
+pub fn follow_stored(
+    db: &Connection,
+    sql: &str,
+    owner: i64,
+    before: Option<&[i64]>,
+    now: &[i64],
+) -> Result<Vec<(i64, bool)>> {
+    let stored: Vec<(i64, bool)> = db.all(sql, [owner], |row| row.try_into())?;
+    let is_there = |&&(id, ends): &&(i64, bool)| !ends || now.binary_search(&id).is_err();
+    let here: Vec<_> = stored.iter().filter(is_there).map(|(id, _)| *id).collect();
+    Ok(follow(&here, before.unwrap_or(&here), now))
 }
 
 #[cfg(test)]

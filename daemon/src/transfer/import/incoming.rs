@@ -5,11 +5,12 @@ use djauth_core::fields::{self, EMAIL_LIMIT, NAME_LIMIT};
 use djauth_core::model::User;
 use djauth_core::names::Username;
 use djauth_core::time::Time;
+use djauth_hashers::ssh_key::{self, PublicKey};
 use sha2::{Digest, Sha256};
 
 use super::history::SeenUser;
 use super::ids::Ids;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// In bytes; far longer than any hash.
 const PASSWORD_LIMIT: usize = 4096;
@@ -20,6 +21,9 @@ pub struct Incoming {
     pub user: User,
     pub seen: SeenUser,
     pub unix: Option<BatchUnixAccount>,
+    pub keys: Vec<PublicKey>,
+    /// For a row in a list of people, the fields that the list has no column for.
+    omitted: Option<Vec<String>>,
     /// What had to be cut or left out.
     pub losses: Vec<String>,
 }
@@ -74,22 +78,73 @@ impl Incoming {
                 Err(error) => losses.push(error.to_string()),
             }
         }
+        let mut keys = Vec::new();
+        if let Some(row) = &source.row {
+            let refuse = |why: String| {
+                Error::Invalid(format!("{:?}: {why}. Nothing was changed", user.username))
+            };
+            for text in &row.ssh_keys {
+                keys.push(
+                    ssh_key::parse(text).map_err(|error| refuse(format!("ssh key: {error}")))?,
+                );
+            }
+            user.expires_at = time("expires_at", row.expires_at.as_ref())?;
+            if !row.shell.is_empty() {
+                fields::check_path("shell", &row.shell)
+                    .map_err(|error| refuse(error.to_string()))?;
+                user.shell = Some(row.shell.clone());
+            }
+        }
+        let has_unix_fields = source.unix.is_some() || source.row.is_some();
         let seen = SeenUser {
+            ssh_keys: keys.iter().map(|key| key.fingerprint.clone()).collect(),
             user_id: 0,
             key: source.unix.as_ref().map(|unix| format!("uid {}", unix.uid)).or(source.key),
             // Formats differ in how many decimals they keep.
             joined_second: joined.map(|time| time.0.div_euclid(1_000_000)),
-            fields: digests(&user, &user.username, source.unix.is_some()),
+            fields: digests(&user, &user.username, has_unix_fields),
             groups: groups.resolve(&source.groups)?,
             permissions: permissions.resolve(&source.permissions)?,
         };
-        Ok(Self { user, seen, unix: source.unix, losses })
+        Ok(Self {
+            user,
+            seen,
+            unix: source.unix,
+            keys,
+            omitted: source.row.map(|row| row.omitted),
+            losses,
+        })
+    }
+
+    /// Whether the source says nothing of `field`. Only a list of people has ssh keys.
+    pub fn omits(&self, field: &str) -> bool {
+        self.omitted
+            .as_ref()
+            .map_or(field == "ssh_keys", |names| names.iter().any(|name| name == field))
+    }
+
+    /// Carries over what an earlier list said in the columns that this one lacks.
+    pub fn remember_omitted(&mut self, before: &SeenUser) {
+        for (index, digest) in before.fields.chunks(DIGEST_SIZE).enumerate() {
+            if FIELDS.get(index).is_some_and(|field| self.omits(field.name))
+                && let Some(own) = self.seen.fields.chunks_mut(DIGEST_SIZE).nth(index)
+            {
+                own.iter_mut().zip(digest).for_each(|(to, from)| *to = *from);
+            }
+        }
+        if self.omits("groups") {
+            self.seen.groups.clone_from(&before.groups);
+        }
+        if self.omits("ssh_keys") {
+            self.seen.ssh_keys.clone_from(&before.ssh_keys);
+        }
     }
 
     /// Copies each field that differs from `before` into `here`, and names those that changed it.
     /// With no `before`, that is every field.
     pub fn merge_into(&self, here: &mut User, before: Option<&[u8]>) -> Vec<&'static str> {
-        let current = digests(here, &self.user.username, self.unix.is_some());
+        let current =
+            digests(here, &self.user.username, self.unix.is_some() || self.omitted.is_some());
         let mut changed = Vec::new();
         for (index, wanted) in self.seen.fields.chunks(DIGEST_SIZE).enumerate() {
             let is_wanted = |digests: &[u8]| digests.chunks(DIGEST_SIZE).nth(index) == Some(wanted);
@@ -98,7 +153,11 @@ impl Incoming {
             let closed_here = field.name == "password"
                 && !here.has_usable_password()
                 && before.is_some_and(|before| !before.starts_with(&current[..DIGEST_SIZE]));
-            if !is_wanted(&current) && !before.is_some_and(is_wanted) && !closed_here {
+            if !is_wanted(&current)
+                && !before.is_some_and(is_wanted)
+                && !closed_here
+                && !self.omits(field.name)
+            {
                 (field.copy)(here, &self.user);
                 changed.push(field.name);
             }
@@ -141,7 +200,7 @@ const FIELDS: [Field; 10] = [
     field!(expires_at, |time| time.map_or(i64::MAX, |time| time.0).to_be_bytes()),
     field!(must_change_password, |flag| [u8::from(*flag)]),
 ];
-/// Only passwd and shadow have the rest.
+/// Only passwd and shadow, and lists of people, have the rest.
 const DJANGO_FIELDS: usize = 7;
 
 /// Digests and not values, so that no hash or address outlives its change or its user.

@@ -9,6 +9,7 @@ mod groups;
 mod history;
 mod ids;
 mod incoming;
+mod keys;
 mod memberships;
 mod permissions;
 mod report;

@@ -8,12 +8,13 @@ use djauth_core::model::User;
 use djauth_core::names::Username;
 use djauth_core::{fields, fix};
 
-use super::history::{SeenUser, follow};
+use super::history::{SeenUser, follow_stored};
 use super::incoming::Incoming;
+use super::keys::KeyChanges;
 use super::state::Import;
 use super::undone;
 use crate::error::Result;
-use crate::store::permissions::{Grantee, set_grant};
+use crate::store::grants::{Grantee, set_grant};
 use crate::store::{Sql, groups, naming, users};
 
 /// What it takes to bring a user up to date.
@@ -22,13 +23,15 @@ struct Update {
     fields: Vec<&'static str>,
     groups: Vec<(i64, bool)>,
     permissions: Vec<(i64, bool)>,
+    keys: KeyChanges,
 }
 
 impl Update {
     fn changes(&self) -> Vec<&'static str> {
         let sets = [("groups", &self.groups), ("user_permissions", &self.permissions)];
         let sets = sets.into_iter().filter(|(_, steps)| !steps.is_empty()).map(|(name, _)| name);
-        self.fields.iter().copied().chain(sets).collect()
+        let keys = (!self.keys.is_empty()).then_some("ssh_keys");
+        self.fields.iter().copied().chain(sets).chain(keys).collect()
     }
 }
 
@@ -119,25 +122,28 @@ impl Import<'_> {
         incoming: &Incoming,
         before: Option<&SeenUser>,
     ) -> Result<Update> {
-        let steps = |sql, before: Option<&Vec<i64>>, now: &Vec<i64>| -> Result<_> {
-            if before == Some(now) {
+        let steps = |field, sql, before: Option<&Vec<i64>>, now: &Vec<i64>| -> Result<_> {
+            if before == Some(now) || incoming.omits(field) {
                 return Ok(Vec::new());
             }
-            let here = self.tx.all(sql, [user.id], |row| row.get(0))?;
-            Ok(follow(&here, before.unwrap_or(&here), now))
+            follow_stored(self.tx, sql, user.id, before.map(Vec::as_slice), now)
         };
         let groups = steps(
-            "SELECT group_id FROM user_groups WHERE user_id = ? ORDER BY 1",
+            "groups",
+            "SELECT group_id, expires_at IS NOT NULL FROM user_groups WHERE user_id = ? ORDER BY 1",
             before.map(|before| &before.groups),
             &incoming.seen.groups,
         )?;
         let permissions = steps(
-            "SELECT permission_id FROM user_grants WHERE user_id = ? AND obj = '' ORDER BY 1",
+            "user_permissions",
+            "SELECT permission_id, expires_at IS NOT NULL FROM user_grants
+            WHERE user_id = ? AND obj = '' ORDER BY 1",
             before.map(|before| &before.permissions),
             &incoming.seen.permissions,
         )?;
         let fields = incoming.merge_into(&mut user, before.map(|before| &before.fields[..]));
-        Ok(Update { user, fields, groups, permissions })
+        let keys = KeyChanges::plan(self.tx, user.id, incoming, before)?;
+        Ok(Update { user, fields, groups, permissions, keys })
     }
 
     fn update(
@@ -157,16 +163,18 @@ impl Import<'_> {
         for (permission, granted) in update.permissions {
             set_grant(self.tx, Grantee::User(user.id), permission, None, granted)?;
         }
+        update.keys.apply(self.tx, user)?;
         if changes.is_empty() {
             self.report.unchanged_users += 1;
         } else {
             self.report.explain(Kind::UserChanged, &user.username, changes.join(", "));
         }
-        self.report_flaws(user, incoming.losses)?;
+        self.report_flaws(user, std::mem::take(&mut incoming.losses))?;
         incoming.seen.user_id = user.id;
         if let Some(before) = before.as_ref().filter(|before| before.is_same_person(&incoming.seen))
         {
-            incoming.seen.key = incoming.seen.key.or_else(|| before.key.clone());
+            incoming.seen.key = incoming.seen.key.take().or_else(|| before.key.clone());
+            incoming.remember_omitted(before);
         }
         if before.as_ref() != Some(&incoming.seen) {
             incoming.seen.save(self.tx, &incoming.user.username)?;
@@ -197,7 +205,8 @@ impl Import<'_> {
         Ok(loss)
     }
 
-    fn add(&mut self, Incoming { mut user, mut seen, unix, mut losses }: Incoming) -> Result<()> {
+    fn add(&mut self, incoming: Incoming) -> Result<()> {
+        let Incoming { mut user, mut seen, unix, mut losses, keys, .. } = incoming;
         let tx = self.tx;
         if !undone::revive_user(tx, &mut user, &seen)? {
             losses.extend(self.place(&mut user, unix)?);
@@ -209,6 +218,7 @@ impl Import<'_> {
         for &permission in &seen.permissions {
             set_grant(tx, Grantee::User(user.id), permission, None, true)?;
         }
+        KeyChanges::adding(keys).apply(tx, &user)?;
         seen.user_id = user.id;
         seen.save(tx, &user.username)?;
         self.report.add(Kind::UserAdded, &user.username);

@@ -34,7 +34,12 @@ pub fn admitted<'a>(
     let grants = |granted: &BTreeSet<SiteGrant>, group: Option<&String>| -> Vec<Grant> {
         let grant = |SiteGrant { permission, on_host }: &SiteGrant| {
             let perm = (*perms.get(permission)?).clone();
-            Some(Grant { perm, obj: on_host.then(|| config.host_object()), group: group.cloned() })
+            Some(Grant {
+                perm,
+                expires_at: None,
+                obj: on_host.then(|| config.host_object()),
+                group: group.cloned(),
+            })
         };
         granted.iter().filter_map(grant).collect()
     };

@@ -11,8 +11,8 @@ use super::Report;
 use super::groups::PlannedGroups;
 use super::users::PlannedUser;
 use crate::error::Result;
-use crate::store::permissions::{self, Grantee};
-use crate::store::{Row, Sql, Tx, credentials, groups};
+use crate::store::grants::{Grantee, holders, set_grant};
+use crate::store::{Row, Sql, Tx, credentials, groups, permissions, sudo_rules};
 
 /// From a permission's ID on the site to its ID here.
 type PermissionIds = HashMap<i64, i64>;
@@ -35,14 +35,13 @@ pub fn store(
         };
         grants.into_iter().flatten().filter_map(here).collect()
     };
-    let set_grant = |grantee| {
-        move |(id, obj): &(i64, String), on| permissions::set_grant(tx, grantee, *id, Some(obj), on)
-    };
+    let set_for =
+        |grantee| move |(id, obj): &(i64, String), on| set_grant(tx, grantee, *id, Some(obj), on);
 
     let mut grants = Stored::load(tx, GROUP_GRANTS, |row| Ok((row.get(1)?, row.get(2)?)))?;
     for (id, planned) in groups {
         let (group, wanted) = (&planned.new, translate(view.groups.get(id).map(|g| &g.grants)));
-        if grants.change(group.id, &wanted, set_grant(Grantee::Group(group.id)))? {
+        if grants.change(group.id, &wanted, set_for(Grantee::Group(group.id)))? {
             report.group("update_group", group);
         }
     }
@@ -53,7 +52,7 @@ pub fn store(
     for planned in users {
         let PlannedUser { new: user, on_site, .. } = planned;
         let wanted = translate(on_site.map(|user| &user.grants));
-        let mut changed = grants.change(user.id, &wanted, set_grant(Grantee::User(user.id)))?;
+        let mut changed = grants.change(user.id, &wanted, set_for(Grantee::User(user.id)))?;
         let joined = on_site.iter().flat_map(|user| &user.groups);
         let wanted = joined.filter_map(|id| Some(groups.get(id)?.new.id)).collect();
         changed |= memberships
@@ -164,11 +163,17 @@ fn store_permissions(tx: &Tx, view: &View, report: &mut Report) -> Result<Permis
     Ok(ids)
 }
 
-/// One that the site has dropped stays for as long as a record of the host's own holds it.
+/// One that the site has dropped stays for as long as a record of the host's own holds it, or a sudo
+/// rule needs it.
 fn drop_permissions(tx: &Tx, ids: &PermissionIds) -> Result<()> {
     let current: HashSet<_> = ids.values().collect();
-    for id in tx.all("SELECT permission_id FROM upstream_permissions", [], |row| row.get(0))? {
-        if !current.contains(&id) && permissions::holders(tx, id)?.is_empty() {
+    let sql = "SELECT permission_id, app_label || '.' || codename FROM upstream_permissions
+        JOIN permissions p ON p.id = permission_id JOIN content_types c ON c.id = content_type_id";
+    for (id, perm) in tx.all(sql, [], |row| Ok((row.get(0)?, row.get::<String>(1)?)))? {
+        if !current.contains(&id)
+            && holders(tx, id)?.is_empty()
+            && sudo_rules::of_perm(tx, &perm)?.is_none()
+        {
             permissions::delete(tx, id)?;
         }
     }

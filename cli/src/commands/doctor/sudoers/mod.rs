@@ -43,6 +43,14 @@ pub fn check() -> Vec<Finding> {
             format!("take !pam_acct_mgmt out with: visudo --file {}", line.file),
         );
     }
+    if Path::new(paths::SUDO_RULES).exists()
+        && lines.iter().all(|line| line.file != paths::SUDO_RULES)
+    {
+        check.error(
+            format!("sudo does not read {}, so djauth's sudo rules give nothing", paths::SUDO_RULES),
+            "move the files that sudo should not read out of /etc/sudoers.d, then add \"@includedir /etc/sudoers.d\" with: visudo",
+        );
+    }
     grantees(&mut check, &lines);
     check.or_ok("the holders of djauth.sudo get sudo")
 }
@@ -56,7 +64,9 @@ pub fn asks_for_another_password() -> bool {
 /// Reading the whole directory would also bring any other rule in it to life.
 fn include_ours() -> String {
     let files = Path::new("/etc/sudoers.d").read_dir().into_iter().flatten().flatten();
-    let mut others = files.map(|file| file.path()).filter(|file| file != Path::new(OURS));
+    let mut others = files
+        .map(|file| file.path())
+        .filter(|file| file != Path::new(OURS) && file != Path::new(paths::SUDO_RULES));
     if others.all(|file| policy::lines(&file).is_empty()) {
         format!("echo '@includedir /etc/sudoers.d' >>{SUDOERS}")
     } else {
@@ -71,7 +81,8 @@ fn has_our_rule(lines: &[Line]) -> bool {
 fn grantees(check: &mut Check, lines: &[Line]) {
     // Without a snapshot none of our names resolves, and that has a finding of its own.
     let Ok(snapshot) = Snapshot::open(Path::new(paths::SNAPSHOT)) else { return };
-    let named = lines.iter().flat_map(|line| line.grantees().into_iter().map(|n| (&line.file, n)));
+    let theirs = lines.iter().filter(|line| line.file != paths::SUDO_RULES);
+    let named = theirs.flat_map(|line| line.grantees().into_iter().map(|n| (&line.file, n)));
     for (file, grantee) in named.collect::<BTreeSet<_>>() {
         let visudo = format!("with: visudo --file {file}");
         match classify(&grantee, &snapshot) {

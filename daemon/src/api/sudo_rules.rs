@@ -1,0 +1,204 @@
+//! `io.djauth.Admin`: sudo rules. Only an administrator makes them; they are granted as permissions.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use djauth_client::api::Changed;
+use djauth_client::api::sudo_rules::{
+    self as api, CreateSudoRule, DeleteSudoRule, ListSudoRules, ShowSudoRule, SudoRuleDetails,
+    SudoRules,
+};
+use djauth_core::fix;
+use djauth_core::ids::Uid;
+use djauth_core::model::Permission;
+use djauth_core::sudo_rules::{RuleName, SudoCommand, SudoRule, gives_a_shell};
+use rusqlite::Connection;
+
+use super::Call;
+use super::authority::Need;
+use crate::error::{Error, Result};
+use crate::host::Host;
+use crate::store::{grants, permissions, sudo_rules, users};
+
+const VIEW: Need = Need::Perm("auth.view_permission");
+
+fn get(db: &Connection, name: &str) -> Result<SudoRule> {
+    sudo_rules::find(db, name)?.ok_or_else(|| {
+        Error::NotFound(format!("there is no sudo rule {name:?}; see: djauthctl sudo-rule list"))
+    })
+}
+
+/// The Unix name of the account that the rule runs as, unless that account is gone.
+fn run_as_name(db: &Connection, host: &Host, rule: &SudoRule) -> Result<Option<String>> {
+    let ours = users::by_uid(db, rule.run_as)?.and_then(|user| user.unix_name).map(String::from);
+    Ok(rule.local_run_as.clone().or(ours).filter(|_| host.rights().is_in_force(rule)))
+}
+
+fn record(db: &Connection, host: &Host, rule: &SudoRule) -> Result<api::SudoRule> {
+    Ok(api::SudoRule {
+        name: rule.name.as_str().into(),
+        perm: rule.name.perm().into(),
+        commands: rule.commands.iter().map(|command| command.as_str().into()).collect(),
+        run_as: run_as_name(db, host, rule)?.unwrap_or_else(|| format!("#{}", rule.run_as)),
+        needs_password: rule.needs_password,
+    })
+}
+
+fn details(db: &Connection, host: &Host, rule: &SudoRule) -> Result<SudoRuleDetails> {
+    let mut holders = Vec::new();
+    for permission in permissions::find(db, &rule.name.perm(), None)? {
+        holders.extend(grants::holders(db, permission.id)?);
+    }
+    let record = record(db, host, rule)?;
+    let mut warnings: Vec<_> = rule
+        .commands
+        .iter()
+        .flat_map(|it| command_warnings(it, rule.run_as, &record.run_as))
+        .collect();
+    warnings
+        .extend(lapse(db, host, rule)?.map(|(detail, fix)| format!("{detail}. To fix it: {fix}")));
+    Ok(SudoRuleDetails { rule: record, holders, warnings, changed: None })
+}
+
+/// What is wrong with a rule whose account is gone, and the fix.
+pub fn lapse(db: &Connection, host: &Host, rule: &SudoRule) -> Result<Option<(String, String)>> {
+    let name = rule.name.as_str();
+    Ok(run_as_name(db, host, rule)?.is_none().then(|| {
+        let detail = format!(
+            "the sudo rule {name} is for an account that is gone, with the uid {}",
+            rule.run_as
+        );
+        (detail, fix::command("sudo-rule delete", name, ""))
+    }))
+}
+
+fn command_warnings(command: &SudoCommand, run_as: Uid, run_as_name: &str) -> Vec<String> {
+    let program = command.program();
+    let real = Path::new(program).canonicalize();
+    let arguments: Vec<_> = command.arguments().collect();
+    let spellings = [Some(program), real.as_ref().ok().and_then(|real| real.to_str())];
+    let is_open = |path: &Path| {
+        path.metadata()
+            .is_ok_and(|it| ![0, run_as.as_raw()].contains(&it.uid()) || it.mode() & 0o002 != 0)
+    };
+    let mut paths = spellings.into_iter().flatten().flat_map(|path| Path::new(path).ancestors());
+    let dangers = [
+        spellings
+            .into_iter()
+            .flatten()
+            .find_map(|it| gives_a_shell(it, &arguments))
+            .map(String::from),
+        paths
+            .find(|path| is_open(path))
+            .map(|path| format!("can be replaced by whoever may write to {}", path.display())),
+    ];
+    let dangers = dangers
+        .into_iter()
+        .flatten()
+        .map(|why| format!("{program} {why}, so this rule may give a shell as {run_as_name}"));
+    let missing = real.is_err().then(|| format!("djauthd finds no program {program} on this host"));
+    dangers.chain(missing).collect()
+}
+
+/// The uid, and the name too if the account is a local one.
+fn find_run_as(db: &Connection, host: &Host, name: &str) -> Result<(Uid, Option<String>)> {
+    if let Some(uid) = host.local.uid_of(name) {
+        return Ok((uid, Some(name.into())));
+    }
+    let ours =
+        users::by_unix_name(db, name)?.filter(|user| host.local.unix_name_of(user).is_some());
+    ours.map(|user| (user.uid, None)).ok_or_else(|| {
+        Error::NotFound(format!(
+            "run_as: {name:?} is neither in /etc/passwd nor the Unix name of a djauth user"
+        ))
+    })
+}
+
+pub async fn create(call: &Call<'_>, given: CreateSudoRule) -> Result<SudoRuleDetails> {
+    let created = call.write(Need::Administrator, |tx, _| {
+        let name = RuleName::parse(&given.name)?;
+        let commands = SudoRule::parse_commands(&given.commands)?;
+        let (run_as, local_run_as) =
+            find_run_as(tx, tx.host, given.run_as.as_deref().unwrap_or("root"))?;
+        let needs_password = given.needs_password.unwrap_or(true);
+        let rule = SudoRule { name, commands, run_as, local_run_as, needs_password };
+        let before = sudo_rules::find(tx, &given.name)?;
+        if before.is_some() && given.exist_ok != Some(true) {
+            let exists =
+                format!("there is already a sudo rule {:?}; --exist-ok changes it", given.name);
+            return Err(Error::AlreadyExists(exists));
+        }
+        let perm = rule.name.perm();
+        if permissions::find(tx, &perm, Some("host"))?.is_empty() {
+            let mut permission = Permission {
+                id: 0,
+                app_label: perm.app_label().into(),
+                model: "host".into(),
+                codename: perm.codename().into(),
+                name: format!("Can use the sudo rule {}", given.name),
+            };
+            permissions::insert(tx, &mut permission)?;
+        }
+        sudo_rules::save(tx, &rule)?;
+        let mut details = details(tx, tx.host, &rule)?;
+        if before.is_none() && !details.holders.is_empty() {
+            let show = fix::command("sudo-rule show", &given.name, "");
+            details
+                .warnings
+                .push(format!("{perm} had holders already, who now have this rule; see: {show}"));
+        }
+        details.changed = Some(before.as_ref() != Some(&rule));
+        Ok((details, if before.is_some() { "update_sudo_rule" } else { "create_sudo_rule" }))
+    });
+    let (mut details, action) = created.await?;
+    details.warnings.extend(publish(call).await);
+    if details.changed == Some(true) {
+        let api::SudoRule { run_as, needs_password, commands, .. } = &details.rule;
+        let signal = call.change(action, &given.name).with("run_as", run_as);
+        call.send(signal.with("needs_password", needs_password).with_list("commands", commands));
+    }
+    Ok(details)
+}
+
+/// NSS shows nothing of a rule, so the store has not noticed the change.
+async fn publish(call: &Call<'_>) -> Option<String> {
+    call.daemon.store.note_change();
+    call.daemon.sudoers.sync().await;
+    call.daemon.sudoers.warning()
+}
+
+pub async fn show(call: &Call<'_>, given: ShowSudoRule) -> Result<SudoRuleDetails> {
+    call.scan(VIEW, |db, _| details(db, &call.host, &get(db, &given.name)?))
+}
+
+pub async fn list(call: &Call<'_>, _: ListSudoRules) -> Result<SudoRules> {
+    call.scan(VIEW, |db, _| {
+        let rules = sudo_rules::list(db)?
+            .iter()
+            .map(|it| record(db, &call.host, it))
+            .collect::<Result<_>>()?;
+        Ok(SudoRules { rules })
+    })
+}
+
+pub async fn delete(call: &Call<'_>, given: DeleteSudoRule) -> Result<Changed> {
+    let deleted = call.write(Need::Administrator, |tx, _| {
+        let rule = get(tx, &given.name)?;
+        sudo_rules::delete(tx, &rule.name)?;
+        let (perm, mut warnings) = (rule.name.perm(), Vec::new());
+        for permission in permissions::find(tx, &perm, None)? {
+            if grants::has_followed_holder(tx, permission.id)? {
+                warnings.push(format!(
+                    "{perm} stays, and gives nothing, since the Django site grants it"
+                ));
+            } else {
+                permissions::delete(tx, permission.id)?;
+            }
+        }
+        Ok(warnings)
+    });
+    let mut warnings = deleted.await?;
+    warnings.extend(publish(call).await);
+    call.send(call.change("delete_sudo_rule", &given.name));
+    Ok(Changed { warnings, changed: Some(true) })
+}

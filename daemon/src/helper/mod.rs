@@ -1,0 +1,11 @@
+//! The daemon's side of the root helper: it decides what is to be done, and asks until it is.
+
+mod client;
+mod sessions;
+mod subordinate_ids;
+mod sudoers;
+
+pub use client::{Helper, RESTART_HELPER};
+pub use sessions::SessionEnder;
+pub use subordinate_ids::SubordinateIds;
+pub use sudoers::SudoersFile;

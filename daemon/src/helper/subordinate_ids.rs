@@ -1,0 +1,59 @@
+//! Gives a user subordinate IDs, for rootless containers, when they first log in.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use djauth_core::model::User;
+use djauth_helper::etc_files::read_lossy;
+use djauth_helper::protocol::{Reply, Request};
+use djauth_helper::subordinate_ids::{COUNT, FILES, FIRST, ranges};
+
+use super::Helper;
+use crate::error::{Error, Result};
+use crate::store::{Sql, Store, params};
+
+pub struct SubordinateIds {
+    store: Arc<Store>,
+    helper: Helper,
+}
+
+impl SubordinateIds {
+    pub fn new(store: Arc<Store>, helper: Helper) -> Self {
+        Self { store, helper }
+    }
+
+    pub async fn ensure(&self, user: &User) -> Result<()> {
+        if !self.helper.exists || !self.store.host.config().accounts.subordinate_ids {
+            return Ok(());
+        }
+        // As for useradd, a host without the files does not use such IDs.
+        let [Ok(subuid), Ok(subgid)] = FILES.map(|path| read_lossy(Path::new(path))) else {
+            return Ok(());
+        };
+        let has_lines = |name: &str| {
+            [&subuid, &subgid].iter().all(|file| ranges(file).any(|(owner, _)| owner == name))
+        };
+        let (recorded, highest) = self.store.read(|db| {
+            let sql = "SELECT (SELECT max(start) FROM subordinate_ids WHERE uid = ?),
+                (SELECT max(start) FROM subordinate_ids)";
+            let found: Option<(Option<u32>, Option<u32>)> =
+                db.one(sql, [user.uid], |row| row.try_into())?;
+            Ok(found.unwrap_or_default())
+        })?;
+        // Lines by name are an administrator's, or from before the account was adopted.
+        if user.unix_name.as_deref().is_none_or(has_lines)
+            || (recorded.is_some() && has_lines(&user.uid.to_string()))
+        {
+            return Ok(());
+        }
+        let lowest = highest.map_or(FIRST, |start| start.saturating_add(COUNT));
+        let request = Request::AddSubordinateIds { uid: user.uid.as_raw(), recorded, lowest };
+        let Reply::Range(start) = self.helper.ask(&request).await? else {
+            return Err(Error::Unavailable("the root helper gave the wrong kind of answer".into()));
+        };
+        let sql = "REPLACE INTO subordinate_ids (start, uid) VALUES (?, ?)";
+        self.store
+            .write_without_snapshot(|db| db.run(sql, params![start, user.uid]).map(drop))
+            .await
+    }
+}

@@ -1,0 +1,161 @@
+//! Keeps djauth's sudoers file in step with who holds which rule.
+//!
+//! Each entry is recorded before the file gets it, and marked only after the file has lost it. So
+//! wherever either program dies, PAM knows of every rule that sudo may find, and refuses a user
+//! who no longer holds one.
+
+use std::io::ErrorKind;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use djauth_core::ids::Uid;
+use djauth_core::sudo_rules::SudoRule;
+use djauth_helper::protocol::{Request, Rule};
+use djauth_shared::paths::SUDO_RULES;
+use parking_lot::Mutex;
+use rusqlite::Connection;
+
+use super::Helper;
+use crate::error::Result;
+use crate::host::Host;
+use crate::store::sudo_rules::{self, Entries};
+use crate::store::{Store, subjects};
+use crate::{clock, log};
+
+/// The kernel dates a process to 10 ms. The next sudo must not seem to have started before the change.
+const PROCESS_CLOCK_TICK: Duration = Duration::from_millis(15);
+
+pub struct SudoersFile {
+    store: Arc<Store>,
+    helper: Helper,
+    /// The generation of the store that the file is known to match.
+    synced: tokio::sync::Mutex<Option<u64>>,
+    is_foreign: AtomicBool,
+    last_error: Mutex<Option<String>>,
+}
+
+impl SudoersFile {
+    pub fn new(store: Arc<Store>, helper: Helper) -> Result<Self> {
+        let exists = helper.exists && std::fs::metadata(SUDO_RULES).is_ok();
+        let is_foreign = (exists && !store.read(sudo_rules::has_ever_had_entries)?).into();
+        Ok(Self { store, helper, synced: None.into(), is_foreign, last_error: Mutex::default() })
+    }
+
+    /// Whether the file is still that of a database which this one has replaced.
+    pub fn is_foreign(&self) -> bool {
+        self.is_foreign.load(Relaxed)
+    }
+
+    /// Why the file lags behind, while it does.
+    pub fn warning(&self) -> Option<String> {
+        self.last_error.lock().as_ref().map(|error| {
+            format!(
+                "sudoers does not have the latest sudo rules, because {error}. Until it does, nobody \
+                 gains a rule, and whoever has lost one cannot use sudo"
+            )
+        })
+    }
+
+    pub async fn run(self: Arc<Self>) {
+        let mut changes = self.store.changes();
+        loop {
+            self.sync().await;
+            changes.wait(self.warning().map(|_| clock::now().plus_seconds(1))).await;
+        }
+    }
+
+    /// Writes the file again even if nothing has changed, in case someone has edited it.
+    pub async fn rewrite(&self) {
+        *self.synced.lock().await = None;
+        self.sync().await;
+    }
+
+    /// Returns once the file has every change so far, or [`Self::warning`] says why not.
+    pub async fn sync(&self) {
+        let mut synced = self.synced.lock().await;
+        let generation = self.store.generation();
+        if !self.helper.exists || *synced == Some(generation) {
+            return;
+        }
+        let is_known = synced.take().is_some();
+        let error = self.write(is_known).await.err().map(|error| error.to_string());
+        *synced = error.is_none().then_some(generation);
+        if std::mem::replace(&mut *self.last_error.lock(), error.clone()) != error {
+            self.warning().inspect(|warning| log!("{warning}"));
+        }
+    }
+
+    /// `is_known` says that the file has exactly the live entries.
+    async fn write(&self, is_known: bool) -> Result<()> {
+        let host = self.store.host.get();
+        let (mut rules, live) =
+            self.store.scan(|db| Ok((held_rules(db, &host)?, sudo_rules::live_entries(db)?)))?;
+        let wanted = entries(&rules);
+        let is_absent =
+            || std::fs::metadata(SUDO_RULES).is_err_and(|it| it.kind() == ErrorKind::NotFound);
+        if wanted == live && (is_known || (wanted.is_empty() && is_absent())) {
+            self.is_foreign.store(false, Relaxed);
+            return Ok(());
+        }
+        let recorded = self.record(&(&wanted - &live), false).await;
+        if recorded.is_err() {
+            // With a full disk nobody gains, but what is lost still goes.
+            for (rule, uids) in &mut rules {
+                uids.retain(|&uid| live.contains(&(uid, rule.terms())));
+            }
+        }
+        self.helper
+            .ask(&Request::WriteSudoers(rules.into_iter().map(for_helper).collect()))
+            .await?;
+        self.is_foreign.store(false, Relaxed);
+        self.record(&(&live - &wanted), true).await.and(recorded)
+    }
+
+    async fn record(&self, entries: &Entries, are_withdrawn: bool) -> Result<()> {
+        if entries.is_empty() {
+            return Ok(());
+        }
+        let withdrawn_at = are_withdrawn.then(clock::now);
+        self.store
+            .write_without_snapshot(|db| sudo_rules::set_entries(db, entries, withdrawn_at))
+            .await?;
+        if are_withdrawn {
+            tokio::time::sleep(PROCESS_CLOCK_TICK).await;
+        }
+        Ok(())
+    }
+}
+
+/// Each rule, with its holders who have a Unix account.
+fn held_rules(db: &Connection, host: &Host) -> Result<Vec<(SudoRule, Vec<Uid>)>> {
+    let mut rules: Vec<_> =
+        sudo_rules::list(db)?.into_iter().map(|rule| (rule, Vec::new())).collect();
+    if rules.is_empty() {
+        return Ok(rules);
+    }
+    let perms: Vec<_> = rules.iter().map(|(rule, _)| rule.name.perm()).collect();
+    let rights = host.rights();
+    subjects::each_candidate(db, &perms.iter().collect::<Vec<_>>(), &[], |subject| {
+        for (rule, uids) in &mut rules {
+            if host.local.unix_name_of(&subject.user).is_some()
+                && rights.sudo_rule(&subject, rule).is_some()
+            {
+                uids.push(subject.user.uid);
+            }
+        }
+    })?;
+    Ok(rules)
+}
+
+fn entries(rules: &[(SudoRule, Vec<Uid>)]) -> Entries {
+    rules.iter().flat_map(|(rule, uids)| uids.iter().map(|&uid| (uid, rule.terms()))).collect()
+}
+
+fn for_helper((rule, uids): (SudoRule, Vec<Uid>)) -> Rule {
+    let mut uids: Vec<_> = uids.into_iter().map(Uid::as_raw).collect();
+    uids.sort_unstable();
+    let SudoRule { name, commands, run_as, needs_password, .. } = rule;
+    Rule { name, commands, run_as: run_as.as_raw(), needs_password, uids }
+}

@@ -1,0 +1,41 @@
+//! What the daemon and the helper say: one JSON value each way on a connection. They come in one
+//! package and restart together, so this is no public interface.
+
+use djauth_core::sudo_rules::{RuleName, SudoCommand};
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub enum Request {
+    Ping,
+    /// Makes these the only rules in djauth's sudoers file.
+    WriteSudoers(Vec<Rule>),
+    /// Ends the sessions and processes of these uids.
+    EndSessions(Vec<u32>),
+    /// Gives `uid` the range that starts at `recorded`, or else a new one from `lowest` on.
+    AddSubordinateIds {
+        uid: u32,
+        recorded: Option<u32>,
+        lowest: u32,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Rule {
+    pub name: RuleName,
+    pub commands: Vec<SudoCommand>,
+    pub run_as: u32,
+    pub needs_password: bool,
+    pub uids: Vec<u32>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Reply {
+    Done,
+    /// Each uid that had processes, with their number. None of them is left.
+    Ended(Vec<(u32, u32)>),
+    /// The start of the user's subordinate IDs.
+    Range(u32),
+    Failed(String),
+}

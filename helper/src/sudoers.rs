@@ -1,0 +1,69 @@
+//! Writes djauth's sudoers file. Its rules name users by `#uid`, so they count in an open shell.
+
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+use djauth_core::sudo_rules::SudoCommand;
+use djauth_shared::paths::SUDO_RULES;
+
+use crate::etc_files::{self, Draft};
+use crate::local::LocalUids;
+use crate::protocol::Rule;
+use crate::run;
+
+/// sudo and sudo-rs can both be installed, and both read the file.
+const VISUDOS: &[&str] = &[
+    "/usr/sbin/visudo",
+    "/usr/bin/visudo",
+    "/usr/local/sbin/visudo",
+    "/usr/local/bin/visudo",
+    "/usr/sbin/visudo-rs",
+    "/usr/bin/visudo-rs",
+];
+const CHECK_TIMEOUT: Duration = Duration::from_secs(4);
+const UIDS_PER_LINE: usize = 100;
+
+pub fn write(mut rules: Vec<Rule>, local: &LocalUids) -> io::Result<()> {
+    rules.iter_mut().for_each(|rule| rule.uids.retain(|&uid| local.may_act_on(uid)));
+    // To setuid, the highest uid means "stay root".
+    rules.retain(|rule| {
+        !rule.uids.is_empty() && !rule.commands.is_empty() && rule.run_as != u32::MAX
+    });
+    let path = Path::new(SUDO_RULES);
+    if rules.is_empty() {
+        return etc_files::remove(path);
+    }
+    let text = render(rules);
+    if std::fs::read(path).is_ok_and(|old| old == text.as_bytes()) {
+        return Ok(());
+    }
+    let draft = Draft::write(path, text.as_bytes(), 0o440, (0, 0))?;
+    let visudos: Vec<_> = VISUDOS.iter().filter(|visudo| Path::new(visudo).is_file()).collect();
+    if visudos.is_empty() {
+        return Err(io::Error::other("there is no visudo to check the rules with: install sudo"));
+    }
+    for visudo in visudos {
+        run::output(run::command(visudo).args(["-c", "-f"]).arg(&draft.temporary), CHECK_TIMEOUT)
+            .map_err(|why| io::Error::other(format!("{visudo} rejects the new rules: {why}")))?;
+    }
+    draft.publish()
+}
+
+fn render(mut rules: Vec<Rule>) -> String {
+    // The last rule that matches counts, so one that needs no password wins.
+    rules.sort_by_key(|rule| !rule.needs_password);
+    let mut text = "# djauth rewrites this file. Change it with: djauthctl sudo-rule\n".to_owned();
+    for rule in rules {
+        let run_as = if rule.run_as == 0 { "root".into() } else { format!("#{}", rule.run_as) };
+        let tag = if rule.needs_password { "PASSWD" } else { "NOPASSWD" };
+        let commands: Vec<_> = rule.commands.iter().map(SudoCommand::to_sudoers).collect();
+        text += &format!("\n# The holders of {}\n", rule.name.perm());
+        for uids in rule.uids.chunks(UIDS_PER_LINE) {
+            let users: Vec<_> = uids.iter().map(|uid| format!("#{uid}")).collect();
+            text +=
+                &format!("{} ALL=({run_as}) {tag}: {}\n", users.join(", "), commands.join(", "));
+        }
+    }
+    text
+}

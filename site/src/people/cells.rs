@@ -1,0 +1,133 @@
+//! What a cell can hold. Each error completes a sentence about the cell's column.
+
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, civil};
+
+use crate::error::shown;
+
+const YES: &str = "1 yes y true x ✓ ✔ on ja wahr oui vrai si sí sì sim verdadero vero waar";
+const NO: &str = "0 no n false off nein falsch non faux não falso nee onwaar";
+const OPEN: &str = "active enabled aktiv actif activo";
+const SHUT: &str = "inactive disabled deactivated locked blocked suspended deleted terminated \
+    inaktiv gesperrt inactif inactivo";
+/// How Django's hashes and those of /etc/shadow start.
+const HASHES: &str = "argon2$ pbkdf2_sha256$ pbkdf2_sha1$ scrypt$ bcrypt_sha256$ bcrypt$ md5$ sha1$ \
+    $y$ $6$ $5$ $1$ $2a$ $2b$ $2y$";
+const KEY_TYPES: [&str; 3] = ["ssh-", "ecdsa-sha2-", "sk-"];
+
+fn is_among(words: &str, cell: &str) -> bool {
+    words.split(' ').any(|word| word == cell.to_lowercase())
+}
+
+pub(super) fn username(cell: &str) -> Result<String, String> {
+    match cell.chars().find(|&c| !c.is_alphanumeric() && !"@.+-_".contains(c)) {
+        _ if cell.is_empty() => Err("is empty, though the row is not".into()),
+        Some(c) => Err(format!("has {}, and a user name cannot have {c:?}", shown(cell))),
+        None => Ok(cell.into()),
+    }
+}
+
+pub(super) fn email(cell: &str) -> Result<String, String> {
+    let is_address = cell.matches('@').count() == 1 && !cell.contains(char::is_whitespace);
+    if cell.is_empty() || is_address {
+        Ok(cell.into())
+    } else {
+        Err(format!("has {}, which is not one address", shown(cell)))
+    }
+}
+
+/// "Ada Lovelace" or "Lovelace, Ada".
+pub(super) fn first_and_last(cell: &str) -> (String, String) {
+    let turned = cell.split_once(',').map(|(last, first)| (first, last));
+    let (first, last) = turned.or_else(|| cell.rsplit_once(' ')).unwrap_or((cell, ""));
+    (first.trim().into(), last.trim().into())
+}
+
+/// An empty cell is a no.
+pub(super) fn flag(cell: &str) -> Result<bool, String> {
+    if is_among(YES, cell) || is_among(NO, cell) || cell.is_empty() {
+        return Ok(is_among(YES, cell));
+    }
+    Err(format!("has {}; write yes or no", shown(cell)))
+}
+
+/// `yes` is what a plain yes means in this column.
+pub(super) fn is_active(cell: &str, yes: bool) -> Result<bool, String> {
+    match cell {
+        "" if yes => Err("is empty; write yes or no".into()),
+        _ if is_among(OPEN, cell) || is_among(SHUT, cell) => Ok(is_among(OPEN, cell)),
+        _ => Ok(flag(cell)? == yes),
+    }
+}
+
+/// Without a zone it is local, as `user set --expires` has it.
+pub(super) fn expiry(cell: &str) -> Result<Option<Timestamp>, String> {
+    if cell.is_empty() || cell.eq_ignore_ascii_case("never") {
+        return Ok(None);
+    }
+    let local = || TimeZone::system().to_timestamp(cell.parse::<civil::DateTime>().ok()?).ok();
+    let time = cell.parse().ok().or_else(local).filter(|_| cell.contains('-'));
+    time.map(Some).ok_or_else(|| {
+        format!(
+            "has {}, in which the day and the month cannot be told apart; write 2030-12-31",
+            shown(cell)
+        )
+    })
+}
+
+/// The error never shows the cell.
+pub(super) fn password_hash(cell: &str) -> Result<String, String> {
+    match cell {
+        "" | "!" | "*" => Ok("!".into()),
+        // Django's unusable passwords have 40 random characters.
+        _ if cell.starts_with('!') && cell.len() == 41 => Ok("!".into()),
+        _ if cell.len() > 30 && HASHES.split(' ').any(|start| cell.starts_with(start)) => {
+            Ok(cell.into())
+        }
+        _ => Err("has a password that is not a hash; delete the column, and set passwords with \
+                  djauthctl user passwd"
+            .into()),
+    }
+}
+
+pub(super) fn groups(cell: &str) -> impl Iterator<Item = &str> {
+    let names = cell.split([',', ';', '|', '\n']).map(str::trim);
+    names.filter(|name| !matches!(*name, "" | "-" | "–"))
+}
+
+/// One key on each line, or several with a comma, a semicolon or a bar between them.
+pub(super) fn ssh_keys(cell: &str) -> Result<Vec<String>, String> {
+    if cell.contains("PRIVATE KEY") || cell.contains("PuTTY-User-Key-File") {
+        return Err(
+            "has a private key, which must stay secret; put the .pub file's line there".into()
+        );
+    }
+    if cell.starts_with("---- BEGIN") && cell.matches("---- BEGIN").count() == 1 {
+        return Ok(vec![cell.into()]);
+    }
+    let mut keys = Vec::new();
+    for mut line in cell.lines() {
+        while let Some(at) = next_key(line) {
+            keys.push(&line[..at]);
+            line = &line[at + 1..];
+        }
+        keys.push(line);
+    }
+    // The second would pass for the first one's comment.
+    if keys.iter().any(|key| key.matches(" AAAA").count() > 1) {
+        return Err("has two keys with nothing between them; put each on a line of its own".into());
+    }
+    let keys = keys.into_iter().map(|key| key.trim().trim_end_matches([',', ';', '|']));
+    Ok(keys.filter(|key| !matches!(*key, "" | "-" | "–")).map(String::from).collect())
+}
+
+/// Where the separator is that stands after one key and before the next.
+fn next_key(line: &str) -> Option<usize> {
+    let first = line.find(" AAAA")?;
+    line.match_indices([',', ';', '|']).map(|(at, _)| at).find(|&at| {
+        let rest = line[at + 1..].trim_start();
+        at > first
+            && rest.contains(" AAAA")
+            && KEY_TYPES.iter().any(|start| rest.starts_with(start))
+    })
+}

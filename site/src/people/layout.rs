@@ -1,0 +1,106 @@
+//! Finds a list's separator and its headings, below any title.
+
+use csv::StringRecord;
+
+use super::headings::{Column, is_named};
+use crate::Error;
+use crate::error::shown;
+
+const SEPARATORS: [u8; 4] = *b",;\t|";
+const MAX_TITLE_ROWS: usize = 50;
+
+pub(super) struct Layout {
+    pub separator: u8,
+    /// How many rows stand above the headings, not counting blank lines.
+    pub title_rows: usize,
+    pub headings: Vec<String>,
+    /// What each column holds. The user name's can be another's too, such as the address's.
+    pub columns: Vec<Option<Column>>,
+    pub username_at: usize,
+}
+
+pub(super) fn rows(text: &str, separator: u8) -> impl Iterator<Item = StringRecord> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(separator).has_headers(false).flexible(true).trim(csv::Trim::All);
+    // Text in memory, in rows of any length, cannot fail to be read.
+    builder.from_reader(text.as_bytes()).into_records().flatten()
+}
+
+/// The row with the most known headings. Where two have as many, the first.
+fn best_row(text: &str, username_heading: Option<&str>) -> Option<(u8, usize, StringRecord)> {
+    let score = |row: &StringRecord| {
+        let is_username = |cell: &str| {
+            Column::of(cell) == Some(Column::Username)
+                || username_heading.is_some_and(|it| is_named(cell, it))
+        };
+        let known =
+            row.iter().filter(|cell| is_username(cell) || Column::of(cell).is_some()).count();
+        // One known word is a heading only if it is the user name's.
+        (known > 1 || row.iter().any(is_username)).then_some(known)
+    };
+    let candidates = SEPARATORS.into_iter().flat_map(|separator| {
+        let rows = rows(text, separator).take(MAX_TITLE_ROWS + 1).enumerate();
+        rows.filter_map(move |(at, row)| Some((score(&row)?, separator, at, row)))
+    });
+    let best = candidates
+        .min_by_key(|(known, _, at, row)| (usize::MAX - known, *at, usize::MAX - row.len()));
+    best.map(|(_, separator, at, row)| (separator, at, row))
+}
+
+pub(crate) fn has_headings(text: &str, username_heading: Option<&str>) -> bool {
+    best_row(text, username_heading).is_some()
+}
+
+impl Layout {
+    pub fn find(text: &str, username_heading: Option<&str>) -> Result<Self, Error> {
+        let (separator, title_rows, row) = best_row(text, username_heading)
+            .ok_or_else(|| Error::Data("no row of headings has one for the user name".into()))?;
+        let headings: Vec<_> = row.iter().map(String::from).collect();
+        let mut columns: Vec<_> = row.iter().map(Column::of).collect();
+        let is_username = |at: &usize| match username_heading {
+            Some(named) => is_named(&headings[*at], named),
+            None => columns[*at] == Some(Column::Username),
+        };
+        let listed = |places: &[usize]| {
+            places.iter().map(|&at| shown(&headings[at])).collect::<Vec<_>>().join(", ")
+        };
+        let all: Vec<_> = (0..headings.len()).filter(|&at| !headings[at].is_empty()).collect();
+        let username_at = match all.iter().copied().filter(is_username).collect::<Vec<_>>()[..] {
+            [only] => only,
+            ref found => {
+                let candidates = listed(if found.is_empty() { &all } else { found });
+                return Err(Error::Data(format!(
+                    "cannot tell which column has the user names (it could be: {candidates}); \
+                     give that one the heading username, or name it with --username-field"
+                )));
+            }
+        };
+        let has_first_name = columns.contains(&Some(Column::FirstName));
+        let has_last_name = columns.contains(&Some(Column::LastName));
+        for (at, column) in columns.iter_mut().enumerate() {
+            *column = match *column {
+                Some(Column::Username) => None,
+                Some(Column::Name) if at == username_at => None,
+                Some(Column::Name | Column::FullName) if has_first_name && has_last_name => None,
+                Some(Column::Name) if has_first_name => Some(Column::LastName),
+                Some(Column::Name) => Some(Column::FullName),
+                other => other,
+            };
+        }
+        for column in columns.iter().flatten().filter(|column| !column.may_repeat()) {
+            let same: Vec<_> =
+                all.iter().copied().filter(|&at| columns[at] == Some(*column)).collect();
+            if same.len() > 1 {
+                return Err(Error::Data(format!(
+                    "the columns {} mean the same; keep one",
+                    listed(&same)
+                )));
+            }
+        }
+        Ok(Self { separator, title_rows, headings, columns, username_at })
+    }
+
+    pub fn has(&self, column: Column) -> bool {
+        self.columns.contains(&Some(column))
+    }
+}
