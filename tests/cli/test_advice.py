@@ -185,7 +185,7 @@ def test_the_manuals_recipe_for_codes_opens_nothing(scene, sshd, admitted):
     assert not [fault for fault in scene.faults() if "verification code" in fault["detail"]]
 
 
-@pytest.mark.parametrize("words", ["user delete", "list-users"])
+@pytest.mark.parametrize("words", ["--active false", "user delete"])
 def test_the_manuals_commands_end_a_leavers_sessions(scene, words):
     host = scene.host
     scene.arrange()
@@ -195,13 +195,8 @@ def test_the_manuals_commands_end_a_leavers_sessions(scene, words):
     with host.popen(argv, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as session:
         try:
             assert session.stdout.readline() == b"in\n"
-            if words == "list-users":
-                host.ctl("user", "delete", "ada")
-            printed = host.out(
-                ["sh", "-ec", recipe("one-host.md", words).replace("1900000000", uid)]
-            )
-            assert words != "list-users" or uid in printed
+            host.run(["sh", "-ec", recipe("access-that-ends.md", words)])
             wait_for(lambda: not host.succeeds(f"pgrep --uid {uid}"), "the sessions to end")
         finally:
             host.run(f"systemctl stop user-{uid}.slice")
-    assert not host.succeeds("id ada")
+    assert host.ssh("ada", key=scene.people["ada"].key).refused
