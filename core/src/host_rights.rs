@@ -127,10 +127,11 @@ impl<'a> HostRights<'a> {
         }
     }
 
-    /// Whether the user may enter by any service. It does not ask how old the copy of a site is.
+    /// Whether the user may enter by any service; sudo and cron are no way in. It does not ask how old the copy of a site is.
     pub fn has_access(&self, subject: &Subject, now: Time) -> bool {
         // No service has the empty name, so it stands for all that the config does not list.
-        let mut services = self.policy.access.services.keys().map(String::as_str).chain([""]);
+        let services = self.policy.access.services.keys().map(String::as_str).chain([""]);
+        let mut services = services.filter(|it| self.is_login(it) && service_family(it) != "sudo");
         self.may_act(subject, false, now) && services.any(|it| self.login(subject, it).is_some())
     }
 

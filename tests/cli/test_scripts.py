@@ -73,7 +73,10 @@ def test_a_command_that_gives_a_shell_gets_a_warning(daemon, tmp_path):
         (f"{tmp_path}/innocent", "is a shell"),
         (f"{tmp_path}/open", "can be replaced"),
     ]:
-        assert warning in daemon.ctl("sudo-rule", "add", "x", "--exist-ok", "--command", command).stderr
+        assert (
+            warning
+            in daemon.ctl("sudo-rule", "add", "x", "--exist-ok", "--command", command).stderr
+        )
     assert daemon.ctl("sudo-rule", "add", "y", "--command", "/usr/bin/id -u").stderr == ""
 
 
@@ -82,5 +85,17 @@ def test_a_rules_permission_goes_only_with_the_rule(daemon):
     for _ in ("the first rule", "a later one of its name"):
         assert daemon.json("sudo-rule", "add", "x", "--command", "/usr/bin/id")["holders"] == []
         daemon.ctl("perm", "grant", "djauth.sudo_x", "--user", "ada")
-        assert "sudo-rule delete" in daemon.ctl("perm", "delete", "djauth.sudo_x", check=False).stderr
+        assert (
+            "sudo-rule delete" in daemon.ctl("perm", "delete", "djauth.sudo_x", check=False).stderr
+        )
         daemon.ctl("sudo-rule", "delete", "x")
+
+
+def test_exist_ok_says_that_the_user_existed_and_makes_no_superuser(daemon):
+    daemon.ctl("user", "add", "ada")
+    again = daemon.ctl("user", "add", "ada", "--perm=djauth.login", "--exist-ok")
+    assert again.stdout == "Changed user ada.\n" and "keeps their password" in again.stderr
+    assert (
+        daemon.ctl("user", "add", "ada", "--superuser", "--exist-ok", check=False).returncode == 5
+    )
+    assert not daemon.json("user", "show", "ada")["user"]["is_superuser"]

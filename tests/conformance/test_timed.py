@@ -78,7 +78,8 @@ def test_a_new_end_replaces_the_old_and_set_leaves_it(daemon):
 
 
 @pytest.mark.parametrize(
-    "end", ["--for 2", "--for 0s", "--until 2001-01-01", "--until never", "--for 1h --until 2099-01-01"]
+    "end",
+    ["--for 2", "--for 0s", "--until 2001-01-01", "--until never", "--for 1h --until 2099-01-01"],
 )
 def test_an_unclear_end_grants_nothing(daemon, end):
     words = f"perm grant djauth.sudo --user ada {end}".split()
@@ -91,7 +92,10 @@ def test_an_export_leaves_out_what_ends_and_a_backup_keeps_its_end(daemon, tmp_p
     ctl(daemon, "perm grant djauth.login --group ops --for 1h")
     ctl(daemon, "group add-member ops ada --for 1h")
     exported = ctl(daemon, "export")
-    fields = {it["fields"].get("username") or it["fields"].get("name"): it["fields"] for it in json.loads(exported.stdout)}
+    fields = {
+        it["fields"].get("username") or it["fields"].get("name"): it["fields"]
+        for it in json.loads(exported.stdout)
+    }
     assert fields["ada"]["groups"] == fields["ada"]["user_permissions"] == []
     assert [codename for codename, *_ in fields["ops"]["permissions"]] == ["sudo"]
     assert "3 grant(s) and membership(s) with an end" in exported.stderr
@@ -121,8 +125,12 @@ def test_staff_give_nothing_for_longer_than_they_hold_it(daemon):
         for longer in ({}, {"expires_at": after(hours=3)}):
             for user in ("ada", "sam"):
                 assert not may("ChangeGrants", username=user, **sudo, **longer)
-                assert not may("ChangeGroupMembers", name="ops", action="add", usernames=[user], **longer)
-                assert not may("ChangeUserGroups", username=user, action="add", groups=["ops"], **longer)
+                assert not may(
+                    "ChangeGroupMembers", name="ops", action="add", usernames=[user], **longer
+                )
+                assert not may(
+                    "ChangeUserGroups", username=user, action="add", groups=["ops"], **longer
+                )
         assert not may("CreateUser", username="puppet", perms=["djauth.sudo"])
         assert not may("CreateUser", username="sam", groups=["ops"], exist_ok=True)
         assert not may("SetPassword", username="bob", password="a new horse for bob")

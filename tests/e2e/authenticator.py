@@ -4,6 +4,13 @@ import json
 import time
 
 
+def code(secret, step):
+    key = base64.b32decode(secret + "=" * (-len(secret) % 8))
+    digest = hmac.digest(key, step.to_bytes(8), "sha1")
+    number = int.from_bytes(digest[digest[-1] & 15 :][:4]) & 0x7FFFFFFF
+    return f"{number % 1_000_000:06}"
+
+
 class Authenticator:
     """An app on the user's phone (RFC 6238), which the user enrols."""
 
@@ -15,10 +22,7 @@ class Authenticator:
         self.recovery = host.ctl("totp", "confirm", user=user, input=self.used_code).stdout.split()
 
     def code(self, step):
-        key = base64.b32decode(self.secret + "=" * (-len(self.secret) % 8))
-        digest = hmac.digest(key, step.to_bytes(8), "sha1")
-        number = int.from_bytes(digest[digest[-1] & 15 :][:4]) & 0x7FFFFFFF
-        return f"{number % 1_000_000:06}"
+        return code(self.secret, step)
 
     def next_code(self):
         """The code after the present one, which is taken too, as clocks differ."""

@@ -5,10 +5,12 @@ import json
 
 import pytest
 
-from support import run
+from support import run, wait_for
 
 from .accounts import PASSWORD, WRONG_PASSWORD, add_key_file, add_local_user, fresh, record
+from .helper import add_rule
 from .programs import sudo
+from .test_sudo_rules import WHOAMI, runs
 
 FILES = "cat /etc/passwd /etc/shadow /etc/group /etc/gshadow"
 
@@ -36,7 +38,10 @@ def refusal(host, *words, user="root"):
 
 def test_the_person_keeps_password_keys_home_and_access(host, lou, journal):
     host.run(f"usermod -aG adm -c 'Lou Reed' {lou}; chpasswd", input=f"{lou}:{PASSWORD}\n")
-    key, identity = add_key_file(host, lou), "id -u; id -g; pwd; echo $SHELL; touch file; id -Gn | grep -o adm"
+    key, identity = (
+        add_key_file(host, lou),
+        "id -u; id -g; pwd; echo $SHELL; touch file; id -Gn | grep -o adm",
+    )
     before = host.ssh(lou, identity, key=key).stdout
     host.run("setsid sleep 600 >/dev/null 2>&1 &", user=lou)
     assert json.loads(host.ctl("adopt", lou, "--yes", "--json").stdout)["changed"]
@@ -76,7 +81,32 @@ def test_nobody_gains_by_it(host):
     assert host.ssh(plain, password=PASSWORD).returncode == 0 and sudo(host, plain) == ""
     assert host.ssh(locked, password=PASSWORD).refused
     assert host.ssh(locked, key=keys[locked]).returncode == 0
-    assert host.ssh(expired, key=keys[expired]).refused and host.ssh(shut, key=keys[shut]).refused
+    assert host.ssh(expired, key=keys[expired]).refused
+    assert "not available" in host.ssh(shut, key=keys[shut]).stdout
+
+
+def test_a_services_permission_that_gives_more_is_not_granted(host, lou, configure):
+    host.ctl("perm", "add", "infra.logs")
+    configure(
+        'access.services = {su = "djauth.sudo", ftp = "infra.logs"}\n'
+        'access.local_groups.adm = "infra.logs"'
+    )
+    host.run(["gpasswd", "--delete", lou, "sudo"])
+    host.ctl("adopt", lou, "--yes")
+    assert host.ssh(lou, "id -Gn", password=PASSWORD).stdout.split() == [lou]
+
+
+def test_a_rule_that_runs_as_the_account_goes_with_it(host, ada, lou):
+    perm = add_rule(host, *WHOAMI, "--run-as", lou)
+    host.ctl("perm", "grant", perm, "--user", ada)
+    host.ctl("adopt", lou, "--yes")
+    wait_for(lambda: runs(host, ada, "-u", lou, "id", "-un") == lou)
+
+
+def test_a_backup_from_before_is_restored_with_a_warning(host, lou):
+    host.ctl("backup", "/root/before")
+    host.ctl("adopt", lou, "--yes")
+    assert f'lacks "{lou}"' in host.ctl("restore", "/root/before", "--dry-run").stderr
 
 
 def test_a_shared_primary_group_and_the_hosts_own_rules_stay(host, change_file):

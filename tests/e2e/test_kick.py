@@ -24,7 +24,9 @@ def busy(host, user):
     with host.terminal([*host.ssh_argv(user), script]) as terminal:
         terminal.answer("password: ", PASSWORD)
         host.run(STUBBORN.replace("601", "602"), user=user)
-        wait_for(lambda: {"/usr/bin/sleep 600", "sleep 601", "sleep 602"} <= set(processes(host, uid)))
+        wait_for(
+            lambda: {"/usr/bin/sleep 600", "sleep 601", "sleep 602"} <= set(processes(host, uid))
+        )
         wait_for(lambda: f"sleep {uid}" in processes(host, 0))
         yield uid
         terminal.finish()
@@ -67,7 +69,9 @@ def test_a_kick_ends_everything_of_the_users_alone(host, admin, bystanders, jour
 
 
 def test_a_process_that_keeps_forking_does_not_escape(host, ada):
-    hop = "import os, time\nwhile not os.fork(): open('/tmp/hops', 'a').write('.'); time.sleep(0.002)"
+    hop = (
+        "import os, time\nwhile not os.fork(): open('/tmp/hops', 'a').write('.'); time.sleep(0.002)"
+    )
     ignore = "trap '' TERM HUP; setsid python3 -c \"$0\" >/dev/null 2>&1"
     host.run(["sh", "-c", ignore, hop], user=ada)
     wait_for(host.path("/tmp/hops").exists)
@@ -109,6 +113,24 @@ def test_only_those_who_may_change_a_user_can_kick_them(host, ada, admin):
     runs = sleeper(host, ada)
     host.ctl("user", "kick", ada, user=sam)
     assert not runs()
+
+
+def test_the_name_that_who_shows_reaches_its_present_owner(host, ada):
+    host.ctl("user", "delete", ada)
+    host.ctl("user", "add", f"{ada}@example.org", "--unix-name", ada)
+    host.run("setsid sleep 605 >/dev/null 2>&1 &", user=ada)
+    uid = host.out(["id", "-u", ada])
+    wait_for(lambda: "sleep 605" in processes(host, uid))
+    host.ctl("user", "kick", ada)
+    assert not processes(host, uid)
+
+
+def test_a_permission_for_sudo_or_cron_keeps_no_session(host, admin, configure):
+    services = 'access.services = {sudo = "djauth.sudo", cron = "djauth.sudo"}'
+    configure(f"access.end_sessions = true\n{services}")
+    runs = sleeper(host, admin)
+    host.ctl("perm", "revoke", "djauth.login", "--user", admin)
+    wait_for(lambda: not runs())
 
 
 def test_by_default_a_revocation_ends_nothing(host, ada):

@@ -1,9 +1,13 @@
 """What users do for themselves: a first authenticator, and their shell."""
 
+import json
+import time
+
 import pytest
 
 from support import wait_for
 
+from . import authenticator
 from .accounts import PASSWORD, WRONG_PASSWORD, add_user, record
 from .authenticator import Authenticator
 from .programs import converse
@@ -55,7 +59,10 @@ def test_a_stolen_password_gives_a_shell_but_no_authenticator_and_no_root(host, 
         terminal.answer("Enter the enrolment code: ", code)
         terminal.expect("the secret is")
     phone = Authenticator(host, ada, code)
-    assert "root" in converse(host, "sudo whoami", [PASSWORD, phone.next_code()], ada).transcript.split()
+    assert (
+        "root"
+        in converse(host, "sudo whoami", [PASSWORD, phone.next_code()], ada).transcript.split()
+    )
 
 
 def test_an_enrolment_code_runs_out_and_can_be_withdrawn(host, ada, configure, ssh):
@@ -66,6 +73,23 @@ def test_an_enrolment_code_runs_out_and_can_be_withdrawn(host, ada, configure, s
     code = invite(host, ada, "--for", "1s")
     wait_for(lambda: not enrols(host, ada, code))
     assert ssh(ada, PASSWORD, code).refused
+
+
+@pytest.mark.parametrize("end", ["replaced", "run out", "withdrawn"])
+def test_an_enrolment_that_was_begun_ends_with_its_code(host, ada, configure, end):
+    configure('totp.services = ["sudo"]')
+    words = ("totp", "enroll", "--code-stdin", "--json")
+    begun = host.ctl(
+        *words, user=ada, input=invite(host, ada, "--for", "2s" if end == "run out" else "1h")
+    )
+    if end == "withdrawn":
+        host.ctl("totp", "remove", ada)
+    elif end == "replaced":
+        invite(host, ada)
+    else:
+        host.run("sleep 2")
+    code = authenticator.code(json.loads(begun.stdout)["secret"], int(time.time()) // 30)
+    assert host.ctl("totp", "confirm", user=ada, input=code, check=False).returncode in (4, 6)
 
 
 def test_users_choose_their_own_shell_within_etc_shells(host, ada, change_file):

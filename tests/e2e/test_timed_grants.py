@@ -7,7 +7,7 @@ from datetime import datetime
 from support import wait_for
 
 from .accounts import PASSWORD, add_group, add_user
-from .programs import open_shell, sudo
+from .programs import PROMPT, open_shell, sudo
 
 
 def wait_for_the_end(host, user):
@@ -69,3 +69,21 @@ def test_a_membership_ends_in_nss_while_the_daemon_is_down(host, ada, journal):
     journal.wait("membership_expired", user=ada, group=team)
     assert (sudo(host, ada), sudo(host, bob)) == ("", "root")
     assert "0 errors" in host.ctl("doctor").stdout
+
+
+def test_a_sudo_that_goes_by_nss_does_not_outlast_the_grant_at_its_prompt(host, ada, change_file):
+    change_file("/etc/sudo.conf", "Set group_source dynamic\n")
+    with host.terminal(
+        "sh -c 'echo open; read go; sudo -k whoami; sudo -k whoami'", user=ada
+    ) as shell:
+        shell.expect("open")
+        host.ctl("perm", "grant", "djauth.sudo", "--user", ada, "--for", "1h")
+        shell.sendline("")
+        shell.answer(PROMPT, PASSWORD)
+        shell.expect("root")
+        shell.expect(PROMPT)
+        host.ctl("perm", "grant", "djauth.sudo", "--user", ada, "--for", "1s")
+        wait_for_the_end(host, ada)()
+        shell.sendline(PASSWORD)
+        assert shell.finish() != 0
+        assert shell.transcript.split().count("root") == 1

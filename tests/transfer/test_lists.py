@@ -16,7 +16,9 @@ HEADINGS = ["username", "first_name", "last_name", "email", "groups", "ssh_keys"
 def keys(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keys")
     for name in "abc":
-        run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", f"{name}@pc", "-f", folder / name])
+        run(
+            ["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", f"{name}@pc", "-f", folder / name]
+        )
     return [(folder / f"{name}.pub").read_text().strip() for name in "abc"]
 
 
@@ -31,7 +33,12 @@ def people(daemon):
     for user in daemon.json("user", "list")["users"]:
         name = user["username"]
         keys = sorted(key["key"] for key in daemon.json("key", "list", name)["keys"])
-        found[name] = (user["full_name"], user["email"], daemon.json("user", "show", name)["groups"], keys)
+        found[name] = (
+            user["full_name"],
+            user["email"],
+            daemon.json("user", "show", name)["groups"],
+            keys,
+        )
     return found
 
 
@@ -58,9 +65,23 @@ def test_every_way_of_saving_gives_the_same_people(make_daemon, write, keys):
         table([spelled, *rows], quoting=csv.QUOTE_ALL).encode("utf-8-sig"),
         table([german, *rows], delimiter=";").encode("cp1252"),
         table([HEADINGS, *rows], delimiter="\t").encode("utf-16"),
-        table([HEADINGS, *rows], delimiter="|", lineterminator="\r", quoting=csv.QUOTE_ALL).encode(),
+        table(
+            [HEADINGS, *rows], delimiter="|", lineterminator="\r", quoting=csv.QUOTE_ALL
+        ).encode(),
         ("sep=;\r\n" + table([HEADINGS, *rows], delimiter=";")).encode(),
-        table([["Staff, 2024", *blank[1:]], [], blank, HEADINGS, rows[0], blank, HEADINGS, rows[1], blank]).encode(),
+        table(
+            [
+                ["Staff, 2024", *blank[1:]],
+                [],
+                blank,
+                HEADINGS,
+                rows[0],
+                blank,
+                HEADINGS,
+                rows[1],
+                blank,
+            ]
+        ).encode(),
         table([["", *row, ""] for row in [HEADINGS, *rows]]).encode(),
         table(split).encode(),
     ]:
@@ -102,13 +123,17 @@ def test_a_closed_account_stays_closed_and_the_report_says_what_was_left(daemon,
     content = "Mail;Status;End date;Team;Desk\na@x.org;Active;;ops;1\nb@x.org;Disabled;;ops;2\nc@x.org;WAHR;2001-01-01;ops;3\n"
     report = daemon.ctl("import", write(content), "--username-field", "mail").stdout
     assert 'Ignored the column(s) "Desk"' in report and "Gain sudo" in report
-    allowed = [daemon.ctl("explain", f"{name}@x.org", check=False).returncode == 0 for name in "abc"]
+    allowed = [
+        daemon.ctl("explain", f"{name}@x.org", check=False).returncode == 0 for name in "abc"
+    ]
     assert allowed == [True, False, False]
 
 
 def test_a_later_list_changes_only_what_it_has_columns_for(daemon, write, keys):
     a, b, c = keys
-    daemon.ctl("import", write(table([HEADINGS, ["ada", "Ada", "Berg", "", "ops;web", f"{a}\n{b}"]])))
+    daemon.ctl(
+        "import", write(table([HEADINGS, ["ada", "Ada", "Berg", "", "ops;web", f"{a}\n{b}"]]))
+    )
     daemon.ctl("user", "passwd", "ada", "--password-stdin", input="correct horse")
     daemon.ctl("key", "add", "ada", "-", input=c)
     daemon.ctl("import", write("username,email\nada,ada@example.org\n"), "--overwrite")
@@ -122,3 +147,24 @@ def test_a_list_does_not_hand_an_account_of_the_host_to_a_namesake(daemon, write
     daemon.ctl("user", "add", "ada", "--superuser")
     assert "made on this host" in daemon.ctl("import", write(f"user,key\nada,{keys[0]}\n")).stdout
     assert daemon.json("key", "list", "ada")["keys"] == []
+
+
+def test_a_new_person_does_not_get_a_renamed_users_account(daemon, write, keys):
+    daemon.ctl("import", write(f"username,key\nada,{keys[0]}\n".encode()))
+    daemon.ctl("user", "set", "ada", "--username", "aberg")
+    newcomer = write(f"username,key\nada,{keys[1]}\n".encode())
+    assert 'is now "aberg"' in daemon.ctl("import", newcomer).stdout
+    daemon.ctl("import", newcomer, "--overwrite")
+    found = {name: facts[-1] for name, facts in people(daemon).items()}
+    assert found == {"aberg": [keys[0]], "ada": [keys[1]]}
+
+
+def test_an_account_that_is_taken_over_keeps_nothing_of_its_last_owners(daemon, write, keys):
+    words = ["--superuser", "--perm=djauth.sudo", "--password-stdin", "--key", keys[0]]
+    daemon.ctl("user", "add", "ada", *words, input="correct horse")
+    daemon.ctl("import", write(b"username,email\nada,new@example.org\n"), "--overwrite")
+    user = daemon.json("user", "show", "ada")
+    assert not (
+        user["user"]["is_superuser"] or user["user"]["has_usable_password"] or user["grants"]
+    )
+    assert people(daemon)["ada"][-1] == []

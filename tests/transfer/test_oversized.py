@@ -107,6 +107,12 @@ def test_gigabytes_of_harmless_data(daemon, write, start):
     assert_past_a_limit(daemon, write(lzma.compress(start) + lzma.compress(objects) * 900))
 
 
+@pytest.mark.parametrize("filling", [b"a\n", b'",,,,,,"\n'])
+def test_one_row_of_a_list_with_millions_of_parts(daemon, write, filling):
+    row = b'ada,"' + filling * ((60 << 20) // len(filling)) + b'"\n'
+    assert_past_a_limit(daemon, write(gzip.compress(b"username,key\n" + row, 1)))
+
+
 def test_a_database_with_long_names(daemon, site, write):
     file = write(site.sqlite.read_bytes())
     with closing(sqlite3.connect(file)) as db:

@@ -146,7 +146,9 @@ def test_djauth_connects_when_libpq_does(daemon, places):
 def test_every_option_of_libpq_is_known(daemon, places):
     for option in psycopg.pq.Conninfo.get_defaults():
         name = option.keyword.decode()
-        value = {"host": "127.0.0.1", "hostaddr": "127.0.0.1", "port": places["closed"]}.get(name, 1)
+        value = {"host": "127.0.0.1", "hostaddr": "127.0.0.1", "port": places["closed"]}.get(
+            name, 1
+        )
         message = answer(daemon, f"postgres://127.0.0.1:{places['closed']}/site?{name}={value}")
         assert name in message or "cannot connect" in message, message
         assert "is not known" not in message

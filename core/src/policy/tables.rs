@@ -8,6 +8,7 @@ use super::backend_name::BackendName;
 use super::perms;
 use crate::names::{PermName, UsernameValidator};
 use crate::prelude::*;
+use crate::sudo_rules::RuleName;
 
 macro_rules! tables {
     ($($name:ident {
@@ -101,6 +102,15 @@ impl Access {
     /// The permissions that let somebody into this host, by any service.
     pub fn login_perms(&self) -> impl Iterator<Item = &PermName> {
         self.services.values().chain([&self.login_permission])
+    }
+
+    /// Those of [`Self::login_perms`] that do not also give sudo or a local group.
+    pub fn perms_for_login_alone(&self) -> impl Iterator<Item = &PermName> {
+        self.login_perms().filter(|&perm| {
+            *perm != self.sudo_permission
+                && self.local_groups.values().all(|mapped| mapped != perm)
+                && RuleName::of_perm(perm).is_none()
+        })
     }
 
     /// Every permission that this table names, each after its key.

@@ -16,7 +16,7 @@ use super::users::view;
 use super::{Call, account_check};
 use crate::error::{Error, Result};
 use crate::store::grants::{Grantee, set_grant};
-use crate::store::{Tx, naming, owners, permissions, subjects, users};
+use crate::store::{Tx, naming, owners, permissions, subjects, sudo_rules, users};
 
 pub async fn adopt(call: &Call<'_>, given: AdoptUser) -> Result<UserDetails> {
     let mut rehearsed = None;
@@ -25,6 +25,7 @@ pub async fn adopt(call: &Call<'_>, given: AdoptUser) -> Result<UserDetails> {
         let Some(uid) = tx.host.local.uid_of(name) else {
             // The local account has just gone, and this write shows the user through NSS.
             let user = users::by_unix_name(tx, name)?.ok_or_else(|| Error::NoUser(name.clone()))?;
+            sudo_rules::note_adoption(tx, user.uid, name)?;
             return view::details(tx, tx.host, user);
         };
         let mut host = tx.host.clone();
@@ -76,10 +77,8 @@ fn prepare(tx: &Tx, given: &AdoptUser, uid: Uid) -> Result<UserDetails> {
         found.iter().try_for_each(|it| set_grant(tx, Grantee::User(user.id), it.id, None, granted))
     };
     // Also with the shell nologin, which leaves a local account cron, and sftp where sshd serves that itself.
-    config.access.login_perms().try_for_each(|perm| set(perm, true))?;
-    if config.access.login_perms().all(|perm| *perm != config.access.sudo_permission) {
-        set(&config.access.sudo_permission, given.may_sudo)?;
-    }
+    config.access.perms_for_login_alone().try_for_each(|perm| set(perm, true))?;
+    set(&config.access.sudo_permission, given.may_sudo)?;
     check_access(tx, given, &user)?;
     Ok(UserDetails { changed: Some(true), ..view::details(tx, tx.host, user)? })
 }

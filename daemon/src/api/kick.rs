@@ -12,7 +12,10 @@ use crate::store::users;
 pub async fn kick(call: &Call<'_>, given: KickUser) -> Result<Kicked> {
     let (host, name) = (call.daemon.host.refresh()?, &given.username);
     let uids: BTreeSet<_> = call.scan(Need::Perm("auth.change_user"), |db, authority| {
-        if let Some(user) = users::find(db, name)? {
+        let found = users::find(db, name)?;
+        if let Some(user) =
+            found.map_or_else(|| users::by_unix_name(db, name), |it| Ok(Some(it)))?
+        {
             return authority.may_manage_user(db, &user).map(|()| [user.uid].into());
         }
         let deleted = users::deleted_uids(db, name)?;

@@ -24,11 +24,12 @@ pub async fn begin(call: &Call<'_>, given: BeginTotp) -> Result<TotpEnrolment> {
     let begun = call.write(Need::Account, |tx, authority| {
         let user = authority.own_or_managed(tx, given.username.as_deref())?;
         ensure_has_none(tx, &user)?;
-        if authority.is(&user) && !authority.is_administrator() {
+        let is_own = authority.is(&user) && !authority.is_administrator();
+        if is_own {
             ensure_invited(tx, &user, given.enrolment_code.as_ref())?;
         }
         let secret = totp::new_secret();
-        credentials::begin_totp(tx, user.id, &secret)?;
+        credentials::begin_totp(tx, user.id, &secret, is_own)?;
         let uri = totp::uri(&secret, &tx.host.config.hostname, &user.username);
         Ok(TotpEnrolment { secret: totp::base32(&secret).into(), uri: uri.into() })
     });
@@ -70,6 +71,8 @@ pub async fn invite(call: &Call<'_>, given: InviteTotp) -> Result<TotpInvitation
     let invited = call.write(Need::Perm("auth.change_user"), |tx, authority| {
         let user = authority.managed_other(tx, &given.username)?;
         ensure_has_none(tx, &user)?;
+        // An enrolment that was begun with an earlier code ends with that code.
+        credentials::remove_totp(tx, user.id)?;
         let end = timed::parse_end(given.expires_at.as_deref(), tx.now)?;
         let end = end.unwrap_or(tx.now.plus_seconds(INVITATION_SECONDS));
         let digest = totp::recovery_digest(enrolment_code.expose());
@@ -90,6 +93,13 @@ pub async fn confirm(call: &Call<'_>, given: ConfirmTotp) -> Result<RecoveryCode
         let begun = (credentials::totp(tx, user.id)?.filter(|begun| !begun.confirmed)).ok_or_else(
             || Error::NotFound(format!("no enrolment of {} is waiting for a code", user.username)),
         )?;
+        if begun.is_own_enrolment
+            && authority.is(&user)
+            && !authority.is_administrator()
+            && !invitations::has_code(tx, user.id)?
+        {
+            ensure_invited(tx, &user, None)?;
+        }
         let step = totp::verify(&begun.secret, given.code.expose(), tx.now.unix_seconds())
             .ok_or_else(|| {
                 Error::Invalid(

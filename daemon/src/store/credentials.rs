@@ -73,15 +73,18 @@ pub fn remove_key(db: &Connection, user_id: i64, fingerprint: &str) -> Result<bo
 pub struct Totp {
     pub secret: Zeroizing<Vec<u8>>,
     pub confirmed: bool,
+    pub is_own_enrolment: bool,
     pub last_step: i64,
 }
 
 pub fn totp(db: &Connection, user_id: i64) -> Result<Option<Totp>> {
-    db.one("SELECT secret, confirmed, last_step FROM totp WHERE user_id = ?", [user_id], |row| {
+    let sql = "SELECT secret, confirmed, last_step, is_own_enrolment FROM totp WHERE user_id = ?";
+    db.one(sql, [user_id], |row| {
         Ok(Totp {
             secret: Zeroizing::new(row.get(0)?),
             confirmed: row.get(1)?,
             last_step: row.get(2)?,
+            is_own_enrolment: row.get(3)?,
         })
     })
 }
@@ -90,8 +93,9 @@ pub fn has_totp(db: &Connection, user_id: i64) -> Result<bool> {
     db.exists("SELECT 1 FROM totp WHERE user_id = ? AND confirmed", [user_id])
 }
 
-pub fn begin_totp(db: &Connection, user_id: i64, secret: &[u8]) -> Result<()> {
-    db.run("REPLACE INTO totp (user_id, secret) VALUES (?, ?)", params![user_id, secret]).map(drop)
+pub fn begin_totp(db: &Connection, user_id: i64, secret: &[u8], is_own: bool) -> Result<()> {
+    let sql = "REPLACE INTO totp (user_id, secret, is_own_enrolment) VALUES (?, ?, ?)";
+    db.run(sql, params![user_id, secret, is_own]).map(drop)
 }
 
 pub fn confirm_totp(

@@ -16,6 +16,8 @@ use crate::host::Host;
 
 /// Of clashes, and of warnings. A backup can hold a million users.
 const MAX_SHOWN: usize = 20;
+/// The usual `UID_MAX` of useradd.
+const LAST_LOCAL_UID: i64 = 60_000;
 
 /// Who has each Unix name on the host, or else had it last.
 const LIVE_OWNERS: &str = "
@@ -30,6 +32,7 @@ pub fn prepare(backup: &Connection, live: &Path, host: &Host) -> Result<Vec<Stri
     backup.execute_batch("BEGIN")?;
     backup.execute_batch(LIVE_OWNERS)?;
     let mut warnings = check_ids(backup)?;
+    warnings.extend(lost_local_uids(backup)?);
     drop_replaced_followed_users(backup)?;
     warnings.extend(withhold_names(backup, host)?);
     backup.execute_batch(include_str!("restore.sql"))?;
@@ -112,6 +115,19 @@ fn check_ids(db: &Connection) -> Result<Vec<String>> {
          restore again, and add them anew",
         shortened(clashes).join("\n")
     )))
+}
+
+/// Users who were adopted since the backup are then neither local accounts nor djauth's.
+fn lost_local_uids(db: &Connection) -> Result<Vec<String>> {
+    let sql = "SELECT username, uid FROM live.users
+        WHERE uid <= ? AND site_key IS NULL AND uid NOT IN (SELECT uid FROM main.users)";
+    db.all(sql, [LAST_LOCAL_UID], |row| {
+        let (name, uid): (String, Uid) = (row.get(0)?, row.get(1)?);
+        Ok(format!(
+            "the backup lacks {name:?}, who may once have been a local account. They lose their \
+             account, and useradd can give their uid {uid}, with their files, to someone else"
+        ))
+    })
 }
 
 /// For an account of the backup whose IDs no account on the host has now.

@@ -48,6 +48,12 @@ pub fn save(db: &Connection, rule: &SudoRule) -> Result<()> {
     db.run("REPLACE INTO sudo_rules VALUES (?, ?, ?, ?, ?)", values).map(drop)
 }
 
+/// The local account `name` has become djauth's user, and the rules that run as it go with it.
+pub fn note_adoption(db: &Connection, uid: Uid, name: &str) -> Result<()> {
+    let sql = "UPDATE sudo_rules SET local_run_as = NULL WHERE run_as = ? AND local_run_as = ?";
+    db.run(sql, params![uid, name]).map(drop)
+}
+
 pub fn delete(db: &Connection, name: &RuleName) -> Result<()> {
     db.run("DELETE FROM sudo_rules WHERE name = ?", [name.as_str()]).map(drop)
 }

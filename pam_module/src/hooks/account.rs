@@ -31,7 +31,7 @@ pub fn check(hook: &mut Hook) -> Answer {
         call = call.cached_uid(uid);
     }
     if is_sudo(&call.origin.service) {
-        call = call.gids(process::gids().ok_or(Code::PAM_SYSTEM_ERR)?);
+        call = call.gids(hook.invokers_gids()?);
         // If it cannot be told, sudo may have read any rule that the user has ever lost.
         call = call.started_at(process::started_at().unwrap_or(0));
     }
@@ -58,8 +58,14 @@ pub fn check(hook: &mut Hook) -> Answer {
         return Err(Code::PAM_IGNORE);
     }
     let mut outcome = hook.outcome(answer);
-    if outcome == Outcome::CodeRequired && hook.verify_code(&user, None) == Outcome::Allowed {
-        outcome = hook.outcome(ask(&call.code_verified(true)));
+    if outcome == Outcome::CodeRequired {
+        hook.note_invokers_groups()?;
+        if is_sudo(&call.origin.service) {
+            call = call.gids(hook.invokers_gids()?);
+        }
+        if hook.verify_code(&user, None) == Outcome::Allowed {
+            outcome = hook.outcome(ask(&call.code_verified(true)));
+        }
     }
     match outcome {
         Outcome::Allowed => Ok(()),

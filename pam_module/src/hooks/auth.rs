@@ -12,6 +12,7 @@ pub fn authenticate(hook: &mut Hook) -> Answer {
     if hook.options.remote_user {
         return Err(Code::PAM_IGNORE);
     }
+    hook.note_invokers_groups()?;
     let (user, owner) = hook.user()?;
     // An unknown name gets the same prompt, work and delay as ours, and then goes on down the stack.
     let failure = match owner {

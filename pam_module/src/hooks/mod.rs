@@ -18,7 +18,7 @@ use crate::daemon::Daemon;
 use crate::options::Options;
 use crate::owner::{self, Owner};
 use crate::system::handle::Handle;
-use crate::system::process;
+use crate::system::{passwd, process};
 
 /// `Ok` is `PAM_SUCCESS`.
 type Answer<T = ()> = Result<T, Code>;
@@ -68,6 +68,23 @@ impl<'a> Hook<'a> {
     fn invoker(&self) -> Option<(String, Owner)> {
         let name = self.pam.item::<RUser>().filter(|_| is_sudo(&self.service()))?;
         Some((text(&name), owner::of(&name)))
+    }
+
+    /// Comes before a prompt. Some versions of sudo decide by the groups in NSS, not by those of
+    /// their process, and their caller can leave them at the prompt until such a group has ended.
+    fn note_invokers_groups(&mut self) -> Answer {
+        let Some(name) = self.pam.item::<RUser>().filter(|_| is_sudo(&self.service())) else {
+            return Ok(());
+        };
+        match owner::of(&name) {
+            Owner::Djauth(account) => self.pam.note_listed_gids(passwd::groups(&name, account.gid)),
+            _ => Ok(()),
+        }
+    }
+
+    /// All the groups by which sudo may have decided.
+    fn invokers_gids(&self) -> Result<Vec<u32>, Code> {
+        Ok([process::gids().ok_or(Code::PAM_SYSTEM_ERR)?, self.pam.listed_gids()].concat())
     }
 
     #[allow(clippy::field_reassign_with_default, reason = "`Origin` is non-exhaustive")]

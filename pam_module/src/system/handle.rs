@@ -26,6 +26,7 @@ unsafe extern "C" {
 }
 
 const CODE_VERIFIED: &str = "pam_djauth:code_verified";
+const LISTED_GIDS: &str = "djauth_listed_gids";
 
 pub struct Handle<'a>(pub &'a mut PamHandle);
 
@@ -111,5 +112,18 @@ impl Handle<'_> {
         // SAFETY: only `set_code_verified` stores under this key, with this type.
         let noted = unsafe { self.0.get_data::<Option<String>>(CODE_VERIFIED) };
         noted.is_ok_and(|noted| noted.as_deref() == Some(user))
+    }
+
+    /// Adds to the groups that NSS has listed for sudo's caller in this transaction.
+    pub fn note_listed_gids(&mut self, mut gids: Vec<u32>) -> Result<(), Code> {
+        gids.extend(self.listed_gids());
+        gids.sort_unstable();
+        gids.dedup();
+        self.0.set_data(LISTED_GIDS, Box::new(gids))
+    }
+
+    pub fn listed_gids(&self) -> Vec<u32> {
+        // SAFETY: only `note_listed_gids` stores under this key, with this type.
+        unsafe { self.0.get_data::<Vec<u32>>(LISTED_GIDS) }.cloned().unwrap_or_default()
     }
 }

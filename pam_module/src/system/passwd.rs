@@ -1,4 +1,4 @@
-//! Look-ups in the passwd database.
+//! Look-ups in the passwd and group databases.
 
 use std::ffi::{CStr, OsStr, c_char, c_int, c_void};
 use std::mem::MaybeUninit;
@@ -85,4 +85,21 @@ pub fn in_djauth(name: &CStr) -> Option<Account> {
     // SAFETY: the handle is open, and nothing points into the library any more.
     unsafe { libc::dlclose(library) };
     account
+}
+
+/// The groups that NSS lists for a user now.
+pub fn groups(name: &CStr, primary: u32) -> Vec<u32> {
+    let mut gids = vec![0; 64];
+    loop {
+        let mut count = gids.len() as c_int;
+        // SAFETY: `gids` has room for `count` groups.
+        let status = unsafe {
+            libc::getgrouplist(name.as_ptr(), primary, gids.as_mut_ptr(), &raw mut count)
+        };
+        let is_final = status >= 0 || count as usize <= gids.len();
+        gids.resize(count as usize, primary);
+        if is_final {
+            return gids;
+        }
+    }
 }

@@ -13,6 +13,8 @@ const SHUT: &str = "inactive disabled deactivated locked blocked suspended delet
 /// How Django's hashes and those of /etc/shadow start.
 const HASHES: &str = "argon2$ pbkdf2_sha256$ pbkdf2_sha1$ scrypt$ bcrypt_sha256$ bcrypt$ md5$ sha1$ \
     $y$ $6$ $5$ $1$ $2a$ $2b$ $2y$";
+/// The daemon counts the keys themselves.
+const MAX_KEY_LINES: usize = 300;
 const KEY_TYPES: [&str; 3] = ["ssh-", "ecdsa-sha2-", "sk-"];
 
 fn is_among(words: &str, cell: &str) -> bool {
@@ -105,6 +107,9 @@ pub(super) fn ssh_keys(cell: &str) -> Result<Vec<String>, String> {
     if cell.starts_with("---- BEGIN") && cell.matches("---- BEGIN").count() == 1 {
         return Ok(vec![cell.into()]);
     }
+    if cell.matches(" AAAA").count().max(cell.lines().count()) > MAX_KEY_LINES {
+        return Err("has more keys or lines than one user is limited to".into());
+    }
     let mut keys = Vec::new();
     for mut line in cell.lines() {
         while let Some(at) = next_key(line) {
@@ -123,11 +128,9 @@ pub(super) fn ssh_keys(cell: &str) -> Result<Vec<String>, String> {
 
 /// Where the separator is that stands after one key and before the next.
 fn next_key(line: &str) -> Option<usize> {
-    let first = line.find(" AAAA")?;
+    let (first, last) = (line.find(" AAAA")?, line.rfind(" AAAA")?);
     line.match_indices([',', ';', '|']).map(|(at, _)| at).find(|&at| {
         let rest = line[at + 1..].trim_start();
-        at > first
-            && rest.contains(" AAAA")
-            && KEY_TYPES.iter().any(|start| rest.starts_with(start))
+        (first..last).contains(&at) && KEY_TYPES.iter().any(|start| rest.starts_with(start))
     })
 }

@@ -1,5 +1,7 @@
 //! Finds a list's separator and its headings, below any title.
 
+use std::io::Read;
+
 use csv::StringRecord;
 
 use super::headings::{Column, is_named};
@@ -8,6 +10,10 @@ use crate::error::shown;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
 const MAX_TITLE_ROWS: usize = 50;
+/// Room for a sheet's million empty lines, which count towards the row below them.
+pub(super) const MAX_ROW_BYTES: u64 = 2 << 20;
+/// The last cell of a row that was longer than that. No row follows it.
+pub(super) const CUT: &str = "\u{3}";
 
 pub(super) struct Layout {
     pub separator: u8,
@@ -22,8 +28,16 @@ pub(super) struct Layout {
 pub(super) fn rows(text: &str, separator: u8) -> impl Iterator<Item = StringRecord> {
     let mut builder = csv::ReaderBuilder::new();
     builder.delimiter(separator).has_headers(false).flexible(true).trim(csv::Trim::All);
-    // Text in memory, in rows of any length, cannot fail to be read.
-    builder.from_reader(text.as_bytes()).into_records().flatten()
+    let mut reader = builder.from_reader(text.as_bytes().take(0));
+    std::iter::from_fn(move || {
+        reader.get_mut().set_limit(MAX_ROW_BYTES);
+        // Text in memory, in rows of any length, cannot fail to be read.
+        let mut row = reader.records().next()?.ok()?;
+        if reader.get_ref().limit() == 0 {
+            row.push_field(CUT);
+        }
+        Some(row)
+    })
 }
 
 /// The row with the most known headings. Where two have as many, the first.

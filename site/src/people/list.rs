@@ -7,7 +7,7 @@ use csv::StringRecord;
 
 use super::cells;
 use super::headings::Column;
-use super::layout::{Layout, rows};
+use super::layout::{CUT, Layout, MAX_ROW_BYTES, rows};
 use crate::error::shown;
 use crate::{Catalog, Error, Group, Key, Row, User, Users, limits};
 
@@ -57,6 +57,11 @@ pub(crate) fn read(
     let mut list = List { layout, omitted, catalog, groups: HashMap::new(), lines: HashMap::new() };
     for row in rows {
         let line = line_of(&row, &text);
+        if row.iter().next_back() == Some(CUT) {
+            let why =
+                format!("a row is limited to {} MiB; look for a stray quote", MAX_ROW_BYTES >> 20);
+            return Err(Error::Limit(why).at_line(line));
+        }
         if row.iter().any(|cell| cell.ends_with(END) && cell != END) {
             return Err(Error::Data("a quote opens here and is never closed".into()).at_line(line));
         }

@@ -116,7 +116,11 @@ impl Plan {
             groups if !groups.is_empty() => {
                 steps.push(format!("Get the permission for sudo, and leave the group {groups}."))
             }
-            _ if has_sudo => steps.push("Keep sudo through the host's own sudoers rules.".into()),
+            _ if has_sudo => steps.push(
+                "Keep sudo through the host's own sudoers rules. Staff who may change this user can \
+                 take the account over, and so use those rules."
+                    .into(),
+            ),
             _ => {}
         }
         let listed = local_memberships()

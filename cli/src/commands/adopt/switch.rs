@@ -20,11 +20,12 @@ const LOOKUP_TIMEOUT: Duration = Duration::from_secs(5);
 pub fn adopt(context: &Context, plan: &Plan) -> Result<(), Failure> {
     let interruptions = SigSet::from_iter([Signal::SIGHUP, Signal::SIGINT, Signal::SIGTERM]);
     let _ = interruptions.thread_block();
-    let done = plan
-        .call
-        .as_ref()
-        .map_or(Ok(()), |call| switch(context, plan, call))
-        .and_then(|()| tidy(plan));
+    let switched = match &plan.call {
+        Some(call) => switch(context, plan, call),
+        // Once the local account has gone, the daemon needs only its name.
+        None => context.call(&AdoptUser::new(&plan.name, "!", "", "", false)).map(drop),
+    };
+    let done = switched.and_then(|()| tidy(plan));
     let _ = interruptions.thread_unblock();
     done.map_err(|failure| {
         let name = &plan.name;

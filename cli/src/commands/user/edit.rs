@@ -120,9 +120,9 @@ pub struct AddArgs {
 
 pub fn add(context: &Context, args: AddArgs) -> Outcome {
     let keys = keys(&args)?;
-    let exists = || args.exist_ok && context.call(&ShowUser::new().username(&args.name)).is_ok();
+    let exists = args.exist_ok && context.call(&ShowUser::new().username(&args.name)).is_ok();
     let mut password = None;
-    if args.password_stdin || (input::is_interactive() && !args.unusable && !exists()) {
+    if args.password_stdin || (input::is_interactive() && !args.unusable && !exists) {
         context.ping()?;
         password = Some(input::new_password()?);
     }
@@ -140,7 +140,8 @@ pub fn add(context: &Context, args: AddArgs) -> Outcome {
         }};
     }
     let reply = if args.superuser { create!(CreateSuperuser) } else { create!(CreateUser) };
-    let done = unless_unchanged(reply.changed, &format!("Added user {}.", reply.user.username));
+    let verb = if exists { "Changed" } else { "Added" };
+    let done = unless_unchanged(reply.changed, &format!("{verb} user {}.", reply.user.username));
     context.out.done(&reply, &done, &reply.warnings)
 }
 

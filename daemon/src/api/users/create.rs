@@ -2,6 +2,7 @@
 
 use djauth_client::api::Action;
 use djauth_client::api::users::{CreateSuperuser, CreateUser, UserDetails};
+use djauth_core::fix;
 use djauth_core::ids::Uid;
 use djauth_core::model::User;
 use djauth_core::names::Username;
@@ -154,6 +155,13 @@ async fn complete(
                 user.uid
             )));
         }
+        if fields.is_superuser == Some(true) && !user.is_superuser {
+            let promote = fix::command("user set", username, "--superuser true");
+            return Err(Error::AlreadyExists(format!(
+                "there is already a user {username:?}, who is no superuser. If that is the person \
+                 whom you mean: {promote}"
+            )));
+        }
         let shown = |user: &User| serde_json::to_string(&view::record(tx.host, user)).ok();
         let (before, old_unix_name) = (shown(&user), user.unix_name.clone());
         fields.apply(&mut user)?;
@@ -168,7 +176,10 @@ async fn complete(
             user.unix_name.as_deref(),
         )?;
         let mut details = view::details(tx, tx.host, user)?;
-        details.warnings.extend(effects.warnings.into_iter().chain(warnings));
+        let kept = (changed == Some(true)).then(|| {
+            format!("{username} existed already, and keeps their password and their keys")
+        });
+        details.warnings.extend(effects.warnings.into_iter().chain(warnings).chain(kept));
         Ok((UserDetails { changed, ..details }, keys))
     });
     let (details, keys) = completed.await?;

@@ -46,5 +46,8 @@ CREATE TABLE totp_invitations (
     expires_at INTEGER NOT NULL
 ) STRICT;
 
+-- Whether the user began the enrolment, and not somebody who manages them.
+ALTER TABLE totp ADD COLUMN is_own_enrolment INTEGER NOT NULL DEFAULT 1;
+
 -- A JSON array of the fingerprints that a list of people had for the user.
 ALTER TABLE imported_users ADD COLUMN ssh_keys TEXT NOT NULL DEFAULT '[]';

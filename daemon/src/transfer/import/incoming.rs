@@ -123,6 +123,15 @@ impl Incoming {
             .map_or(field == "ssh_keys", |names| names.iter().any(|name| name == field))
     }
 
+    pub fn is_row(&self) -> bool {
+        self.omitted.is_some()
+    }
+
+    /// Another person's account keeps nothing just because the list has no column for it.
+    pub fn take_over(&mut self) {
+        self.omitted.iter_mut().for_each(Vec::clear);
+    }
+
     /// Carries over what an earlier list said in the columns that this one lacks.
     pub fn remember_omitted(&mut self, before: &SeenUser) {
         for (index, digest) in before.fields.chunks(DIGEST_SIZE).enumerate() {

@@ -41,17 +41,29 @@ impl Import<'_> {
             Ok(username) => username,
             Err(error) => return self.skip(&source.username, &error.to_string()),
         };
-        let incoming =
+        let mut incoming =
             Incoming::new(username, source, &self.groups, &self.permissions, self.tx.now)?;
-        let name = &incoming.user.username;
+        let name = &incoming.user.username.clone();
         let seen = SeenUser::find(self.tx, name)?;
-        let imported =
+        let mut imported =
             seen.as_ref().map(|seen| users::by_id(self.tx, seen.user_id)).transpose()?.flatten();
         let is_same_person = seen.as_ref().is_some_and(|seen| seen.is_same_person(&incoming.seen));
+        // A row has nothing but its name to tell one person from the next.
+        if let Some(renamed) = imported.take_if(|here| incoming.is_row() && here.username != *name)
+            && !self.overwrite
+        {
+            let why = format!(
+                "the user whom this row brought is now {:?}. Delete the row if it is theirs; if it is \
+                 someone else's, --overwrite gives them an account of their own",
+                renamed.username
+            );
+            return self.skip(name, &why);
+        }
         match imported {
             Some(mut here) if self.overwrite => {
                 if !is_same_person {
                     self.tx.note_new_person(&mut here)?;
+                    incoming.take_over();
                 }
                 self.update(self.plan(here, &incoming, None)?, incoming, seen)
             }
@@ -77,7 +89,10 @@ impl Import<'_> {
     }
 
     /// Whoever registers a name on the site must not get the account that has it here.
-    fn meet_namesake(&mut self, here: User, incoming: Incoming) -> Result<()> {
+    fn meet_namesake(&mut self, here: User, mut incoming: Incoming) -> Result<()> {
+        if self.overwrite {
+            incoming.take_over();
+        }
         let name = &incoming.user.username;
         if here.is_followed() {
             return self.skip(name, "a user of this name follows the Django site");
