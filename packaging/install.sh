@@ -73,7 +73,7 @@ install)
     fill() { sed "s|@PREFIX@|$PREFIX|g" "$2" >"$scratch" && copy "$1" "$scratch" "$3"; }
     setting() {
         if grep -qxF "$3" "$offered"; then return; fi
-        [ -e "$DESTDIR$3" ] || copy "$@"
+        [ -e "$DESTDIR$3" ] || [ -e "$DESTDIR$3.off" ] || copy "$@"
         echo "$3" >>"$offered"
     }
     completions() { "$BIN_DIR/djauthctl" completions "$1" >"$scratch"; copy 644 "$scratch" "$2"; }

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from . import logins, questions, work
+from . import logins, questions, sessions, work
 from .results import Contestant, Result, interleave, medians
 from .stage import Stage
 
@@ -192,4 +192,5 @@ ROWS: dict[str, Rows] = {
     "hasperm": has_perm,
     "change": change,
     "memory": memory,
+    "sessions": sessions.rows,
 }

@@ -130,6 +130,12 @@ impl Staff<'_> {
                 "{name:?} holds more than you do: only an administrator manages a superuser"
             ));
         }
+        if user.is_followed() && !user.is_active {
+            return refuse(format!(
+                "this host cannot see what {name:?} holds on the site while they have no access, so \
+                 only an administrator manages them"
+            ));
+        }
         if actor.expires_at.is_some_and(|own| user.expires_at.is_none_or(|theirs| theirs > own)) {
             return refuse(format!("the account {name:?} would outlast your own"));
         }

@@ -200,3 +200,4 @@ def test_the_manuals_commands_end_a_leavers_sessions(scene, words):
         finally:
             host.run(f"systemctl stop user-{uid}.slice")
     assert host.ssh("ada", key=scene.people["ada"].key).refused
+    host.ctl("user", "delete", "ada", check=False)

@@ -57,6 +57,7 @@ def test_a_new_installation_passes_every_check(host):
     assert {line.split()[1] for line in lines if line.startswith("ok ")} == {
         *("daemon", "config", "database", "snapshot", "clashes", "config_names", "upstream"),
         *("unix_names", "files", "pam", "nsswitch", "nscd", "sshd", "accounts", "sudoers"),
+        "helper",
     }
     assert summary == "0 errors, 0 warnings."
     assert host.ctl("doctor", user="ada", check=False).returncode == 6

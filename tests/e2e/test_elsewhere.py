@@ -69,6 +69,13 @@ def test_destdir_and_prefix_keep_everything_in_one_place(host):
     assert host.out("find /tmp/stage -type f") == ""
 
 
+def test_a_rule_that_was_switched_off_stays_off_through_an_uninstall(host):
+    staged, rule = "DESTDIR=/tmp/off", f"/tmp/off{POLKIT_RULE}"
+    host.run(f"{MAKE} install {staged} && mv {rule} {rule}.off")
+    host.run(f"{MAKE} uninstall {staged} && {MAKE} install {staged}")
+    assert not host.path(rule).exists()
+
+
 def test_make_install_over_an_earlier_one_keeps_edits_and_deletions(host):
     sudoers = "cd /etc/sudoers.d && grep -r djauth-sudo"
     # The first release kept no list of its settings, and had no polkit rule.

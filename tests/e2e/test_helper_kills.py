@@ -34,7 +34,8 @@ def test_a_kill_between_the_draft_and_the_rename_loses_nothing(host, ada, change
     bob, perm = add_user(host), add_rule(host, *WHOAMI)
     for user in (ada, bob):
         host.ctl("perm", "grant", perm, "--user", user)
-    once = f'[ ! -e /etc/armed ] || {{ rm /etc/armed; pkill -KILL -xf ".*/{victim.removeprefix("djauth-")}"; }}'
+    program = victim.removeprefix("djauth-")
+    once = f'[ ! -e /etc/armed ] || {{ rm /etc/armed; pkill -KILL -xf ".*/{program}"; }}'
     change_file("/usr/local/sbin/visudo", f"#!/bin/sh\n{once}\n", 0o755)
     before = host.out(f"systemctl show --value -p MainPID {victim}")
     host.write("/etc/armed", "")
@@ -115,3 +116,9 @@ def test_the_rules_of_a_database_that_was_put_aside_go_to_nobody(host):
         assert f"#{record(host, newcomer)['uid']}" in host.read(RULES)
         assert runs(host, newcomer, "id", "-un") == ""
     wait_for(lambda: not host.path(RULES).exists())
+
+
+def test_the_daemons_sockets_come_back_however_often_it_restarts(host):
+    host.run("for _ in $(seq 8); do systemctl restart djauthd; done")
+    for socket in ("djauth-names.socket", "djauth-helper.socket"):
+        assert host.succeeds(["systemctl", "is-active", socket])

@@ -22,7 +22,8 @@ def log_in(host, user):
 def mapping(start):
     """A script that maps the IDs from `start` into a new user namespace, and prints the maps."""
     return f"""unshare --user sleep 30 >/dev/null 2>&1 &
-        until [ "$(readlink /proc/$!/ns/user)" != "$(readlink /proc/$$/ns/user)" ]; do sleep 0.01; done
+        until [ "$(readlink /proc/$!/ns/user)" != "$(readlink /proc/$$/ns/user)" ]
+        do sleep 0.01; done
         newuidmap $! 1 {start} 65536 && newgidmap $! 1 {start} 65536 && cat /proc/$!/?id_map
         kill $!"""
 

@@ -122,3 +122,13 @@ def test_a_file_that_visudo_rejects_never_goes_live(host, ada, change_file):
     assert "syntax error" in host.ctl("perm", "grant", perm, "--user", ada).stderr
     assert host.read(RULES) == before and runs(host, ada, "id", "-un") == ""
     assert "syntax error" in findings(host, "helper")[0]["detail"]
+
+
+def test_doctor_finds_a_holder_who_lacks_the_password_that_the_rule_asks_for(host):
+    kim = fresh("kim")
+    perm = add_rule(host, "--command", "/usr/bin/whoami")
+    host.ctl(
+        "user", "add", kim, "--perm=djauth.login", "--perm", perm, "--key", host.keygen()[1].strip()
+    )
+    assert any(kim in finding["detail"] for finding in findings(host, "accounts"))
+    host.ctl("user", "delete", kim)

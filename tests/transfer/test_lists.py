@@ -120,7 +120,10 @@ def test_an_ambiguous_list_changes_nothing(daemon, write, content, cause):
 
 def test_a_closed_account_stays_closed_and_the_report_says_what_was_left(daemon, write):
     daemon.ctl("group", "add", "ops", "--perm", "djauth.login", "--perm", "djauth.sudo")
-    content = "Mail;Status;End date;Team;Desk\na@x.org;Active;;ops;1\nb@x.org;Disabled;;ops;2\nc@x.org;WAHR;2001-01-01;ops;3\n"
+    content = (
+        "Mail;Status;End date;Team;Desk\na@x.org;Active;;ops;1\n"
+        "b@x.org;Disabled;;ops;2\nc@x.org;WAHR;2001-01-01;ops;3\n"
+    )
     report = daemon.ctl("import", write(content), "--username-field", "mail").stdout
     assert 'Ignored the column(s) "Desk"' in report and "Gain sudo" in report
     allowed = [

@@ -147,6 +147,12 @@ pub async fn create(call: &Call<'_>, given: CreateSudoRule) -> Result<SudoRuleDe
                 .warnings
                 .push(format!("{perm} had holders already, who now have this rule; see: {show}"));
         }
+        if before.is_none() && tx.host.config.upstream.is_on() {
+            details.warnings.push(format!(
+                "to give this rule to the site's users, create the permission {perm} on the site, \
+                 and grant it there"
+            ));
+        }
         details.changed = Some(before.as_ref() != Some(&rule));
         Ok((details, if before.is_some() { "update_sudo_rule" } else { "create_sudo_rule" }))
     });

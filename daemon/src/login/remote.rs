@@ -47,6 +47,11 @@ impl Attempt<'_> {
             {
                 return Ok(Err(Refusal::UnknownUser));
             }
+            // The site may know them, and have shut them out: the host has only those with access.
+            if config.upstream.is_on() {
+                log!("{:?} is not created, as this host has its users from a site", self.name);
+                return Ok(Err(Refusal::UnknownUser));
+            }
             created = self.logins.store.write(|tx| create(tx, subject.user)).await?;
         }
         if created {

@@ -62,7 +62,7 @@ fn a_list_is_read_however_it_was_saved() {
 
 #[test]
 fn a_list_that_cannot_be_read_refuses_every_password() {
-    assert!(check_with_list(b"z\xfcrich\n", "anything at all")[0].contains("save it as UTF-8"));
+    assert!(check_with_list(b"z\xfcrich\n", "anything at all")[0].contains("in UTF-8 or"));
     let rules =
         Rules { common_passwords_file: Some("/nonexistent/list".into()), ..Rules::default() };
     assert!(rules.check("anything at all", &[])[0].contains("/nonexistent/list"));

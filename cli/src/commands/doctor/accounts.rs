@@ -53,11 +53,14 @@ fn sudo_rights(check: &mut Check, sudo: &Sudo, users: &[User]) {
                 || sudo.grantees_of(account).iter().any(|(name, _)| name == "%djauth-sudo");
             if access.holds_sudo && listing.entries.is_empty() && has_our_rule() {
                 overruled.push(user);
-            } else if access.holds_sudo {
-                if needs_own_password && access.key_count > 0 && !access.has_password {
-                    without_password.push(user);
-                }
-            } else if listing.gives_full_root() {
+            } else if !listing.entries.is_empty()
+                && needs_own_password
+                && access.key_count > 0
+                && !access.has_password
+            {
+                without_password.push(user);
+            }
+            if !access.holds_sudo && listing.gives_full_root() {
                 // A rule for their own name has a finding in the sudoers check.
                 let grantees = sudo.grantees_of(account);
                 for (gid, group) in memberships.get(&account.name).into_iter().flatten() {
@@ -68,7 +71,8 @@ fn sudo_rights(check: &mut Check, sudo: &Sudo, users: &[User]) {
                         check.warning(
                             format!(
                                 "{} has root without the permission for sudo: /etc/group lists them \
-                                 in {group}, which {file} names",
+                                 in {group}, which {file} names. If they should have root, grant them that \
+                                 permission instead. The fix takes away all else that {group} gives, too",
                                 access.username
                             ),
                             format!("gpasswd --delete {} {}", quote(&account.name), quote(group)),

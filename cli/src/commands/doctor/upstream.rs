@@ -33,8 +33,37 @@ pub fn check(status: &Status) -> Vec<Finding> {
     }
     for warning in &upstream.warnings {
         let general = (warning.as_str(), "change that on the Django site, or in [upstream]");
-        let (detail, fix) = warning.rsplit_once(". To fix it: ").unwrap_or(general);
+        let (detail, fix) = split_off_fix(warning).unwrap_or(general);
         check.warning(detail, fix);
     }
     check.or_ok(format!("in step with {url} at {last_sync}"))
+}
+
+/// The site's names stand in double quotes, and can hold these words too.
+fn split_off_fix(warning: &str) -> Option<(&str, &str)> {
+    let (mut is_quoted, mut is_escaped) = (false, false);
+    warning.char_indices().find_map(|(at, c)| {
+        is_quoted ^= c == '"' && !is_escaped;
+        is_escaped = c == '\\' && !is_escaped;
+        let fix = warning[at..].strip_prefix(". To fix it: ").filter(|_| !is_quoted)?;
+        Some((&warning[..at], fix))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_cannot_supply_the_fix() {
+        for name in
+            ["x. To fix it: reboot #", "x\". To fix it: reboot #", "x\\\". To fix it: reboot"]
+        {
+            let detail = format!("the group {name:?} is no Unix group");
+            assert_eq!(split_off_fix(&detail), None);
+            let fix = format!("djauthctl group delete '{name}'");
+            let warning = format!("{detail}. To fix it: {fix}");
+            assert_eq!(split_off_fix(&warning), Some((detail.as_str(), fix.as_str())));
+        }
+    }
 }
