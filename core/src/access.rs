@@ -25,7 +25,7 @@ pub struct Attempt<'a> {
     pub code_verified: bool,
     /// The groups of the calling process.
     pub carried_gids: &'a [Gid],
-    /// Those among them that djauth has ever given to a user or a group.
+    /// Of those that the user is not entitled to, the ones that djauth has ever given to anyone.
     pub carried_djauth_gids: Vec<Gid>,
     pub sudoers: Sudoers,
 }
@@ -207,19 +207,18 @@ fn lacks(rule: Rule, subject: &Subject, perm: &str, groups: &[String], consequen
 
 /// sudo trusts the groups of its caller, and an open shell keeps the groups that it started with.
 fn carried_groups(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
-    if !is_sudo(attempt.service) {
+    if !is_sudo(attempt.service) || subject.user.unix_name.is_none() {
         return None;
     }
-    let mut entitled = rights.gids(subject);
-    entitled.push(subject.user.gid);
-    entitled.extend(rights.local.groups_of(subject.user.unix_name.as_deref()?).map(|(_, gid)| gid));
     let is_ours = |gid: Gid| {
         gid == SUDO_GID
             || attempt.carried_djauth_gids.contains(&gid)
             || rights.mapped_groups().any(|(mapped, _)| mapped == gid)
     };
-    let stale =
-        attempt.carried_gids.iter().find(|&&gid| is_ours(gid) && !entitled.contains(&gid))?;
+    let stale = rights
+        .not_entitled_to(subject, attempt.carried_gids)
+        .into_iter()
+        .find(|&gid| is_ours(gid))?;
     let detail = format!("has lost the group {stale} since this shell started; log in again");
     Some(Step::refused(Rule::CarriedGroups, detail, "log out and in again"))
 }

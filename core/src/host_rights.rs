@@ -163,6 +163,22 @@ impl<'a> HostRights<'a> {
         gids
     }
 
+    /// Those of [`Self::group_perms`] that give one of `gids`.
+    pub fn perms_behind(&self, gids: &[Gid]) -> impl Iterator<Item = &'a PermName> {
+        let all = self.mapped_groups().chain([(SUDO_GID, &self.policy.access.sudo_permission)]);
+        all.filter(|(gid, _)| gids.contains(gid)).map(|(_, perm)| perm)
+    }
+
+    /// Those of `gids` that a new login of the user would not get.
+    pub fn not_entitled_to(&self, subject: &Subject, gids: &[Gid]) -> Vec<Gid> {
+        let mut entitled = self.gids(subject);
+        entitled.push(subject.user.gid);
+        let name = subject.user.unix_name.as_deref();
+        entitled
+            .extend(name.into_iter().flat_map(|it| self.local.groups_of(it)).map(|(_, gid)| gid));
+        gids.iter().copied().filter(|gid| !entitled.contains(gid)).collect()
+    }
+
     /// When the user leaves `gid`, which is one of their [`Self::gids`].
     pub fn end_of_gid(&self, subject: &Subject, gid: Gid) -> Option<Time> {
         subject.end_of(|later| self.gids(later).contains(&gid))

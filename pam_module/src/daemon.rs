@@ -29,7 +29,7 @@ impl Daemon {
 
     /// For what the daemon answers at once.
     pub fn ask<M: Method>(self, call: &M) -> Result<M::Reply, Error> {
-        self.retry(|| self.open(PAM_SOCKET)?.call(call))
+        self.retry(|| self.open(PAM_SOCKET)?.call_awake(call))
     }
 
     /// For what needs no answer.

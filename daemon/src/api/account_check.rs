@@ -22,9 +22,9 @@ pub fn facts<'a>(
     user: &User,
     service: &'a str,
 ) -> Result<access::Attempt<'a>> {
-    let has_totp = credentials::has_totp(db, user.id)?;
     let may_need_code =
         !host.config.totp.services.is_empty() || !host.config.totp.groups.is_empty();
+    let has_totp = may_need_code && credentials::has_totp(db, user.id)?;
     let mut sudoers = Sudoers::default();
     if is_sudo(service) {
         sudoers.entries = sudo_rules::entries_of(db, user.uid)?;

@@ -16,7 +16,7 @@ use tokio::task::block_in_place;
 
 use super::Helper;
 use crate::error::{Error, Result};
-use crate::host::Host;
+use crate::host::{Host, processes};
 use crate::signals::{Signal, SignalName, Signals};
 use crate::store::{Sql, Store, subjects, users};
 use crate::{clock, log};
@@ -86,7 +86,10 @@ impl SessionEnder {
 
     pub async fn run(self: Arc<Self>) {
         let mut changes = self.store.changes();
-        while self.helper.exists {
+        if !self.helper.exists {
+            return;
+        }
+        loop {
             let result = self.end_lost().await;
             let error = result.as_ref().err().map(Error::to_string);
             if std::mem::replace(&mut *self.last_error.lock(), error.clone()) != error {
@@ -103,21 +106,29 @@ impl SessionEnder {
             self.admitted.lock().clear();
             return self.save().await.map(|()| None);
         }
+        // These few come first, since judging everyone takes a second for 100,000 users.
+        let running = block_in_place(processes::by_id).into_keys().map(Uid::from_raw);
+        let running = running.filter(|uid| self.admitted.lock().contains(uid)).collect();
+        let lost = self.store.scan(|db| without_access(db, &host, running))?;
+        let ended = self.strike_off(lost).await;
+
         let before = self.admitted.lock().clone();
         let (now, next_end) = self.store.scan(|db| with_access(db, &host))?;
         let lost = &before - &now;
         self.admitted.lock().extend(now);
-        let mut ended = Ok(0);
-        if !lost.is_empty() {
-            // Struck off first, so that a session which opens meanwhile puts its uid back.
-            self.admitted.lock().retain(|uid| !lost.contains(uid));
-            ended = self.end(&lost, "access_lost").await;
-            if ended.is_err() {
-                self.admitted.lock().extend(lost);
-            }
-        }
+        let ended = if ended.is_ok() { self.strike_off(lost).await } else { ended };
         let saved = self.save().await;
         ended.and(saved).map(|()| next_end)
+    }
+
+    async fn strike_off(&self, lost: BTreeSet<Uid>) -> Result<()> {
+        if lost.is_empty() {
+            return Ok(());
+        }
+        // Struck off first, so that a session which opens meanwhile puts its uid back.
+        self.admitted.lock().retain(|uid| !lost.contains(uid));
+        let ended = self.end(&lost, "access_lost").await;
+        ended.map(drop).inspect_err(|_| self.admitted.lock().extend(lost))
     }
 
     async fn save(&self) -> Result<()> {
@@ -141,6 +152,18 @@ impl SessionEnder {
 
 fn stored(db: &Connection) -> Result<BTreeSet<Uid>> {
     Ok(db.all("SELECT uid FROM admitted_uids", [], |row| row.get(0))?.into_iter().collect())
+}
+
+fn without_access(db: &Connection, host: &Host, uids: Vec<Uid>) -> Result<BTreeSet<Uid>> {
+    let (rights, perms): (_, Vec<_>) = (host.rights(), host.config.access.login_perms().collect());
+    let mut lost = BTreeSet::new();
+    for uid in uids {
+        let subject = users::by_uid(db, uid)?.map(|user| subjects::load_for(db, user, &perms));
+        if !subject.transpose()?.is_some_and(|subject| rights.has_access(&subject, clock::now())) {
+            lost.insert(uid);
+        }
+    }
+    Ok(lost)
 }
 
 /// Everyone who has access, and the first end of anything that one of them has it by.

@@ -3,6 +3,7 @@
 mod current;
 mod local_files;
 mod named_files;
+pub mod processes;
 mod scan;
 
 pub use current::{CurrentHost, Host};

@@ -19,7 +19,7 @@ const VALUE_LIMIT: usize = 600;
 pub struct Signal {
     pub name: SignalName,
     time: Time,
-    fields: Vec<(&'static str, String)>,
+    pub(super) fields: Vec<(&'static str, String)>,
 }
 
 impl Signal {

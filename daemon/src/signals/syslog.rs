@@ -14,6 +14,8 @@ use super::{Signal, SignalName};
 use crate::error::{Error, Result};
 
 const QUEUE: usize = 4096;
+/// Syslog's own work on a line would compete with the command that sudo is starting.
+const SUDO_HEAD_START: Duration = Duration::from_millis(25);
 const AUTHPRIV: u8 = 10 << 3;
 const ERR: u8 = 3;
 const NOTICE: u8 = 5;
@@ -38,6 +40,9 @@ impl Syslog {
         let work = move || {
             let mut reported = 0;
             for signal in signals {
+                if opens_sudo(&signal) && counts.waiting.load(Relaxed) == 1 {
+                    std::thread::sleep(SUDO_HEAD_START);
+                }
                 deliver(&socket, &signal);
                 let dropped = counts.dropped.load(Relaxed);
                 if counts.waiting.fetch_sub(1, Relaxed) == 1 && dropped > reported {
@@ -73,6 +78,11 @@ impl Syslog {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
     }
+}
+
+fn opens_sudo(signal: &Signal) -> bool {
+    matches!(signal.name, SignalName::UserLoggedIn)
+        && signal.fields.iter().any(|(key, _)| *key == "target")
 }
 
 fn deliver(socket: &Path, signal: &Signal) {

@@ -12,7 +12,7 @@ use rusqlite::Connection;
 use super::values::params;
 use super::{Sql, owners};
 use crate::error::{Error, Result};
-use crate::host::Host;
+use crate::host::{Host, processes};
 
 /// Of clashes, and of warnings. A backup can hold a million users.
 const MAX_SHOWN: usize = 20;
@@ -79,7 +79,7 @@ fn check_ids(db: &Connection) -> Result<Vec<String>> {
     let live = own_accounts(db, "live")?;
     let by_uid: HashMap<_, _> = live.iter().filter_map(|it| Some((it.uid?, it))).collect();
     let by_gid: HashMap<_, _> = live.iter().map(|it| (it.gid, it)).collect();
-    let processes = std::cell::LazyCell::new(processes);
+    let processes = std::cell::LazyCell::new(processes::by_id);
     let mut clashes = homes(db)?;
     let mut warnings = Vec::new();
     for theirs in own_accounts(db, "main")? {
@@ -165,22 +165,6 @@ fn drop_replaced_followed_users(db: &Connection) -> Result<()> {
         [],
     )
     .map(drop)
-}
-
-/// For each ID that a running process has as a user or a group, one such process.
-fn processes() -> HashMap<u32, String> {
-    let mut found = HashMap::new();
-    for entry in std::fs::read_dir("/proc").into_iter().flatten().flatten() {
-        let status = std::fs::read(entry.path().join("status")).unwrap_or_default();
-        let pid = entry.file_name().to_string_lossy().into_owned();
-        for line in String::from_utf8_lossy(&status).lines() {
-            if let Some(("Uid" | "Gid" | "Groups", ids)) = line.split_once(':') {
-                let ids = ids.split_whitespace().filter_map(|id| id.parse().ok());
-                found.extend(ids.map(|id: u32| (id, pid.clone())));
-            }
-        }
-    }
-    found
 }
 
 /// Takes from the backup's accounts each name that has had another owner since, and that the

@@ -28,7 +28,8 @@ macro_rules! params_from {
     )+};
 }
 
-params_from!(bool, u32, i64 => |number| ValueRef::Integer((*number).into()));
+params_from!(bool, u32 => |number| ValueRef::Integer((*number).into()));
+params_from!(i64 => |number| ValueRef::Integer(*number));
 params_from!(Uid, Gid => |id| ValueRef::Integer(id.as_raw().into()));
 params_from!(Time => |time| ValueRef::Integer(time.0));
 params_from!(str, String, Username, UnixName, PermName => |text| ValueRef::Text(text.as_bytes()));

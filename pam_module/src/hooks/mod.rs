@@ -87,15 +87,21 @@ impl<'a> Hook<'a> {
         Ok([process::gids().ok_or(Code::PAM_SYSTEM_ERR)?, self.pam.listed_gids()].concat())
     }
 
-    #[allow(clippy::field_reassign_with_default, reason = "`Origin` is non-exhaustive")]
+    /// For a check, which may rest on a code that was given earlier in the same terminal session.
     fn origin(&self) -> Origin {
+        let mut origin = self.origin_for_signals();
+        origin.session = is_sudo(&origin.service).then(process::session).flatten();
+        origin
+    }
+
+    #[allow(clippy::field_reassign_with_default, reason = "`Origin` is non-exhaustive")]
+    fn origin_for_signals(&self) -> Origin {
         let mut origin = Origin::default();
         origin.service = self.service();
         origin.rhost = self.pam.item::<RHost>().map(|rhost| text(&rhost));
         origin.ruser = self.pam.item::<RUser>().map(|ruser| text(&ruser));
         origin.tty = self.pam.item::<Tty>().map(|tty| text(&tty));
         origin.uid = Some(process::real_uid());
-        origin.session = is_sudo(&origin.service).then(process::session).flatten();
         origin
     }
 

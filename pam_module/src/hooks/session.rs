@@ -23,15 +23,18 @@ pub fn open(hook: &mut Hook) -> Answer {
         hook.tell(&message);
     }
     let (user, target) = attribute(hook, user, owner)?;
-    let mut call = OpenSession::new(user, hook.origin());
+    hook.pam.set_session_owner((user.clone(), target.clone()));
+    let mut call = OpenSession::new(user, hook.origin_for_signals());
     call.target = target;
     announce(hook, &call)
 }
 
 pub fn close(hook: &mut Hook) -> Answer {
-    let (user, owner) = hook.user()?;
-    let (user, target) = attribute(hook, user, owner)?;
-    let mut call = CloseSession::new(user, hook.origin());
+    let (user, target) = match hook.pam.session_owner() {
+        Some(noted) => noted,
+        None => hook.user().and_then(|(user, owner)| attribute(hook, user, owner))?,
+    };
+    let mut call = CloseSession::new(user, hook.origin_for_signals());
     call.target = target;
     announce(hook, &call)
 }

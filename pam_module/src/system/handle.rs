@@ -26,7 +26,8 @@ unsafe extern "C" {
 }
 
 const CODE_VERIFIED: &str = "pam_djauth:code_verified";
-const LISTED_GIDS: &str = "djauth_listed_gids";
+const LISTED_GIDS: &str = "pam_djauth:listed_gids";
+const SESSION_OWNER: &str = "pam_djauth:session_owner";
 
 pub struct Handle<'a>(pub &'a mut PamHandle);
 
@@ -120,6 +121,17 @@ impl Handle<'_> {
         gids.sort_unstable();
         gids.dedup();
         self.0.set_data(LISTED_GIDS, Box::new(gids))
+    }
+
+    /// Notes whose session has opened, and under sudo the account that it runs as.
+    pub fn set_session_owner(&mut self, owner: (String, Option<String>)) {
+        // If it is not noted, it is looked up again.
+        let _ = self.0.set_data(SESSION_OWNER, Box::new(owner));
+    }
+
+    pub fn session_owner(&self) -> Option<(String, Option<String>)> {
+        // SAFETY: only `set_session_owner` stores under this key, with this type.
+        unsafe { self.0.get_data::<(String, Option<String>)>(SESSION_OWNER) }.ok().cloned()
     }
 
     pub fn listed_gids(&self) -> Vec<u32> {

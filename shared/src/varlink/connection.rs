@@ -14,6 +14,7 @@ use super::{Error, Frames, Method, decode_reply, encode_call, encode_oneway};
 
 /// Far above the names of a million users.
 const REPLY_LIMIT: usize = 1 << 30;
+const AWAKE: Duration = Duration::from_millis(1);
 
 pub struct Connection {
     stream: UnixStream,
@@ -34,6 +35,17 @@ impl Connection {
 
     pub fn call<M: Method>(&mut self, call: &M) -> Result<M::Reply, Error> {
         self.send(call, false)?;
+        self.receive().map(|(reply, _)| reply)
+    }
+
+    /// As [`Self::call`], for a reply that is due at once. It stays awake for a moment, since to
+    /// sleep and be woken can take as long as the call itself.
+    pub fn call_awake<M: Method>(&mut self, call: &M) -> Result<M::Reply, Error> {
+        self.send(call, false)?;
+        let sent = Instant::now();
+        while !is_readable(&self.stream) && sent.elapsed() < AWAKE {
+            std::thread::yield_now();
+        }
         self.receive().map(|(reply, _)| reply)
     }
 
@@ -103,6 +115,13 @@ fn remaining(deadline: Option<Instant>) -> io::Result<Option<Duration>> {
 /// `WouldBlock` is a socket time-out: the next look at the deadline reports it.
 fn should_retry(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock)
+}
+
+#[allow(unsafe_code)]
+fn is_readable(stream: &UnixStream) -> bool {
+    let mut wanted = libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    // SAFETY: the pointer is to one entry, and the descriptor is open.
+    unsafe { libc::poll(&raw mut wanted, 1, 0) != 0 }
 }
 
 #[allow(unsafe_code)]

@@ -54,12 +54,16 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
         let rule_perms: Vec<_> = facts.sudoers.rules.iter().map(|rule| rule.name.perm()).collect();
         let mut perms = vec![rights.login_rule(service).0];
         if is_sudo(service) {
-            facts.carried_djauth_gids = bindings::ever_given(db, carried_gids)?;
             facts.sudoers.sudo_started_at = given.started_at.map(Time);
             facts.sudoers.is_foreign = call.daemon.sudoers.is_foreign();
-            perms.extend(rights.group_perms().into_iter().chain(&rule_perms));
+            perms.extend(rights.perms_behind(carried_gids).chain(&rule_perms));
         }
-        Ok(access::decide(&rights, &subjects::load_for(db, user, &perms)?, &facts))
+        let subject = subjects::load_for(db, user, &perms)?;
+        let lost = rights.not_entitled_to(&subject, carried_gids);
+        if !lost.is_empty() {
+            facts.carried_djauth_gids = bindings::ever_given(db, &lost)?;
+        }
+        Ok(access::decide(&rights, &subject, &facts))
     })?;
     Ok(match step::deciding(&steps) {
         None => silently(Outcome::Allowed),

@@ -32,7 +32,10 @@ impl<'a> Target<'a> {
             (origin.rhost, origin.ruser) = (None, None);
         }
         let uid = if peer.is_privileged() { origin.uid.map(Uid::from_raw) } else { Some(peer.uid) };
-        let local_name = uid.filter(|&uid| uid != Uid::ROOT).map(|uid| call.unix_name_of(uid));
+        let local_name = uid.filter(|&uid| uid != Uid::ROOT).map(|uid| match &user {
+            Some(user) if user.uid == uid => unix_name.into(),
+            _ => call.unix_name_of(uid),
+        });
         let attempt = Attempt {
             logins: &call.daemon.logins,
             host,

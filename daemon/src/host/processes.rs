@@ -1,0 +1,19 @@
+//! Which IDs the running processes have.
+
+use std::collections::HashMap;
+
+/// For each ID that a running process has as a user or a group, one such process.
+pub fn by_id() -> HashMap<u32, String> {
+    let mut found = HashMap::new();
+    for entry in std::fs::read_dir("/proc").into_iter().flatten().flatten() {
+        let status = std::fs::read(entry.path().join("status")).unwrap_or_default();
+        let pid = entry.file_name().to_string_lossy().into_owned();
+        for line in String::from_utf8_lossy(&status).lines() {
+            if let Some(("Uid" | "Gid" | "Groups", ids)) = line.split_once(':') {
+                let ids = ids.split_whitespace().filter_map(|id| id.parse().ok());
+                found.extend(ids.map(|id: u32| (id, pid.clone())));
+            }
+        }
+    }
+    found
+}
