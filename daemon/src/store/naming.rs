@@ -52,13 +52,13 @@ fn usable(
     let key = parsed.key();
     let taken = "SELECT 1 FROM users WHERE unix_key = ?1 AND gid != ?2
         UNION ALL SELECT 1 FROM groups WHERE unix_key = ?1 AND gid != ?2";
-    let obstacle = if local.keys.contains(&key) {
-        Some("clashes with a local user or group")
-    } else if db.exists(taken, params![key, own_gid])? {
-        Some("clashes with the Unix name of another user or group")
-    } else if owners::last_owner(db, name)? == Some(Owner::Account(own_gid)) {
-        None
-    } else if reads_as_owner_and_group(db, local, name)? {
+    if local.keys.contains(&key) {
+        return Ok(Err("clashes with a local user or group"));
+    }
+    if db.exists(taken, params![key, own_gid])? {
+        return Ok(Err("clashes with the Unix name of another user or group"));
+    }
+    let obstacle = if reads_as_owner_and_group(db, local, name)? {
         Some(reserved::OWNER_AND_GROUP)
     } else if used_names == UsedNames::Allow {
         None
@@ -69,7 +69,11 @@ fn usable(
     } else {
         reserved::is_service(name).then_some(reserved::SERVICE)
     };
-    Ok(obstacle.map_or(Ok(parsed), Err))
+    Ok(match obstacle {
+        // These do not keep a name from the account that had it last.
+        Some(why) if owners::last_owner(db, name)? != Some(Owner::Account(own_gid)) => Err(why),
+        _ => Ok(parsed),
+    })
 }
 
 pub fn reads_as_owner_and_group(

@@ -98,7 +98,8 @@ pub fn insert(db: &Connection, user: &mut User) -> Result<()> {
         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
     write(db, sql, user)?;
     user.id = db.last_insert_rowid();
-    Ok(())
+    // In a trigger, the call of a function would bring that journal back.
+    db.run("INSERT OR IGNORE INTO id_tokens VALUES (?, random())", [user.gid]).map(drop)
 }
 
 /// Stores every field of a user who was read in this transaction. The IDs never change.

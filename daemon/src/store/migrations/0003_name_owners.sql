@@ -10,11 +10,10 @@ INSERT INTO former_owners SELECT unix_key, NULL FROM retired_names;
 CREATE TABLE withheld_names (gid INTEGER PRIMARY KEY, unix_name TEXT NOT NULL, why TEXT NOT NULL) STRICT;
 
 -- A random number for each gid that is handed out from now on. It tells a restore whether a backup
--- means the same account by that ID.
+-- means the same account by that ID. A user's is added by `users::insert`.
 CREATE TABLE id_tokens (gid INTEGER PRIMARY KEY, token INTEGER NOT NULL) STRICT;
 
 CREATE TRIGGER owner_user_added AFTER INSERT ON users BEGIN
-    INSERT INTO id_tokens VALUES (new.gid, random()) ON CONFLICT DO NOTHING;
     DELETE FROM former_owners WHERE unix_key = new.unix_key;
 END;
 CREATE TRIGGER owner_user_renamed AFTER UPDATE OF unix_key ON users
