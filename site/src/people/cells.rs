@@ -41,7 +41,8 @@ pub(super) fn email(cell: &str) -> Result<String, String> {
 /// "Ada Lovelace" or "Lovelace, Ada".
 pub(super) fn first_and_last(cell: &str) -> (String, String) {
     let turned = cell.split_once(',').map(|(last, first)| (first, last));
-    let (first, last) = turned.or_else(|| cell.rsplit_once(' ')).unwrap_or((cell, ""));
+    let (first, last) =
+        turned.or_else(|| cell.rsplit_once(char::is_whitespace)).unwrap_or((cell, ""));
     (first.trim().into(), last.trim().into())
 }
 
@@ -67,14 +68,28 @@ pub(super) fn expiry(cell: &str) -> Result<Option<Timestamp>, String> {
     if cell.is_empty() || cell.eq_ignore_ascii_case("never") {
         return Ok(None);
     }
-    let local = || TimeZone::system().to_timestamp(cell.parse::<civil::DateTime>().ok()?).ok();
-    let time = cell.parse().ok().or_else(local).filter(|_| cell.contains('-'));
-    time.map(Some).ok_or_else(|| {
-        format!(
-            "has {}, in which the day and the month cannot be told apart; write 2030-12-31",
-            shown(cell)
-        )
-    })
+    let iso = || cell.parse::<civil::DateTime>().ok().filter(|_| cell.contains('-'));
+    let mut readings: Vec<_> = iso().into_iter().chain(dates(cell)).collect();
+    readings.dedup();
+    let local = match readings[..] {
+        [only] => TimeZone::system().to_timestamp(only).ok(),
+        [] => None,
+        _ => {
+            let why = "in which the day and the month cannot be told apart; write 2030-12-31";
+            return Err(format!("has {}, {why}", shown(cell)));
+        }
+    };
+    let time = cell.parse().ok().or(local).map(Some);
+    time.ok_or_else(|| format!("has {}, which is no date; write 2030-12-31", shown(cell)))
+}
+
+/// Each way to read a date as a spreadsheet shows it. A year must have its century.
+fn dates(cell: &str) -> impl Iterator<Item = civil::DateTime> {
+    let formats =
+        ["%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y"];
+    let read =
+        formats.into_iter().filter_map(move |format| civil::Date::strptime(format, cell).ok());
+    read.filter(|date| date.year() >= 1900).map(civil::DateTime::from)
 }
 
 /// The error never shows the cell.
@@ -133,4 +148,24 @@ fn next_key(line: &str) -> Option<usize> {
         let rest = line[at + 1..].trim_start();
         (first..last).contains(&at) && KEY_TYPES.iter().any(|start| rest.starts_with(start))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_date_is_read_only_if_it_has_one_meaning() {
+        let wanted = expiry("2040-01-31").unwrap();
+        for cell in
+            ["31/01/2040", "1/31/2040", "31.01.2040", "2040/01/31", "31 Jan 2040", "Jan 31, 2040"]
+        {
+            assert_eq!(expiry(cell), Ok(wanted), "{cell}");
+        }
+        assert_eq!(expiry("2/2/2040"), expiry("2040-02-02"));
+        assert!(expiry("01/02/2040").unwrap_err().contains("cannot be told apart"));
+        for cell in ["51166", "31/01/40", "soon"] {
+            assert!(expiry(cell).unwrap_err().contains("no date"), "{cell}");
+        }
+    }
 }
