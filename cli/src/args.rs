@@ -67,6 +67,10 @@ pub enum Command {
     /// The key that stored sessions depend on
     #[command(subcommand)]
     SecretKey(session::SecretKeyCommand),
+    /// Join a Django site, and follow it over HTTPS
+    Join(join::Args),
+    /// Leave the site that this host has joined, and delete its users here
+    Leave,
     /// Bring in users from a Django dump or database, passwd files or a CSV file
     Import(transfer::ImportArgs),
     /// Turn local accounts into djauth's, with their passwords, keys, homes and access

@@ -65,6 +65,8 @@ fn run(context: &Context, command: Command, import: Import) -> Outcome {
         Command::Lockout(command) => lockout::run(context, command),
         Command::Session(command) => session::run(context, command),
         Command::SecretKey(command) => session::run_secret_key(context, command),
+        Command::Join(args) => join::join(context, args),
+        Command::Leave => join::leave(context),
         Command::Import(args) => import(context, args),
         Command::Export(args) => transfer::export(context, args),
         Command::Backup(args) => backup::backup(context, &args),

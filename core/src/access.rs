@@ -23,6 +23,8 @@ pub struct Attempt<'a> {
     /// The user has no authenticator, but a code with which to enrol one.
     pub is_invited: bool,
     pub code_verified: bool,
+    /// The user must confirm this attempt in their browser, and has not.
+    pub owes_approval: bool,
     /// The groups of the calling process.
     pub carried_gids: &'a [Gid],
     /// Of those that the user is not entitled to, the ones that djauth has ever given to anyone.
@@ -41,6 +43,7 @@ pub fn decide(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Vec<
         Some(login_permission(rights, subject, attempt)),
         carried_groups(rights, subject, attempt),
         lost_sudo_rules(rights, subject, attempt),
+        approval(attempt),
         second_factor(rights, subject, attempt),
         password_change(rights, subject, attempt),
     ];
@@ -227,6 +230,13 @@ fn lost_sudo_rules(rights: &HostRights, subject: &Subject, attempt: &Attempt) ->
     let holds = |rule: &SudoRule| rights.sudo_rule(subject, rule).is_some();
     let (detail, fix) = attempt.sudoers.objection(holds, attempt.now)?;
     Some(Step::refused(Rule::SudoRules, detail, fix))
+}
+
+fn approval(attempt: &Attempt) -> Option<Step> {
+    attempt.owes_approval.then(|| {
+        Step::passed(Rule::Approval, "must approve each login in their browser")
+            .with(Outcome::CodeRequired)
+    })
 }
 
 fn second_factor(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {

@@ -13,6 +13,8 @@ use crate::prelude::*;
 use crate::sudo_rules::SudoRule;
 use crate::time::Time;
 
+pub const HOST_GROUP_PREFIX: &str = "hostgroup:";
+
 /// Why a user holds a right.
 pub enum Reason<'a> {
     Superuser,
@@ -85,7 +87,12 @@ impl<'a> HostRights<'a> {
         if subject.user.is_superuser {
             return Some(Reason::Superuser);
         }
-        let granted = [None, Some(self.host_object.as_str())].into_iter().find_map(|obj| {
+        // A site sends only the grants on those host groups that this host is in.
+        let on_host_groups = (subject.grants.iter().map(|grant| grant.obj.as_deref()))
+            .filter(|obj| obj.is_some_and(|obj| obj.starts_with(HOST_GROUP_PREFIX)))
+            .filter(|_| subject.user.is_followed());
+        let mut objects = [None, Some(self.host_object.as_str())].into_iter().chain(on_host_groups);
+        let granted = objects.find_map(|obj| {
             let grant = subject
                 .grants
                 .iter()

@@ -6,18 +6,20 @@ use std::sync::Arc;
 use djauth_core::bindings::Kind;
 use djauth_core::time::Time;
 
+use crate::config::membership::Membership;
 use crate::config::{Config, ConfigFile};
 use crate::deferred::DeferredWrites;
 use crate::error::Result;
 use crate::helper::{Helper, SessionEnder, SubordinateIds, SudoersFile};
-use crate::host::{CurrentHost, Host};
+use crate::host::{CurrentHost, Host, RemoteSessions};
 use crate::lockouts::Lockouts;
 use crate::login::Logins;
 use crate::metrics::Metrics;
 use crate::signals::Signals;
 use crate::store::{self, Store, Tx};
 use crate::upstream::Upstream;
-use crate::{clock, config_names};
+use crate::upstream::joined::JoinedSite;
+use crate::{clock, config_names, log};
 
 pub struct Paths {
     pub config: ConfigFile,
@@ -37,6 +39,8 @@ pub struct Daemon {
     pub lockouts: Arc<Lockouts>,
     pub logins: Logins,
     pub upstream: Arc<Upstream>,
+    pub site: Arc<JoinedSite>,
+    pub remote_sessions: RemoteSessions,
     pub helper: Helper,
     pub sudoers: Arc<SudoersFile>,
     pub session_ender: Arc<SessionEnder>,
@@ -47,11 +51,15 @@ pub struct Daemon {
 impl Daemon {
     pub fn open(paths: Paths, config: Config) -> Result<Arc<Self>> {
         let host = Arc::new(CurrentHost::open(config, &paths.etc_dir)?);
+        // The host's own users must still get in.
+        let membership = Membership::load(&paths.state_dir).inspect_err(|error| log!("{error}"));
+        host.set_membership(membership.ok().flatten().map(Arc::new));
         let store = Arc::new(Store::open(&paths.state_dir, host.clone())?);
         let signals = Arc::new(Signals::new(paths.syslog_socket.clone())?);
         let writes = Arc::new(DeferredWrites::default());
         let lockouts = Arc::new(Lockouts::new(store.read(store::failures::load)?, writes.clone()));
         let helper = Helper::new(&paths.etc_dir);
+        let upstream = Arc::new(Upstream::new(store.clone(), signals.clone(), lockouts.clone())?);
         Ok(Arc::new(Self {
             helper,
             sudoers: Arc::new(SudoersFile::new(store.clone(), helper)?),
@@ -59,7 +67,9 @@ impl Daemon {
             subordinate_ids: Arc::new(SubordinateIds::new(store.clone(), helper)),
             started_at: clock::now(),
             logins: Logins::new(store.clone(), signals.clone(), lockouts.clone(), writes.clone()),
-            upstream: Arc::new(Upstream::new(store.clone(), signals.clone(), lockouts.clone())?),
+            site: Arc::new(JoinedSite::new(upstream.clone(), paths.state_dir.clone())),
+            upstream,
+            remote_sessions: RemoteSessions::default(),
             metrics: Metrics::default(),
             paths,
             host,

@@ -16,6 +16,7 @@ use crate::daemon::{Daemon, Paths};
 use crate::error::{Error, Result};
 use crate::server::Server;
 use crate::signals::{Signal, SignalName};
+use crate::upstream::joined::Recorder;
 use crate::{expiry, heap, log, upstream, withheld};
 
 const MAINTENANCE_INTERVAL: Duration = Duration::from_secs(1);
@@ -78,6 +79,8 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
 
     // With a full disk or a locked database logins go on, and `maintain` tries again.
     let _ = daemon.store.publish().await;
+    let (stop_recording, stop) = tokio::sync::oneshot::channel();
+    let recorder = tokio::spawn(Recorder::new(daemon.site.clone()).run(stop));
     let server = Server::start(&daemon)?;
     daemon.config_warnings().iter().for_each(|warning| log!("{warning}"));
     tokio::spawn(maintain(daemon.clone()));
@@ -86,7 +89,10 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
     tokio::spawn(expiry::run(daemon.store.clone(), daemon.signals.clone()));
     tokio::spawn(daemon.sudoers.clone().run());
     tokio::spawn(daemon.session_ender.clone().run());
-    tokio::spawn(upstream::run(daemon.upstream.clone()));
+    tokio::spawn(upstream::run(daemon.site.clone()));
+    let reported = daemon.clone();
+    let warnings = move || [reported.helper_warnings(), reported.config_warnings()].concat();
+    tokio::spawn(daemon.site.clone().keep_reporting(warnings));
     let _ = sd_notify::notify(false, &[NotifyState::Ready]);
 
     loop {
@@ -98,8 +104,9 @@ async fn serve(daemon: Arc<Daemon>) -> Result<()> {
     }
     let _ = sd_notify::notify(false, &[NotifyState::Stopping]);
     let _ = timeout(STOP_TIMEOUT, server.stop()).await;
+    drop(stop_recording);
     let _ = timeout(STOP_TIMEOUT, async {
-        tokio::join!(daemon.writes.flush(), daemon.signals.syslog.drained())
+        tokio::join!(daemon.writes.flush(), daemon.signals.syslog.drained(), recorder)
     })
     .await;
     // So that a copy of the stopped daemon's database file is whole by itself.

@@ -3,10 +3,12 @@
 use std::alloc::System;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::Parser;
 use djauth_shared::paths;
 use djauthd::config::ConfigFile;
+use djauthd::config::membership::Membership;
 use djauthd::daemon::Paths;
 use zeroizing_alloc::ZeroAlloc;
 
@@ -42,7 +44,9 @@ struct Arguments {
 }
 
 fn check_config(file: &ConfigFile, state_dir: &Path, etc_dir: &Path) -> djauthd::error::Result<()> {
-    let warnings = djauthd::config_names::check(&file.load()?, state_dir, etc_dir)?;
+    let joined = Membership::load(state_dir).ok().flatten().map(Arc::new);
+    let config = file.load()?.with_membership(joined);
+    let warnings = djauthd::config_names::check(&config, state_dir, etc_dir)?;
     println!("{}", file.describe_valid());
     warnings.iter().for_each(|warning| djauthd::log!("warning: {warning}"));
     Ok(())

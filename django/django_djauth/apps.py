@@ -1,7 +1,8 @@
 from django.apps import AppConfig
 from django.conf import settings
 from django.contrib.auth import get_user_model
-from django.db.models.signals import post_migrate, post_save, pre_save
+from django.core.checks import register
+from django.db.models.signals import post_delete, post_migrate, post_save, pre_save
 
 
 class DjauthConfig(AppConfig):
@@ -12,10 +13,14 @@ class DjauthConfig(AppConfig):
     default_auto_field = "django.db.models.BigAutoField"
 
     def ready(self) -> None:
-        from . import receivers
+        from . import checks, receivers
+        from .trail import memberships
 
         post_migrate.connect(receivers.finish_migration, sender=self)
         post_save.connect(receivers.give_unix_id, sender=settings.AUTH_USER_MODEL)
         for model in (get_user_model(), *get_user_model()._meta.get_parent_list()):
             pre_save.connect(receivers.wait_for_fixture_ids, sender=model)
         pre_save.connect(receivers.keep_group_unix_name, sender="auth.Group")
+        post_delete.connect(receivers.delete_rule_permission, sender="djauth.SudoRule")
+        memberships.connect()
+        register(checks.check_settings)

@@ -8,6 +8,8 @@ from django.forms import ModelForm
 from django.utils.text import slugify
 
 from . import rights, ssh_keys
+from .access import holdings
+from .access.people import is_superuser
 from .models import SshKey, UnixAccount, UnixGroup
 
 
@@ -15,6 +17,7 @@ class ActorForm(ModelForm):
     """A form that knows who fills it in."""
 
     actor: Any
+    owes_second_factor = False
 
 
 class OwnedForm(ActorForm):
@@ -35,15 +38,22 @@ class SshKeyForm(OwnedForm):
             new = ssh_keys.parse(key)
         except ValidationError:
             return  # The field's validator says what is wrong.
-        others = SshKey.objects.filter(user=user).exclude(pk=self.instance.pk)
-        if any(other.fingerprint == new.fingerprint for other in others):
-            self.add_error("public_key", "This user already has this key.")
-        elif not rights.may_add_key(self.actor, user, new.options):
-            self.add_error(
-                "public_key",
-                "Every key of this user is restricted. Put the same options before this key, "
-                "or ask a superuser.",
-            )
+        if why := key_objection(self.actor, user, new, replaces=self.instance):
+            self.add_error("public_key", why)
+        elif self.owes_second_factor:
+            self.add_error(None, "Sign in with your second factor before you add a key.")
+
+
+def key_objection(actor: Any, user: Any, new: ssh_keys.PublicKey, replaces: SshKey) -> str | None:
+    others = SshKey.objects.filter(user=user.pk).exclude(pk=replaces.pk)
+    if any(other.fingerprint == new.fingerprint for other in others):
+        return "This user already has this key."
+    if not rights.may_add_key(actor, user, new.options):
+        return (
+            "Every key of this user is restricted. Put the same options before this key, "
+            "or ask a superuser."
+        )
+    return None
 
 
 class UnixAccountForm(OwnedForm):
@@ -67,7 +77,7 @@ class HostGrantForm(OwnedForm):
 
     def clean_group(self) -> Any:
         group = self.cleaned_data["group"]
-        if group is not None and not rights.holds_as_much_as_group(self.actor, group):
+        if group is not None and not rights.Actor(self.actor).holds_as_much_as_group(group):
             raise ValidationError(
                 "You are not in this group, or a member holds rights that you lack. "
                 "Ask a superuser."
@@ -77,7 +87,7 @@ class HostGrantForm(OwnedForm):
     def clean(self) -> None:
         super().clean()
         permission, host = self.cleaned_data.get("permission"), self.cleaned_data.get("host")
-        if permission and host and not rights.holds_on_host(self.actor, permission.pk, host.pk):
+        if permission and host and not rights.Actor(self.actor).may_grant(permission, host, None):
             self.add_error("permission", "You cannot grant what you do not hold on this host.")
 
 
@@ -113,9 +123,4 @@ def free_unix_name(form: ModelForm, user: Any = None, group: Any = None) -> str:
 
 
 def holds_anything(user: Any) -> bool:
-    return bool(
-        user.is_superuser
-        or user.groups.exists()
-        or user.user_permissions.exists()
-        or user.host_grants.exists()
-    )
+    return is_superuser(user) or bool(holdings.groups_of(user) or holdings.of_user(user))

@@ -1,15 +1,15 @@
-"""What the app does when the site migrates, adds a user or renames a group."""
+"""What the app does when the site migrates, adds a user, renames a group or deletes a rule."""
 
 import sys
 from typing import Any
 
 from django.contrib.auth import get_user_model
-from django.contrib.auth.models import Group
+from django.contrib.auth.models import Group, Permission
 from django.db import connections
 
-from . import description
-from .models import UnixGroup, UnixId, has_integer_keys
-from .postgres import install, unix_ids
+from . import conf, description
+from .models import SudoRule, UnixGroup, UnixId, has_integer_keys
+from .postgres import install, uninstall, unix_ids
 
 
 def finish_migration(using: str, verbosity: int = 1, **options: Any) -> None:
@@ -19,8 +19,11 @@ def finish_migration(using: str, verbosity: int = 1, **options: Any) -> None:
         return
     # First, so that hosts find it when the feed makes them read again.
     for problem in description.record(connection):
-        options.get("stdout", sys.stdout).write(f"djauth: {problem}\n")
-    if connection.vendor == "postgresql":
+        if conf.has_database_hosts():
+            options.get("stdout", sys.stdout).write(f"djauth: {problem}\n")
+    if connection.vendor == "postgresql" and not conf.has_database_hosts():
+        uninstall(connection)
+    elif connection.vendor == "postgresql":
         for role in install(connection):
             if verbosity:
                 options.get("stdout", sys.stdout).write(
@@ -57,3 +60,9 @@ def keep_group_unix_name(instance: Group, raw: bool, using: str, **_: Any) -> No
     if not record.derived_from:
         record.derived_from = old
         record.save(update_fields=["derived_from"])
+
+
+def delete_rule_permission(instance: SudoRule, using: str, **_: Any) -> None:
+    """Its grants go with it, or a later rule of the same name would go to their holders."""
+    ours = Permission.objects.using(using).filter(content_type__app_label="djauth")
+    ours.filter(codename=instance.codename).delete()

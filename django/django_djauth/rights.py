@@ -1,69 +1,126 @@
 """Nobody grants a right that they lack, or takes over an account that holds more than theirs."""
 
+from collections.abc import Iterable
+from datetime import datetime
+from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
 
 from django.contrib.auth import get_user_model
-from django.contrib.auth.models import Group, Permission
-from django.db.models import Q
 
-from .description import tables
-from .models import HostGrant, SshKey, UnixAccount
+from . import conf, times
+from .access import holdings
+from .access.holdings import Holding
+from .access.people import among, is_superuser, rows
+from .models import HostGrant, HostGroup, SshKey, UnixAccount
 
 ORDINARY_SHELLS = ("bash", "csh", "dash", "fish", "ksh", "sh", "tcsh", "zsh")
 
 
-def permission_ids(user: Any) -> set[int]:
-    # Not get_all_permissions(): it is empty for an inactive user, who may be activated later.
-    direct = user.user_permissions.values_list("pk", flat=True)
-    inherited = Permission.objects.filter(group__in=user.groups.all()).values_list("pk", flat=True)
-    return {*direct, *inherited}
+class Actor:
+    """Somebody who manages others. What they hold is read once."""
+
+    def __init__(self, user: Any) -> None:
+        self.user = user
+        self.is_superuser = is_superuser(user)
+        self._matched: dict[Any, bool] = {}
+
+    @cached_property
+    def holdings(self) -> list[Holding]:
+        return holdings.of_user(self.user)
+
+    @cached_property
+    def groups(self) -> set[int]:
+        return holdings.groups_of(self.user)
+
+    @cached_property
+    def memberships(self) -> set[tuple[int, int]]:
+        return set(rows(HostGroup.hosts.through).values_list("host", "hostgroup"))
+
+    def holds(self, wanted: Holding) -> bool:
+        """At least as widely, and for at least as long."""
+
+        def reaches(own: Holding) -> bool:
+            return (own.host, own.host_group) in (
+                (None, None),
+                (wanted.host, wanted.host_group),
+            ) or (wanted.host, own.host_group) in self.memberships
+
+        return self.is_superuser or any(
+            own.permission == wanted.permission
+            and reaches(own)
+            and not times.outlasts(wanted.until, own.until)
+            for own in self.holdings
+        )
+
+    def holds_as_much_as(self, user: Any) -> bool:
+        if self.is_superuser:
+            return True
+        if user.pk not in self._matched:
+            # Also of an inactive user, who may be activated later. A host's config or sudoers can
+            # give rights to a group that holds no permission here.
+            self._matched[user.pk] = (
+                not is_superuser(user)
+                and holdings.groups_of(user) <= self.groups
+                and all(map(self.holds, holdings.of_user(user)))
+            )
+        return self._matched[user.pk]
+
+    def holds_as_much_as_group(self, group: Any) -> bool:
+        """A grant to a group reaches each member, so the actor must hold as much as all of them."""
+        if self.is_superuser:
+            return True
+        # The actor's own groups hold nothing that the actor lacks.
+        if group.pk not in self.groups or not holdings.has_stock_groups():
+            return False
+        # A superuser can give themselves anything, and take it back.
+        members = among(rows(get_user_model()), "pk", holdings.members([group.pk]))
+        return all(is_superuser(user) or self.holds_as_much_as(user) for user in members)
+
+    def may_grant(self, permission: Any, place: Any, until: datetime | None) -> bool:
+        """An approver gives what they need not hold, so only a superuser names one."""
+        name = f"{permission.content_type.app_label}.{permission.codename}"
+        if name == conf.APPROVE:
+            return self.is_superuser
+        is_group = isinstance(place, HostGroup)
+        host, host_group = (None, place.pk) if is_group else (place and place.pk, None)
+        return self.holds(Holding(permission.pk, host=host, host_group=host_group, until=until))
 
 
-def stock_groups(user: Any) -> Any:
-    """The user's groups of Django's own model, which is the one that host grants refer to."""
-    if tables.groups() is None or tables.group_model() is not Group:
-        return Group.objects.none()
-    return Group.objects.filter(pk__in=user.groups.values("pk"))
+def holds_as_much_as(actor: Any, user: Any) -> bool:
+    return Actor(actor).holds_as_much_as(user)
 
 
-def host_grants(user: Any) -> set[tuple[int, int]]:
-    grants = HostGrant.objects.filter(Q(user=user) | Q(group__in=stock_groups(user)))
-    return set(grants.values_list("permission_id", "host_id"))
-
-
-def holds_on_host(actor: Any, permission_id: int, host_id: int) -> bool:
+def may_manage_grant(user: Any, grant: HostGrant) -> bool:
+    actor = Actor(user)
     return (
-        actor.is_superuser
-        or permission_id in permission_ids(actor)
-        or (permission_id, host_id) in host_grants(actor)
+        actor.may_grant(grant.permission, grant.host, None)
+        and (grant.user is None or actor.holds_as_much_as(grant.user))
+        and (grant.group is None or actor.holds_as_much_as_group(grant.group))
     )
 
 
-def holds_as_much_as_group(actor: Any, group: Any) -> bool:
-    """A grant to a group reaches each member, so the actor must hold as much as all of them."""
-    if actor.is_superuser:
-        return True
-    # The actor's own groups hold nothing that the actor lacks.
-    if not stock_groups(actor).filter(pk=group.pk).exists():
-        return False
-    # A grant gives a superuser nothing, and its removal takes nothing from them.
-    members = get_user_model()._base_manager.filter(groups=group)
-    return all(user.is_superuser or holds_as_much_as(actor, user) for user in members.iterator())
+def named(user: Any) -> Iterable[tuple[str, Holding]]:
+    names = holdings.permission_names()
+    return ((names.get(it.permission, ""), it) for it in holdings.of_user(user))
 
 
-def may_manage_grant(actor: Any, grant: HostGrant) -> bool:
-    return (
-        holds_on_host(actor, grant.permission_id, grant.host_id)
-        and (grant.user is None or holds_as_much_as(actor, grant.user))
-        and (grant.group is None or holds_as_much_as_group(actor, grant.group))
-    )
+def has_some_access(user: Any) -> bool:
+    """Whether the pages for people are theirs. A site's customers learn no host's name."""
+    return is_superuser(user) or any(holdings.is_host_permission(name) for name, _ in named(user))
+
+
+def approves_on(user: Any) -> list[int]:
+    """The host groups whose requests they decide."""
+    places = {it.host_group for name, it in named(user) if name == conf.APPROVE and it.host is None}
+    groups = rows(HostGroup).values_list("pk", flat=True)
+    return [key for key in groups if is_superuser(user) or places & {None, key}]
 
 
 def is_confined(actor: Any, account: UnixAccount) -> bool:
     """Whether `account` is the actor's own, and has a shell that may be there to restrict them."""
     return (
-        not actor.is_superuser
+        not is_superuser(actor)
         and account.user_id == actor.pk
         and PurePosixPath(account.shell).name not in ("", *ORDINARY_SHELLS)
     )
@@ -71,22 +128,10 @@ def is_confined(actor: Any, account: UnixAccount) -> bool:
 
 def may_change_key(actor: Any, key: SshKey) -> bool:
     """Whoever could change or delete a restricted key could put it back without its options."""
-    return bool(actor.is_superuser) or not key.options
+    return is_superuser(actor) or not key.options
 
 
 def may_add_key(actor: Any, user: Any, options: str) -> bool:
     """Where every key of a user is restricted, a new key with other options would lift that."""
     in_use = {key.options for key in SshKey.objects.filter(user=user) if key.parsed}
-    return bool(actor.is_superuser) or not in_use or "" in in_use or options in in_use
-
-
-def holds_as_much_as(actor: Any, user: Any) -> bool:
-    if actor.is_superuser:
-        return True
-    return (
-        not user.is_superuser
-        and permission_ids(user) <= permission_ids(actor)
-        # A host's config or sudoers can give rights to a group that holds no permission here.
-        and set(user.groups.all()) <= set(actor.groups.all())
-        and all(holds_on_host(actor, *grant) for grant in host_grants(user))
-    )
+    return is_superuser(actor) or not in_use or "" in in_use or options in in_use

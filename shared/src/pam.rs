@@ -20,6 +20,16 @@ choices! {
         /// The new password breaks the rules; another may be tried.
         PasswordRejected = "password_rejected",
     }
+
+    /// How far an approval in the browser has come.
+    ApprovalState {
+        #[default]
+        Refused = "refused",
+        /// This attempt goes by the password.
+        NotNeeded = "not_needed",
+        Pending = "pending",
+        Approved = "approved",
+    }
 }
 
 records! {
@@ -29,6 +39,9 @@ records! {
 
     /// `messages` are for the person at the prompt.
     Verdict { outcome: Outcome, messages: Vec<String> }
+
+    /// `code` names a pending approval. `message` is for the person: the link, or why not.
+    Approval { state: ApprovalState, code: Option<String>, message: Option<String> }
 }
 
 calls! { "io.djauth.Pam";
@@ -42,14 +55,22 @@ calls! { "io.djauth.Pam";
     /// an Authenticate.
     VerifyCode(user: String, code: Secret, origin: Origin; after_password: bool) -> Verdict;
 
+    /// Has the site ask the user in their browser, if this attempt needs that. Under sshd, call it
+    /// only after a key or a password. `command` is sudo's command line.
+    BeginApproval(user: String, origin: Origin; command: String) -> Approval;
+
+    /// The answer so far. A yes is given once. `give_up` ends the approval.
+    CollectApproval(user: String, code: String, origin: Origin; give_up: bool) -> Approval;
+
     /// PAM account. `gids` are the groups of the calling process. With `remote_user`, `user` is
     /// a name that another module has authenticated, for the remote backend. `cached_uid` is what
     /// the name resolves to where that is not what the snapshot says. `started_at` is when
-    /// sudo started, at the earliest, in microseconds since 1970.
-    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool, cached_uid: u32, started_at: i64) -> Verdict;
+    /// sudo started, at the earliest, in microseconds since 1970. `approved` says that this
+    /// transaction has collected a yes.
+    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool, cached_uid: u32, started_at: i64, approved: bool) -> Verdict;
 
     /// PAM session. Under sudo `user` is the invoker, and `target` the account to run as.
-    OpenSession(user: String, origin: Origin; target: String) -> Done;
+    OpenSession(user: String, origin: Origin; target: String, command: String) -> Done;
 
     CloseSession(user: String, origin: Origin; target: String) -> Done;
 

@@ -2,6 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from .browser import Browser
 from .django_site import Site
 from .follower import Follower
 
@@ -22,3 +23,9 @@ def make_site(stack):
 def follow(stack):
     """Starts daemons; takes the arguments of `Follower`."""
     return lambda *args, **options: stack.enter_context(Follower(*args, **options))
+
+
+@pytest.fixture
+def browser(tmp_path):
+    with Browser(tmp_path / "browser") as browser:
+        yield browser

@@ -29,12 +29,20 @@ class Site:
     """
 
     def __init__(
-        self, server=None, *, app=True, uuid_keys=False, source=REPO / "django", fresh=False
+        self,
+        server=None,
+        *,
+        app=True,
+        uuid_keys=False,
+        source=REPO / "django",
+        fresh=False,
+        apps=(),
+        settings=None,
     ):
         self.server = server
         self.dir = Path(tempfile.mkdtemp(prefix="djauth-site-"))
         self.name = f"site_{uuid.uuid4().hex[:12]}"
-        kind = server, app, uuid_keys
+        kind = server, app, uuid_keys, apps
         fresh = fresh or isinstance(server, MariaDB)
         template = None if fresh else TEMPLATES.get(kind)
         if server:
@@ -46,7 +54,8 @@ class Site:
             self.url = f"sqlite:///{self.file}"
             database = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(self.file)}
         self._database, self._source = database, source
-        self._apps = ["members"] * uuid_keys + ["django_djauth"] * app
+        self._apps = ["members"] * uuid_keys + ["django_djauth"] * app + list(apps)
+        self._settings = settings or {}
         self._start()
         if not template:
             self("call_command('migrate', verbosity=0); connection.close()")
@@ -61,7 +70,9 @@ class Site:
 
     def _start(self):
         self.env = os.environ | {
-            "SITE": json.dumps({"database": self._database, "apps": self._apps}),
+            "SITE": json.dumps(
+                {"database": self._database, "apps": self._apps, "settings": self._settings}
+            ),
             "DJANGO_SETTINGS_MODULE": "settings",
             "PYTHONPATH": f"{PROJECT}:{self._source}",
             "PYTHONDONTWRITEBYTECODE": "1",

@@ -2,32 +2,17 @@
 
 import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
 
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
-from support import TIMEOUT, PostgreSQL, free_port, wait_for
+from support import PostgreSQL, free_port, wait_for
 
 from .django_site import Site
-
-BROWSER_FLAGS = (
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--no-proxy-server",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--window-size=1400,1400",
-)
 
 
 @pytest.fixture(scope="module")
@@ -60,20 +45,6 @@ def admin_url(site):
             yield f"http://127.0.0.1:{port}/admin/"
         finally:
             server.terminate()
-
-
-@pytest.fixture
-def browser(tmp_path):
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in (*BROWSER_FLAGS, f"--user-data-dir={tmp_path}"):
-        options.add_argument(flag)
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    service = webdriver.ChromeService(shutil.which("chromedriver"))
-    with webdriver.Chrome(options, service) as browser:
-        browser.implicitly_wait(TIMEOUT)
-        yield browser
 
 
 def admits(host, name):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fleet.follower import Follower
+from joined.served import Member
 from support import Daemon
 
 from .shaped_site import LOGIN, SUDO
@@ -100,6 +101,17 @@ def through_a_role(site, settings):
     return followed(site.host_role("--permission", LOGIN)[1], settings)
 
 
+def joined(site, settings):
+    site.serve()
+    with site.web, Member(f"[access]\n{ACCESS}") as host:
+        host.join(site)
+        outcome = Outcome(host_answers(host), host.warnings())
+        # The pages show what the host has.
+        assert {it["user"] for it in site.json("djauth_access --host web1")} == set(outcome.answers)
+        host.ctl("leave")
+        return outcome
+
+
 ROUTES = [
     # --all also writes the users whom the default manager hides.
     dump_route("json-dump", False, "all.json", "--all"),
@@ -111,4 +123,6 @@ ROUTES = [
     table_route("follow", False, followed, key),
     table_route("follow+app", True, followed, key),
     Route("follow+app+role", "tables+app", through_a_role, key, ("postgresql",)),
+    # Django itself answers, so no shape is refused or needs a setting.
+    Route("join", "django", joined, key, ("sqlite", "postgresql", "mariadb")),
 ]

@@ -12,6 +12,7 @@ from contextlib import closing
 from pathlib import Path
 
 from fleet import django_site
+from joined.served import Serving
 from support import REPO
 
 PROJECT = Path(__file__).with_name("project")
@@ -20,7 +21,7 @@ LOGIN = "auth.view_group"
 SUDO = "auth.change_group"
 
 
-class ShapedSite(django_site.Site):
+class ShapedSite(Serving, django_site.Site):
     """On PostgreSQL it is made by real migrations, and otherwise straight from the models."""
 
     def __init__(self, shape, server=None):
@@ -46,15 +47,15 @@ class ShapedSite(django_site.Site):
             "active_when": shape.active_when,
             "migrations": migrations,
         }
+        self.env = os.environ | {
+            "SITE": json.dumps(site),
+            "DJANGO_SETTINGS_MODULE": "shape_settings",
+            "PYTHONPATH": f"{PROJECT}:{REPO / 'django'}:{self.dir}:{django_site.PROJECT}",
+            "PYTHONDONTWRITEBYTECODE": "1",
+        }
         self._worker = subprocess.Popen(
             [sys.executable, django_site.PROJECT / "worker.py"],
-            env=os.environ
-            | {
-                "SITE": json.dumps(site),
-                "DJANGO_SETTINGS_MODULE": "shape_settings",
-                "PYTHONPATH": f"{PROJECT}:{REPO / 'django'}:{self.dir}",
-                "PYTHONDONTWRITEBYTECODE": "1",
-            },
+            env=self.env,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

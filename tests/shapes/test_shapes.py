@@ -42,6 +42,9 @@ def test_a_site_is_read_as_django_reads_it_or_the_route_says_why_not(kind, route
     shape, _ = kind
     site, answers = site_and_answers
     outcome = route.run(site, {})
+    if route.reads == "django":
+        assert (outcome.answers, outcome.text) == (answers, "")
+        return
     is_refused = route.reads in shape.refused or route.name in shape.refused
     if is_refused or route.reads in shape.misread:
         assert (outcome.answers is None) == is_refused, outcome.text

@@ -9,6 +9,7 @@ pub mod doctor;
 pub mod events;
 pub mod explain;
 pub mod group;
+pub mod join;
 pub mod key;
 pub mod lockout;
 pub mod perm;

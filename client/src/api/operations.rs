@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use djauth_shared::{calls, choices, records};
+use djauth_shared::{Secret, calls, choices, records};
 
 use super::{Changed, Done};
 
@@ -32,6 +32,10 @@ records! {
         code_required: bool,
         /// The Unix names of those of their groups whose members must all give a code.
         code_groups: Vec<String>,
+        /// They confirm in their browser on the site that this host has joined.
+        approval_required: Option<bool>,
+        /// They need no password for sudo, which asks in their browser.
+        sudo_by_approval: Option<bool>,
     }
     /// `next` is the `after` of the next page, if there is one.
     AccessPage { users: Vec<Access>, next: Option<String>, sudo_permission: String }
@@ -57,7 +61,23 @@ records! {
         warnings: Vec<String>,
         /// The daemon has synced from `url` since it started, and nothing has failed since.
         following: Option<bool>,
+        joined: Option<JoinedStatus>,
     }
+
+    /// A host that has joined its site. `name` and `groups` are the site's for it.
+    JoinedStatus {
+        name: String,
+        groups: Vec<String>,
+        passwordless: bool,
+        ssh_approval: bool,
+        /// The site no longer knows this host, which therefore refuses the site's users.
+        removed: bool,
+        /// Events that the site has yet to get.
+        queued_events: Option<u64>,
+    }
+
+    /// `users` counts those of the site who have access.
+    Joined { url: String, name: String, groups: Vec<String>, users: u64, changed: bool, warnings: Vec<String> }
 
     /// `signals` counts each signal, and `latencies` each method, since the daemon started.
     Status {
@@ -104,6 +124,13 @@ calls! { "io.djauth.Admin";
     /// Reads the config again. If it is bad, the old one stays and the error says why.
     /// Each name in `accept` stands from now on only for whoever has it now.
     Reload(; accept: Vec<String>) -> Changed;
+
+    /// Joins the Django site whose app is at `url`, and stores its first state. `ca` is PEM, and
+    /// is trusted in the place of the system's roots. A host that has joined it uses no token.
+    Join(url: String, token: Secret; name: String, ca: String) -> Joined;
+
+    /// Gives up the credential, and deletes the site's users unless the config names a database.
+    Leave() -> Changed;
 
     /// With `more`: the recent signals, then each new one; the signal "listening" marks the
     /// switch. `recent` false skips the recent ones. `follow` false ends at "listening".

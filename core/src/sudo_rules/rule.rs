@@ -59,6 +59,8 @@ pub struct SudoRule {
     /// The name that `run_as` had, if it is a local account's. `useradd` hands freed IDs out again.
     pub local_run_as: Option<String>,
     pub needs_password: bool,
+    /// It came from the site, and is changed there.
+    pub is_followed: bool,
 }
 
 impl SudoRule {

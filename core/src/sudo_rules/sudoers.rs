@@ -64,6 +64,7 @@ mod tests {
             run_as: Uid::ROOT,
             local_run_as: None,
             needs_password: true,
+            is_followed: false,
         };
         for (holds, withdrawn_at, is_stopped) in [
             (true, None, false),

@@ -15,6 +15,18 @@ use crate::host::Host;
 use crate::store::naming::{self, UsedNames};
 use crate::store::{credentials, invitations, sudo_rules};
 
+/// Whether the user proves themselves in their browser: for sudo in the place of a password that
+/// this host cannot check, and for ssh after the key where a host group asks for it.
+pub fn needs_approval(host: &Host, user: &User, service: &str) -> bool {
+    let upstream = &host.config.upstream;
+    upstream.joined.is_some()
+        && user.is_followed()
+        && match service {
+            "sshd" => upstream.needs_ssh_approval(),
+            _ => is_sudo(service) && djauth_hashers::inspect(user.password.expose()).is_err(),
+        }
+}
+
 /// The facts that do not depend on the calling process.
 pub fn facts<'a>(
     db: &Connection,
@@ -37,6 +49,7 @@ pub fn facts<'a>(
         now: clock::now(),
         is_stale: host.is_stale(user),
         has_totp,
+        owes_approval: service == "sshd" && needs_approval(host, user, service),
         is_invited: may_need_code && !has_totp && invitations::has_code(db, user.id)?,
         sudoers,
         ..access::Attempt::default()
@@ -91,6 +104,9 @@ pub fn credentials(db: &Connection, host: &Host, subject: &Subject) -> Result<St
     // The host keeps no password of a followed user without access, whatever the site has.
     let is_known = user.is_active || !user.is_followed();
     let fix = (is_known && !works && key_count == 0).then(|| match user.site_key {
+        Some(_) if host.config.upstream.joined.is_some() => {
+            "have them add an ssh key on the site's page My access".into()
+        }
         Some(_) => "set a password in the Django site's admin pages".into(),
         None => fix::command("user passwd", &user.username, ""),
     });

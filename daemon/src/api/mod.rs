@@ -11,6 +11,7 @@ mod diagnose;
 mod explain;
 mod grants;
 mod groups;
+mod join;
 mod keys;
 mod kick;
 mod lockouts;

@@ -24,6 +24,10 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
     let locked =
         failures.iter().filter(|(_, failures)| failures.locked_until(&config.lockout).is_some());
     let config_warnings = daemon.config_warnings();
+    let mut upstream = daemon.upstream.status(&call.host, now);
+    if let Some(joined) = upstream.as_mut().and_then(|upstream| upstream.joined.as_mut()) {
+        joined.queued_events = Some(daemon.site.queued_events());
+    }
     call.scan(need, |db, _| {
         let count = |sql| db.count(sql, []).map(u64::from);
         Ok(Status {
@@ -44,7 +48,7 @@ pub async fn status(call: &Call<'_>, _: GetStatus) -> Result<Status> {
             syslog_dropped: daemon.signals.syslog.dropped(),
             latencies: daemon.metrics.latencies(),
             storage_error: daemon.store.last_error(),
-            upstream: daemon.upstream.status(&call.host, now),
+            upstream,
             warnings: [
                 config_warnings,
                 daemon.helper_warnings(),

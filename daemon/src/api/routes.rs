@@ -8,9 +8,9 @@ use djauth_shared::varlink::{Method, Request};
 
 use super::call::parameters;
 use super::{
-    Call, adopt, advice, auth, backup, diagnose, explain, grants, groups, keys, kick, lockouts,
-    lookup, memberships, operations, pam, permissions, service, sessions, sudo_rules, totp,
-    transfer, unix_names, users,
+    Call, adopt, advice, auth, backup, diagnose, explain, grants, groups, join, keys, kick,
+    lockouts, lookup, memberships, operations, pam, permissions, service, sessions, sudo_rules,
+    totp, transfer, unix_names, users,
 };
 use crate::connection::Socket;
 use crate::error::Result;
@@ -49,6 +49,8 @@ async fn pam_socket(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         wire::Ping => pam::ping,
         wire::Authenticate => pam::auth::authenticate,
         wire::VerifyCode => pam::auth::verify_code,
+        wire::BeginApproval => pam::approval::begin,
+        wire::CollectApproval => pam::approval::collect,
         wire::CheckAccount => pam::account::check,
         wire::OpenSession => pam::session::open,
         wire::CloseSession => pam::session::close,
@@ -137,6 +139,8 @@ async fn management(call: &mut Call<'_>, request: &Request<'_>) -> Result<()> {
         api::operations::GetStatus => operations::status,
         api::operations::Diagnose => diagnose::diagnose,
         api::operations::Reload => operations::reload,
+        api::operations::Join => join::join,
+        api::operations::Leave => join::leave,
         api::operations::Events => operations::events,
         api::operations::Backup => backup::back_up,
         api::operations::UploadBackup => backup::upload,

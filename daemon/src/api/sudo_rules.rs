@@ -28,6 +28,16 @@ fn get(db: &Connection, name: &str) -> Result<SudoRule> {
     })
 }
 
+fn must_be_own(rule: &SudoRule) -> Result<()> {
+    if rule.is_followed {
+        let name = rule.name.as_str();
+        return Err(Error::ReadOnly(format!(
+            "the sudo rule {name:?} comes from the Django site: change it there"
+        )));
+    }
+    Ok(())
+}
+
 /// The Unix name of the account that the rule runs as, unless that account is gone.
 fn run_as_name(db: &Connection, host: &Host, rule: &SudoRule) -> Result<Option<String>> {
     let ours = users::by_uid(db, rule.run_as)?.and_then(|user| user.unix_name).map(String::from);
@@ -100,29 +110,17 @@ fn command_warnings(command: &SudoCommand, run_as: Uid, run_as_name: &str) -> Ve
     dangers.chain(missing).collect()
 }
 
-/// The uid, and the name too if the account is a local one.
-fn find_run_as(db: &Connection, host: &Host, name: &str) -> Result<(Uid, Option<String>)> {
-    if let Some(uid) = host.local.uid_of(name) {
-        return Ok((uid, Some(name.into())));
-    }
-    let ours =
-        users::by_unix_name(db, name)?.filter(|user| host.local.unix_name_of(user).is_some());
-    ours.map(|user| (user.uid, None)).ok_or_else(|| {
-        Error::NotFound(format!(
-            "run_as: {name:?} is neither in /etc/passwd nor the Unix name of a djauth user"
-        ))
-    })
-}
-
 pub async fn create(call: &Call<'_>, given: CreateSudoRule) -> Result<SudoRuleDetails> {
     let created = call.write(Need::Administrator, |tx, _| {
         let name = RuleName::parse(&given.name)?;
         let commands = SudoRule::parse_commands(&given.commands)?;
         let (run_as, local_run_as) =
-            find_run_as(tx, tx.host, given.run_as.as_deref().unwrap_or("root"))?;
+            sudo_rules::find_run_as(tx, &tx.host.local, given.run_as.as_deref().unwrap_or("root"))?;
         let needs_password = given.needs_password.unwrap_or(true);
-        let rule = SudoRule { name, commands, run_as, local_run_as, needs_password };
+        let rule =
+            SudoRule { name, commands, run_as, local_run_as, needs_password, is_followed: false };
         let before = sudo_rules::find(tx, &given.name)?;
+        before.as_ref().map_or(Ok(()), must_be_own)?;
         if before.is_some() && given.exist_ok != Some(true) {
             let exists =
                 format!("there is already a sudo rule {:?}; --exist-ok changes it", given.name);
@@ -147,7 +145,13 @@ pub async fn create(call: &Call<'_>, given: CreateSudoRule) -> Result<SudoRuleDe
                 .warnings
                 .push(format!("{perm} had holders already, who now have this rule; see: {show}"));
         }
-        if before.is_none() && tx.host.config.upstream.is_on() {
+        if before.is_none() && tx.host.config.upstream.joined.is_some() {
+            details.warnings.push(
+                "this rule is only on this host; for the site's users, make it on the site with \
+                 manage.py djauth_sudo_rule"
+                    .into(),
+            );
+        } else if before.is_none() && tx.host.config.upstream.is_on() {
             details.warnings.push(format!(
                 "to give this rule to the site's users, create the permission {perm} on the site, \
                  and grant it there"
@@ -190,6 +194,7 @@ pub async fn list(call: &Call<'_>, _: ListSudoRules) -> Result<SudoRules> {
 pub async fn delete(call: &Call<'_>, given: DeleteSudoRule) -> Result<Changed> {
     let deleted = call.write(Need::Administrator, |tx, _| {
         let rule = get(tx, &given.name)?;
+        must_be_own(&rule)?;
         sudo_rules::delete(tx, &rule.name)?;
         let (perm, mut warnings) = (rule.name.perm(), Vec::new());
         for permission in permissions::find(tx, &perm, None)? {

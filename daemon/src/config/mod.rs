@@ -1,6 +1,7 @@
 //! The config: its tables, and reading and checking the file.
 
 mod file;
+pub mod membership;
 mod tables;
 mod upstream;
 

@@ -1,11 +1,13 @@
 //! The config's tables: the core's policy, and those that only the daemon needs.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
 use djauth_core::policy::{self, Policy};
 use djauth_hashers::{Hasher, validation};
 use serde::Deserialize;
 
+use super::membership::Membership;
 use super::upstream::UpstreamConfig;
 use crate::mail::MailConfig;
 
@@ -93,6 +95,15 @@ fn system_hostname() -> String {
 }
 
 impl Config {
+    /// A site can switch `end_sessions` on, and not off.
+    #[must_use]
+    pub fn with_membership(mut self, joined: Option<Arc<Membership>>) -> Self {
+        self.policy.access.end_sessions |=
+            joined.as_ref().is_some_and(|joined| joined.standing.options.end_sessions);
+        self.upstream.joined = joined;
+        self
+    }
+
     /// Refuses values that parse but make no sense.
     pub(super) fn check(&self) -> Result<(), String> {
         self.policy.check().map_err(|error| error.to_string())?;

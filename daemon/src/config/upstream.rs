@@ -1,12 +1,15 @@
 //! The `[upstream]` table.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use djauth_shared::Secret;
 use djauth_site::db::{Access, Connection, DatabaseUrl, Engine, Timeouts};
 use djauth_site::{Condition, Error, GivenAs, UserModel};
 use serde::Deserialize;
+
+use super::membership::Membership;
 
 /// The name under which the packaged unit loads the password.
 const CREDENTIAL: &str = "upstream-password";
@@ -28,6 +31,11 @@ pub struct UpstreamConfig {
     permissions_through: Option<String>,
     pub accept_site: String,
     pub forget_site: bool,
+    pub sudo_rules: bool,
+    pub max_queued_events: u32,
+    /// Not from the file. It takes the place of `url`.
+    #[serde(skip)]
+    pub joined: Option<Arc<Membership>>,
 }
 
 impl Default for UpstreamConfig {
@@ -47,6 +55,9 @@ impl Default for UpstreamConfig {
             permissions_through: None,
             accept_site: String::new(),
             forget_site: false,
+            sudo_rules: true,
+            max_queued_events: 100_000,
+            joined: None,
         }
     }
 }
@@ -63,6 +74,10 @@ impl UpstreamConfig {
             (
                 !(1..=3600).contains(&self.timeout_seconds),
                 "upstream.timeout_seconds must be from 1 to 3600",
+            ),
+            (
+                !(10..=10_000_000).contains(&self.max_queued_events),
+                "upstream.max_queued_events must be from 10 to 10000000",
             ),
             (
                 !bound.is_zero() && bound < self.poll_interval() * 4,
@@ -91,12 +106,25 @@ impl UpstreamConfig {
         problems.iter().find(|(found, _)| *found).map_or(Ok(()), |(_, why)| Err((*why).into()))
     }
 
+    /// Whether the host follows a site, in either way.
     pub fn is_on(&self) -> bool {
+        self.joined.is_some() || self.names_a_database()
+    }
+
+    pub fn names_a_database(&self) -> bool {
         !self.url.expose().trim().is_empty()
     }
 
     pub fn url(&self) -> Result<Option<DatabaseUrl>, Error> {
-        self.is_on().then(|| DatabaseUrl::parse(self.url.expose())).transpose()
+        self.names_a_database().then(|| DatabaseUrl::parse(self.url.expose())).transpose()
+    }
+
+    pub fn is_removed(&self) -> bool {
+        self.joined.as_ref().is_some_and(|joined| joined.standing.is_removed)
+    }
+
+    pub fn needs_ssh_approval(&self) -> bool {
+        self.joined.as_ref().is_some_and(|joined| joined.standing.options.ssh_approval)
     }
 
     pub fn poll_interval(&self) -> Duration {

@@ -1,4 +1,4 @@
-//! Ends users' sessions: on request, and under `access.end_sessions` when they lose access.
+//! Ends users' sessions: on request, on the site's order, and under `access.end_sessions` when they lose access.
 //!
 //! Who had access is stored, and a uid is struck off only once its processes are gone. So a loss is
 //! still acted on after either program was down.
@@ -18,7 +18,7 @@ use super::Helper;
 use crate::error::{Error, Result};
 use crate::host::{Host, processes};
 use crate::signals::{Signal, SignalName, Signals};
-use crate::store::{Sql, Store, subjects, users};
+use crate::store::{Sql, Store, params, subjects, users};
 use crate::{clock, log};
 
 pub struct SessionEnder {
@@ -90,13 +90,28 @@ impl SessionEnder {
             return;
         }
         loop {
-            let result = self.end_lost().await;
+            let kicked = self.end_kicked().await;
+            let result = self.end_lost().await.and_then(|next| kicked.map(|()| next));
             let error = result.as_ref().err().map(Error::to_string);
             if std::mem::replace(&mut *self.last_error.lock(), error.clone()) != error {
                 self.warning().inspect(|warning| log!("{warning}"));
             }
             changes.wait(result.unwrap_or_else(|_| Some(clock::now().plus_seconds(1)))).await;
         }
+    }
+
+    async fn end_kicked(&self) -> Result<()> {
+        let sql = "SELECT uid, at FROM site_kicks WHERE NOT is_done";
+        let kicks: Vec<(Uid, i64)> = self.store.read(|db| db.all(sql, [], |row| row.try_into()))?;
+        if kicks.is_empty() {
+            return Ok(());
+        }
+        self.end(&kicks.iter().map(|&(uid, _)| uid).collect(), "kick").await?;
+        let sql = "UPDATE site_kicks SET is_done = true WHERE uid = ? AND at = ?";
+        let strike_off = |db: &Connection| {
+            kicks.iter().try_for_each(|(uid, at)| db.run(sql, params![uid, at]).map(drop))
+        };
+        self.store.write_without_snapshot(strike_off).await
     }
 
     /// Returns when the clock alone may next take somebody's access.

@@ -13,6 +13,7 @@ use super::local_files::LocalFiles;
 use super::named_files::HostFiles;
 use crate::clock;
 use crate::config::Config;
+use crate::config::membership::Membership;
 use crate::error::Result;
 
 /// A call keeps the one that it began with, so a reload never shows it two configs.
@@ -34,12 +35,14 @@ impl Host {
         *self.last_sync.lock()
     }
 
-    /// Whether followed users are to be refused. With no site to follow they are: nobody could
-    /// take their access away.
+    /// Whether followed users are to be refused. With no site to follow they are, and on a host
+    /// that its site has removed: nobody could take their access away.
     pub fn copy_is_stale(&self) -> bool {
         let upstream = &self.config.upstream;
         let bound = upstream.max_staleness_seconds;
-        !upstream.is_on() || djauth_core::following::is_stale(self.last_sync(), bound, clock::now())
+        !upstream.is_on()
+            || upstream.is_removed()
+            || djauth_core::following::is_stale(self.last_sync(), bound, clock::now())
     }
 
     pub fn is_stale(&self, user: &User) -> bool {
@@ -52,6 +55,8 @@ impl Host {
 }
 
 pub struct CurrentHost {
+    /// As the file has it. Its lock puts changes of `config` in order.
+    own_config: Mutex<Config>,
     config: RwLock<Arc<Config>>,
     local: LocalFiles,
     files: Arc<HostFiles>,
@@ -61,6 +66,7 @@ pub struct CurrentHost {
 impl CurrentHost {
     pub fn open(config: Config, etc_dir: &Path) -> Result<Self> {
         Ok(Self {
+            own_config: Mutex::new(config.clone()),
             config: RwLock::new(Arc::new(config)),
             local: LocalFiles::open(etc_dir)?,
             files: Arc::new(HostFiles::new(etc_dir)),
@@ -73,7 +79,15 @@ impl CurrentHost {
     }
 
     pub fn set_config(&self, config: Config) {
-        *self.config.write() = Arc::new(config);
+        let mut own = self.own_config.lock();
+        let joined = self.config().upstream.joined.clone();
+        *self.config.write() = Arc::new(config.clone().with_membership(joined));
+        *own = config;
+    }
+
+    pub fn set_membership(&self, joined: Option<Arc<Membership>>) {
+        let own = self.own_config.lock();
+        *self.config.write() = Arc::new(own.clone().with_membership(joined));
     }
 
     /// Makes the config look new to whoever compares it with the one that they have.

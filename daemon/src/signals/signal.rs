@@ -18,7 +18,7 @@ const VALUE_LIMIT: usize = 600;
 #[derive(Clone, Debug)]
 pub struct Signal {
     pub name: SignalName,
-    time: Time,
+    pub time: Time,
     pub(super) fields: Vec<(&'static str, String)>,
 }
 
@@ -55,6 +55,10 @@ impl Signal {
     pub fn with_list(self, key: &'static str, values: &[impl AsRef<str>]) -> Self {
         let list = || serde_json::Value::from_iter(values.iter().map(AsRef::as_ref));
         self.with_some(key, (!values.is_empty()).then(list))
+    }
+
+    pub fn get(&self, key: &str) -> Option<&str> {
+        self.fields.iter().find(|(name, _)| *name == key).map(|(_, value)| value.as_str())
     }
 
     pub fn to_event(&self, missed: u64) -> Event {

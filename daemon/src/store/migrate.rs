@@ -16,6 +16,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/0004_bindings.sql"),
     include_str!("migrations/0005_key_options.sql"),
     include_str!("migrations/0006_access_that_ends.sql"),
+    include_str!("migrations/0007_joined_site.sql"),
 ];
 
 pub fn run(db: &mut Connection) -> Result<()> {

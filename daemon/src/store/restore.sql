@@ -56,3 +56,4 @@ INSERT INTO main.admitted_uids SELECT * FROM live.admitted_uids;
 INSERT OR REPLACE INTO main.subordinate_ids SELECT * FROM live.subordinate_ids;
 INSERT OR REPLACE INTO main.deleted_users SELECT * FROM live.deleted_users
     UNION ALL SELECT uid, username, unix_name FROM live.users WHERE uid NOT IN (SELECT uid FROM main.users);
+INSERT OR REPLACE INTO main.site_kicks SELECT * FROM live.site_kicks;

@@ -3,20 +3,20 @@
 use std::collections::BTreeSet;
 
 use djauth_core::ids::Uid;
+use djauth_core::local::LocalAccounts;
 use djauth_core::sudo_rules::{Entry, RuleName, SudoCommand, SudoRule};
 use djauth_core::time::Time;
 use rusqlite::Connection;
 
-use super::Sql;
 use super::values::params;
-use crate::error::Result;
+use super::{Sql, users};
+use crate::error::{Error, Result};
 
 /// Each uid with the terms of a rule.
 pub type Entries = BTreeSet<(Uid, String)>;
 
 pub fn list(db: &Connection) -> Result<Vec<SudoRule>> {
-    let sql =
-        "SELECT name, commands, run_as, local_run_as, needs_password FROM sudo_rules ORDER BY 1";
+    let sql = "SELECT name, commands, run_as, local_run_as, needs_password, is_followed FROM sudo_rules ORDER BY 1";
     let mut rules = Vec::new();
     db.each(sql, [], |row| {
         let commands = row.text(1)?.lines().map(SudoCommand::parse).collect::<Result<_, _>>()?;
@@ -26,6 +26,7 @@ pub fn list(db: &Connection) -> Result<Vec<SudoRule>> {
             run_as: row.get(2)?,
             local_run_as: row.get(3)?,
             needs_password: row.get(4)?,
+            is_followed: row.get(5)?,
         });
         Ok(())
     })?;
@@ -42,10 +43,11 @@ pub fn of_perm(db: &Connection, perm: &str) -> Result<Option<SudoRule>> {
 }
 
 pub fn save(db: &Connection, rule: &SudoRule) -> Result<()> {
-    let SudoRule { name, commands, run_as, local_run_as, needs_password } = rule;
+    let SudoRule { name, commands, run_as, local_run_as, needs_password, is_followed } = rule;
     let commands = commands.iter().map(SudoCommand::as_str).collect::<Vec<_>>().join("\n");
-    let values = params![name.as_str(), commands, run_as, local_run_as, needs_password];
-    db.run("REPLACE INTO sudo_rules VALUES (?, ?, ?, ?, ?)", values).map(drop)
+    let values =
+        params![name.as_str(), commands, run_as, local_run_as, needs_password, is_followed];
+    db.run("REPLACE INTO sudo_rules VALUES (?, ?, ?, ?, ?, ?)", values).map(drop)
 }
 
 /// The local account `name` has become djauth's user, and the rules that run as it go with it.
@@ -77,5 +79,22 @@ pub fn set_entries(db: &Connection, entries: &Entries, withdrawn_at: Option<Time
     entries.iter().try_for_each(|(uid, terms)| {
         db.run("REPLACE INTO sudoers_entries VALUES (?, ?, ?)", params![uid, terms, withdrawn_at])
             .map(drop)
+    })
+}
+
+/// The uid of the account that a rule is to run as, and the name too if the account is a local one.
+pub fn find_run_as(
+    db: &Connection,
+    local: &LocalAccounts,
+    name: &str,
+) -> Result<(Uid, Option<String>)> {
+    if let Some(uid) = local.uid_of(name) {
+        return Ok((uid, Some(name.into())));
+    }
+    let ours = users::by_unix_name(db, name)?.filter(|user| local.unix_name_of(user).is_some());
+    ours.map(|user| (user.uid, None)).ok_or_else(|| {
+        Error::NotFound(format!(
+            "run_as: {name:?} is neither in /etc/passwd nor the Unix name of a djauth user"
+        ))
     })
 }

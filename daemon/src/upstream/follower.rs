@@ -57,7 +57,7 @@ pub fn follow(
         follower.scrub();
         upstream.note_polling(None);
         // However slow a read is, the database gets a rest after it.
-        let interval = config.upstream.poll_interval() * intervals;
+        let interval = follower.source.interval() * intervals;
         let next = (started + interval).max(Instant::now() + interval / 2);
         while Instant::now() < next && Arc::ptr_eq(config, &upstream.store.host.config()) {
             std::thread::sleep(
@@ -106,10 +106,11 @@ impl Follower<'_> {
                 None => Depth::Always,
                 Some(_) => Depth::IfChanged,
             },
+            has_last_view: self.applied.is_some(),
             followed_keys: &|| store.read(apply::followed_keys),
         };
         let mut outcome = Outcome::Useful;
-        if let Some(Update { view, position, delay }) = self.source.poll(poll)? {
+        if let Some(Update { view, position, delay, digest }) = self.source.poll(poll)? {
             if is_full_read {
                 self.full_read_at = Instant::now();
             }
@@ -131,12 +132,18 @@ impl Follower<'_> {
             if !self.store(&view, state, new, is_full_read)? {
                 return Ok(outcome);
             }
+            self.upstream.note_applied(digest);
             if let Some(why) = delay {
                 return Err(Error::Unavailable(why));
             }
             if self.digest() == before {
                 outcome = Outcome::ReadUnchanged;
             }
+        } else if is_full_read {
+            self.full_read_at = Instant::now();
+            // The store reports its own errors, and the copy is current all the same.
+            let save = store.write_without_snapshot(|db| state::set_synced_at(db, &url, started));
+            let _ = self.runtime.block_on(save);
         }
         self.upstream.note_sync(url, started);
         Ok(outcome)
@@ -199,13 +206,7 @@ impl Follower<'_> {
             Ok(Some((report, tx.host.local.clone())))
         }))?;
         let Some((report, local)) = written else { return Ok(false) };
-        report.announce(&upstream.signals);
-        for (old, new) in &report.renames {
-            upstream.lockouts.move_failures(old, new);
-        }
-        for username in &report.new_passwords {
-            upstream.lockouts.clear_password_failures(&config.lockout, username);
-        }
+        upstream.after_apply(&report);
         self.must_scrub |= report.dropped_a_hash;
         let obstacles = report.obstacles;
         self.applied = Some(Applied { digest, changed_at: new.changed_at, local, obstacles });

@@ -21,7 +21,7 @@ pub fn hasher_for(config: &UpstreamConfig, user: &User) -> Result<Hasher> {
             url => format!("{why}: change it at {url}"),
         }))
     };
-    if !config.change_passwords || !config.is_on() {
+    if !config.change_passwords || !config.is_on() || config.joined.is_some() {
         return refuse("this password belongs to the Django site");
     }
     match djauth_hashers::inspect(user.password.expose()).unwrap_or("an unknown form") {

@@ -1,6 +1,7 @@
 //! Where a view of the site comes from. The follower knows a source only through this trait.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use super::view::View;
 use crate::error::Result;
@@ -10,10 +11,13 @@ pub struct Poll<'a> {
     /// The [`Update::position`] that the host last stored from this source.
     pub position: Option<i64>,
     pub depth: Depth,
+    /// The host holds the last view that this source gave. If not, the source must give one.
+    pub has_last_view: bool,
     /// The keys of the site's users whom the host has. The view says which of them still exist.
     pub followed_keys: &'a dyn Fn() -> Result<HashSet<String>>,
 }
 
+/// For a source that may miss a change.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Depth {
     /// A source that is sure of no change since its last view may answer with none.
@@ -29,11 +33,16 @@ pub struct Update {
     pub position: Option<i64>,
     /// Why the view may be behind the site. It is applied all the same, but is no good sync.
     pub delay: Option<String>,
+    /// What the source calls this view, if the host is to report having applied it.
+    pub digest: Option<String>,
 }
 
 pub trait Source {
     /// Names the source in `status` and in signals, so it holds no secret.
     fn url(&self) -> &str;
+
+    /// From the start of one poll to the start of the next.
+    fn interval(&self) -> Duration;
 
     /// It blocks, but never for longer than a few of the config's timeouts.
     fn poll(&mut self, poll: Poll) -> Result<Option<Update>>;

@@ -46,3 +46,7 @@ pub fn save(db: &Connection, state: &State) -> Result<()> {
 pub fn touch(db: &Connection) -> Result<()> {
     db.run("UPDATE upstream SET changed_at = changed_at + 1", []).map(drop)
 }
+
+pub fn set_synced_at(db: &Connection, url: &str, at: Time) -> Result<()> {
+    db.run("UPDATE upstream SET synced_at = ? WHERE url = ?", params![at, url]).map(drop)
+}

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use djauth_client::api::operations::UpstreamStatus;
+use djauth_client::api::operations::{JoinedStatus, UpstreamStatus};
 use djauth_core::following::Outage;
 use djauth_core::time::Time;
+use djauth_shared::paths::CONFIG;
 use parking_lot::Mutex;
 
+use super::apply::{self, Report};
 use super::state;
 use crate::config::UpstreamConfig;
 use crate::error::Result;
@@ -35,6 +37,7 @@ struct Progress {
     polling_since: Option<Instant>,
     outage: Outage,
     warnings: Vec<String>,
+    applied_digest: Option<String>,
 }
 
 impl Upstream {
@@ -47,7 +50,16 @@ impl Upstream {
     pub fn status(&self, host: &Host, now: Time) -> Option<UpstreamStatus> {
         let url = shown_url(&host.config.upstream)?;
         let stale = host.copy_is_stale();
-        let unverified = host.config.upstream.url().ok()??.unverified_server();
+        let upstream = &host.config.upstream;
+        let about_the_url = match upstream.joined {
+            Some(_) => upstream.names_a_database().then(|| {
+                format!(
+                    "this host has joined the site, and no longer reads its database. To fix it: \
+                     take url out of [upstream] in {CONFIG}, and drop the host's database role"
+                )
+            }),
+            None => upstream.url().ok()??.unverified_server(),
+        };
         let progress = self.progress.lock();
         let error = progress.outage.error().map(String::from);
         Some(UpstreamStatus {
@@ -57,13 +69,48 @@ impl Upstream {
             sync_age_seconds: host.last_sync().map(|at| (now.0 - at.0).max(0) as f64 / 1e6),
             error,
             stale,
-            warnings: unverified.into_iter().chain(progress.warnings.clone()).collect(),
+            warnings: about_the_url.into_iter().chain(progress.warnings.clone()).collect(),
+            joined: upstream.joined.as_ref().map(|joined| JoinedStatus {
+                name: joined.standing.name.clone(),
+                groups: joined.standing.groups.clone(),
+                passwordless: joined.standing.options.passwordless,
+                ssh_approval: joined.standing.options.ssh_approval,
+                removed: joined.standing.is_removed,
+                queued_events: None,
+            }),
         })
     }
 
-    pub(super) fn reset(&self) {
+    /// Deletes all that came from the site.
+    pub(super) async fn forget_site(&self) -> Result<()> {
+        if self.store.read(state::load)?.is_none() {
+            return Ok(());
+        }
+        self.after_apply(&self.store.write(apply::forget).await?);
         *self.progress.lock() = Progress::default();
         self.store.host.set_last_sync(None);
+        tokio::task::block_in_place(|| self.store.truncate_wal()).map(drop)
+    }
+
+    /// Call it after the commit.
+    pub(super) fn after_apply(&self, report: &Report) {
+        // NSS shows nothing of sudo rules and kicks, so the store has not noticed those.
+        self.store.note_change();
+        report.announce(&self.signals);
+        for (old, new) in &report.renames {
+            self.lockouts.move_failures(old, new);
+        }
+        for username in &report.new_passwords {
+            self.lockouts.clear_password_failures(&self.store.host.config().lockout, username);
+        }
+    }
+
+    pub(super) fn note_applied(&self, digest: Option<String>) {
+        self.progress.lock().applied_digest = digest;
+    }
+
+    pub(super) fn applied_digest(&self) -> Option<String> {
+        self.progress.lock().applied_digest.clone()
     }
 
     pub(super) fn note_polling(&self, since: Option<Instant>) {
@@ -130,5 +177,8 @@ impl Upstream {
 
 /// Without its password.
 fn shown_url(config: &UpstreamConfig) -> Option<String> {
-    Some(config.url().ok()??.to_string())
+    match &config.joined {
+        Some(joined) => Some(joined.url.clone()),
+        None => Some(config.url().ok()??.to_string()),
+    }
 }

@@ -3,7 +3,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use djauth_core::policy::Policy;
+use djauth_core::time::Time;
 use djauth_site::Key;
+use serde::Deserialize;
+
+pub use crate::config::membership::Fingerprint as SiteFingerprint;
 
 /// The collections are ordered, so that equal views hash alike.
 #[derive(Default, Hash)]
@@ -18,6 +23,27 @@ pub struct View {
     pub chosen_names: Vec<(Key, String)>,
     pub fingerprint: SiteFingerprint,
     pub warnings: Vec<String>,
+    /// A site that the host has joined says nothing of `former_users`, and only it has the rest.
+    pub is_joined: bool,
+    /// The site has proved to be the one that the host has, so its fingerprint does not matter.
+    pub is_known_site: bool,
+    pub sudo_rules: Vec<SiteSudoRule>,
+    pub kicks: Vec<SiteKick>,
+}
+
+#[derive(Hash, Deserialize)]
+pub struct SiteSudoRule {
+    pub name: String,
+    pub commands: Vec<String>,
+    pub run_as: String,
+    pub needs_password: bool,
+}
+
+/// An order to end a user's sessions. `at` is by the site's clock.
+#[derive(Hash, Deserialize)]
+pub struct SiteKick {
+    pub key: String,
+    pub at: i64,
 }
 
 /// Microseconds since 1970. A custom user model may have no such field.
@@ -37,11 +63,38 @@ impl SitePermission {
     }
 }
 
-#[derive(Clone, Copy, Hash, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Hash, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Place {
+    Everywhere,
+    ThisHost,
+    /// `hostgroup:NAME`, for a group that this host is in.
+    HostGroup(String),
+}
+
+#[derive(Clone, Hash, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SiteGrant {
     pub permission: i64,
-    /// On this host alone.
-    pub on_host: bool,
+    pub place: Place,
+    /// In microseconds since 1970.
+    pub until: Option<i64>,
+}
+
+impl SiteGrant {
+    pub fn lasting(permission: i64, place: Place) -> Self {
+        Self { permission, place, until: None }
+    }
+
+    pub fn obj(&self, policy: &Policy) -> Option<String> {
+        match &self.place {
+            Place::Everywhere => None,
+            Place::ThisHost => Some(policy.host_object()),
+            Place::HostGroup(obj) => Some(obj.clone()),
+        }
+    }
+
+    pub fn has_ended(&self, now: Time) -> bool {
+        self.until.is_some_and(|until| until <= now.0)
+    }
 }
 
 #[derive(Default, Hash)]
@@ -72,13 +125,4 @@ pub struct SiteUser {
     pub chosen_name: String,
     pub shell: String,
     pub ssh_keys: BTreeSet<String>,
-}
-
-/// What tells one site from another.
-#[derive(Clone, Default, Hash)]
-pub struct SiteFingerprint {
-    /// The time of the first migration, if the role may read it.
-    pub created_at: Option<i64>,
-    /// A digest for each of the site's first users.
-    pub first_users: Vec<String>,
 }

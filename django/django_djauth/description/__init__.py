@@ -122,9 +122,9 @@ def other_rules() -> list[str]:
 def unknown_conditions(description: dict[str, Any]) -> list[str]:
     subjects = {"visible_when": "default manager", "active_when": "is_active"}
     return [
-        f"the user model's {subject} cannot be put as a condition on its own fields, so hosts "
-        "and imports will refuse this site. Set DJAUTH_ACTIVE_WHEN to a Q object that active "
-        "users match, and migrate again."
+        f"the user model's {subject} cannot be put as a condition on its own fields, so imports "
+        "and hosts that read the database will refuse this site. Set DJAUTH_ACTIVE_WHEN to a Q "
+        "object that active users match, and migrate again."
         for key, subject in subjects.items()
         if description[key] is None
     ]

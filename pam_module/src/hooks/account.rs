@@ -27,6 +27,7 @@ pub fn check(hook: &mut Hook) -> Answer {
     let mut call = CheckAccount::new(&user, hook.origin())
         .remote_user(remote_user)
         .code_verified(hook.pam.code_verified(&user));
+    call.approved = hook.pam.approval(&user);
     if let Owner::Cached(uid) = owner {
         call = call.cached_uid(uid);
     }

@@ -1,10 +1,10 @@
 //! PAM auth and setcred.
 
-use djauth_shared::pam::{Authenticate, Outcome};
+use djauth_shared::pam::{Authenticate, Outcome, is_sudo};
 use pam::constants::{PAM_DISALLOW_NULL_AUTHTOK, PamResultCode as Code};
 use pam::items::ItemType;
 
-use super::{Answer, FAILURE_DELAY_MICROSECONDS, Hook};
+use super::{Answer, FAILURE_DELAY_MICROSECONDS, Hook, approval};
 use crate::owner::Owner;
 
 pub fn authenticate(hook: &mut Hook) -> Answer {
@@ -21,6 +21,16 @@ pub fn authenticate(hook: &mut Hook) -> Answer {
         Owner::Djauth(_) => Code::PAM_AUTH_ERR,
     };
     hook.pam.set_code_verified(None);
+    let (is_ours, is_ssh) = (matches!(owner, Owner::Djauth(_)), hook.service() == "sshd");
+    // No stranger can make the site ask: sudo's caller is logged in, and sshd's has shown a key.
+    let asks_first =
+        if is_ssh { hook.pam.has_accepted_ssh_key() } else { is_sudo(&hook.service()) };
+    if is_ours
+        && asks_first
+        && let Some(is_approved) = approval::ask(hook, &user)
+    {
+        return if is_approved { Ok(()) } else { Err(failure) };
+    }
     hook.pam.delay_failure(FAILURE_DELAY_MICROSECONDS);
     let password = match hook.pam.password(ItemType::AuthTok) {
         Ok(Some(password)) => password,
@@ -35,11 +45,10 @@ pub fn authenticate(hook: &mut Hook) -> Answer {
     if outcome == Outcome::CodeRequired {
         outcome = hook.verify_code(&user, Some(&call.password));
     }
-    if outcome == Outcome::Allowed && matches!(owner, Owner::Djauth(_)) {
-        Ok(())
-    } else {
-        Err(failure)
-    }
+    let is_accepted = outcome == Outcome::Allowed
+        && is_ours
+        && (!is_ssh || asks_first || approval::ask(hook, &user) != Some(false));
+    if is_accepted { Ok(()) } else { Err(failure) }
 }
 
 /// There are no credentials to set: groups come through NSS.

@@ -1,6 +1,7 @@
 //! PAM's four phases, and what they share.
 
 pub mod account;
+mod approval;
 pub mod auth;
 pub mod password;
 pub mod session;

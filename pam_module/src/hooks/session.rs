@@ -25,6 +25,7 @@ pub fn open(hook: &mut Hook) -> Answer {
     let (user, target) = attribute(hook, user, owner)?;
     hook.pam.set_session_owner((user.clone(), target.clone()));
     let mut call = OpenSession::new(user, hook.origin_for_signals());
+    call.command = target.as_ref().and_then(|_| process::sudo_command());
     call.target = target;
     announce(hook, &call)
 }

@@ -5,7 +5,9 @@ use std::ptr;
 
 use djauth_shared::Secret;
 use djauth_shared::text::printable;
-use pam::constants::{PAM_ERROR_MSG, PAM_PROMPT_ECHO_OFF, PamResultCode as Code};
+use pam::constants::{
+    PAM_ERROR_MSG, PAM_PROMPT_ECHO_OFF, PAM_PROMPT_ECHO_ON, PamResultCode as Code,
+};
 use pam::conv::Conv;
 use pam::items::{Item, ItemType};
 use pam::module::PamHandle;
@@ -21,10 +23,12 @@ unsafe extern "C" {
         prompt: *const c_char,
     ) -> c_int;
     fn pam_set_item(pamh: *mut PamHandle, item: c_int, value: *const c_void) -> c_int;
+    fn pam_getenv(pamh: *mut PamHandle, name: *const c_char) -> *const c_char;
     fn pam_fail_delay(pamh: *mut PamHandle, microseconds: c_uint) -> c_int;
     fn pam_syslog(pamh: *const PamHandle, priority: c_int, format: *const c_char, ...);
 }
 
+const APPROVAL: &str = "pam_djauth:approval";
 const CODE_VERIFIED: &str = "pam_djauth:code_verified";
 const LISTED_GIDS: &str = "pam_djauth:listed_gids";
 const SESSION_OWNER: &str = "pam_djauth:session_owner";
@@ -83,6 +87,36 @@ impl Handle<'_> {
     pub fn ask(&mut self, prompt: &str) -> Option<Secret> {
         let answer = self.item::<Conv>()?.send(PAM_PROMPT_ECHO_OFF, prompt).ok()??;
         Some(str::from_utf8(answer.as_bytes()).unwrap_or_default().into())
+    }
+
+    /// Whether the answer was an empty line. `None` if the program cannot ask. It asks with echo,
+    /// since sshd's password method would answer a hidden prompt by itself.
+    pub fn wait_for_enter(&mut self, prompt: &str) -> Option<bool> {
+        let answer = self.item::<Conv>()?.send(PAM_PROMPT_ECHO_ON, prompt).ok()??;
+        Some(answer.as_bytes().trim_ascii().is_empty())
+    }
+
+    /// sshd lists the methods that have succeeded in this connection, one on each line.
+    pub fn has_accepted_ssh_key(&mut self) -> bool {
+        // SAFETY: the handle is live, and the string is libpam's until the environment next changes.
+        let methods = unsafe {
+            returned(Code::PAM_SUCCESS as c_int, pam_getenv(self.0, c"SSH_AUTH_INFO_0".as_ptr()))
+        };
+        methods.is_ok_and(|it| {
+            it.to_bytes().split(|&byte| byte == b'\n').any(|line| line.starts_with(b"publickey "))
+        })
+    }
+
+    /// Notes whether the user has approved this transaction in their browser.
+    pub fn set_approval(&mut self, user: &str, is_approved: bool) {
+        // If a yes is not noted, the account phase refuses.
+        let _ = self.0.set_data(APPROVAL, Box::new((user.to_owned(), is_approved)));
+    }
+
+    pub fn approval(&self, user: &str) -> Option<bool> {
+        // SAFETY: only `set_approval` stores under this key, with this type.
+        let noted = unsafe { self.0.get_data::<(String, bool)>(APPROVAL) };
+        noted.ok().filter(|(name, _)| name == user).map(|&(_, is_approved)| is_approved)
     }
 
     pub fn tell(&mut self, message: &str) {

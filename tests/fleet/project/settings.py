@@ -12,7 +12,7 @@ if site["database"]["ENGINE"].endswith("mysql"):
 
 SECRET_KEY = "only for tests"
 DEBUG = True
-ALLOWED_HOSTS = ["127.0.0.1", "testserver"]
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", "testserver"]
 DATABASES = {"default": site["database"]}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 ROOT_URLCONF = "urls"
@@ -35,6 +35,11 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
 ]
+if "django_otp" in site["apps"]:
+    MIDDLEWARE.append("django_otp.middleware.OTPMiddleware")
+if "allauth" in site["apps"]:
+    MIDDLEWARE.append("allauth.account.middleware.AccountMiddleware")
+LOGIN_URL = "/login/"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
@@ -48,3 +53,4 @@ TEMPLATES = [
         },
     }
 ]
+globals().update(site.get("settings", {}))

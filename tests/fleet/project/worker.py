@@ -43,6 +43,12 @@ def add(name, *perms, groups=(), **fields):
     new.groups.add(*map(group, groups))
     return new
 
+def manage(*words):
+    import io
+    out = io.StringIO()
+    call_command(*words, stdout=out, stderr=io.StringIO())
+    return out.getvalue()
+
 def sql(statement):
     with connection.cursor() as cursor:
         cursor.execute(statement)

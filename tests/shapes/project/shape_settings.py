@@ -15,6 +15,9 @@ SECRET_KEY = "only for tests"
 DATABASES = {"default": site["database"]}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 PASSWORD_HASHERS = ["hashers.QuickHasher"]
+ALLOWED_HOSTS = ["localhost"]
+ROOT_URLCONF = "shape_urls"
+DJAUTH_LOGIN_PERMISSIONS = ["auth.view_group"]
 AUTH_USER_MODEL = site["user_model"]
 INSTALLED_APPS = [
     "django.contrib.auth",

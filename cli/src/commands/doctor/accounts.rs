@@ -57,6 +57,7 @@ fn sudo_rights(check: &mut Check, sudo: &Sudo, users: &[User]) {
                 && needs_own_password
                 && access.key_count > 0
                 && !access.has_password
+                && access.sudo_by_approval != Some(true)
             {
                 without_password.push(user);
             }

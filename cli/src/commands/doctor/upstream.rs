@@ -18,17 +18,22 @@ pub fn check(status: &Status) -> Vec<Finding> {
     };
     let url = &upstream.url;
     let last_sync = time::shown_or_never(upstream.last_sync.as_deref());
-    let reach = format!(
-        "check the site's database, and [upstream] in {}; djauthd keeps trying by itself",
-        paths::CONFIG
-    );
+    let reach = match upstream.joined {
+        Some(_) => {
+            "check the site, and this host's way to it; djauthd keeps trying by itself".into()
+        }
+        None => format!(
+            "check the site's database, and [upstream] in {}; djauthd keeps trying by itself",
+            paths::CONFIG
+        ),
+    };
     if let Some(error) = &upstream.error {
         let detail = format!("cannot follow {url}: {error}\nlast sync: {last_sync}");
         check.error(format!("{detail}\n{NOBODY_IS_REVOKED}"), &reach);
     } else if !is_following(upstream) {
         check.warning(format!("{url} has not been read yet"), "djauthctl status --check");
     }
-    if upstream.stale {
+    if upstream.stale && !upstream.joined.as_ref().is_some_and(|joined| joined.removed) {
         check.error("the copy is too old, so followed users are refused", &reach);
     }
     for warning in &upstream.warnings {

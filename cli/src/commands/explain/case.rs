@@ -50,3 +50,9 @@ pub(super) fn account_stack(attempt: &pam::Attempt, report: &mut Report) -> pam:
     }
     judgement
 }
+
+impl Case<'_> {
+    pub fn needs_approval(&self) -> bool {
+        self.access.as_ref().is_some_and(|access| access.approval_required == Some(true))
+    }
+}

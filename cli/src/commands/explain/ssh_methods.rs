@@ -115,6 +115,7 @@ impl Login<'_> {
         let of_method = |method: &&str| match *method {
             KEY => self.key_obstacle(wanted_keys, keys),
             INTERACTIVE if !self.settings.is_on("usepam") => Some(self.needs_pam()),
+            INTERACTIVE if self.case.needs_approval() && list.first() == Some(&KEY) => None,
             PASSWORD | INTERACTIVE => password.cloned(),
             KERBEROS if !Path::new("/etc/krb5.keytab").exists() => {
                 Some(Obstacle::new("finds no keytab on this host", self.add_key()))
@@ -135,6 +136,15 @@ impl Login<'_> {
 
     fn code_obstacle(&self, list: &[&str], report: &Report) -> Option<Obstacle> {
         let access = self.case.access.as_ref()?;
+        if self.case.needs_approval() && !report.is_overruled && !list.contains(&INTERACTIVE) {
+            let user = [format!("User {}", access.unix_name)];
+            let detail =
+                "must approve in their browser, which only keyboard-interactive can ask for";
+            return Some(Obstacle::new(
+                detail,
+                self.sshd.ask_for_codes(self.settings, &user, true),
+            ));
+        }
         let is_required = access.code_required && !report.is_overruled;
         let is_asked = is_required || (access.has_totp && list.contains(&PASSWORD));
         if !is_asked || methods::can_ask_for_code(list) {

@@ -60,6 +60,11 @@ pub fn judge(case: &Case, report: &mut Report) {
 
 fn password_obstacle(case: &Case, listing: &Listing, report: &mut Report) -> Option<Obstacle> {
     let Some(owner) = listing.password_owner() else {
+        if case.needs_approval() {
+            report.get_past_lockouts();
+            report.pass("approval", "approves sudo in their browser, so the site must be up", None);
+            return case.attempt(None).judge("auth").obstacle;
+        }
         return credentials::password_obstacle(case, &case.attempt(None), report);
     };
     report.get_past_lockouts();

@@ -27,7 +27,9 @@ pub fn left_behind(status: &Status) -> Option<String> {
 /// Why the host is not following its site. None also if it never had one.
 pub fn fault(status: &Status) -> Option<String> {
     let Some(upstream) = &status.upstream else { return left_behind(status) };
-    if upstream.stale {
+    if upstream.joined.as_ref().is_some_and(|joined| joined.removed) {
+        Some("the site has removed this host, so its users are refused".into())
+    } else if upstream.stale {
         Some("this host's copy of the site is too old, so followed users are refused".into())
     } else if upstream.error.is_some() {
         Some(format!("this host is not following the site: {NOBODY_IS_REVOKED}"))

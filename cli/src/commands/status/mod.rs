@@ -91,6 +91,12 @@ fn add_upstream(table: &mut Table<2>, upstream: &UpstreamStatus, followed_users:
         last_sync += "; too old, so followed users are refused";
     }
     table.row(["Upstream", &upstream.url]);
+    if let Some(joined) = &upstream.joined {
+        table.row(["Joined as", &joined.name]);
+        table.row(["Host groups", &joined.groups.join(", ")]);
+        table.row(["Passwordless", crate::output::yes_no(joined.passwordless)]);
+        table.row(["Queued events", &joined.queued_events.unwrap_or(0).to_string()]);
+    }
     let state = match (following::is_following(upstream), &upstream.error) {
         (true, _) => "yes",
         (false, None) => "not yet",

@@ -45,12 +45,16 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
     let carried_gids: &Vec<_> = &carried_gids.map(Gid::from_raw).collect();
     let code_verified = given.code_verified == Some(true)
         || (is_sudo(service) && call.daemon.logins.codes.remembers(user.id, &attempt.origin));
-    let steps = call.daemon.store.read(|db| {
+    // PAM never learns what sudo decides. This lets the site's trail show a sudo that came to nothing.
+    let is_audited =
+        is_sudo(service) && user.is_followed() && call.host.config.upstream.joined.is_some();
+    let (steps, lacks_sudo) = call.daemon.store.read(|db| {
         let mut facts = access::Attempt {
             code_verified,
             carried_gids,
             ..facts(db, &call.host, &user, service)?
         };
+        facts.owes_approval &= given.approved != Some(true);
         let rule_perms: Vec<_> = facts.sudoers.rules.iter().map(|rule| rule.name.perm()).collect();
         let mut perms = vec![rights.login_rule(service).0];
         if is_sudo(service) {
@@ -58,16 +62,30 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
             facts.sudoers.is_foreign = call.daemon.sudoers.is_foreign();
             perms.extend(rights.perms_behind(carried_gids).chain(&rule_perms));
         }
+        perms.extend(is_audited.then_some(&call.host.config.access.sudo_permission));
+        perms.sort_unstable();
+        perms.dedup();
         let subject = subjects::load_for(db, user, &perms)?;
         let lost = rights.not_entitled_to(&subject, carried_gids);
         if !lost.is_empty() {
             facts.carried_djauth_gids = bindings::ever_given(db, &lost)?;
         }
-        Ok(access::decide(&rights, &subject, &facts))
+        let lacks_sudo = is_audited
+            && rights.sudo(&subject).is_none()
+            && facts.sudoers.rules.iter().all(|rule| rights.sudo_rule(&subject, rule).is_none());
+        Ok((access::decide(&rights, &subject, &facts), lacks_sudo))
     })?;
+    if lacks_sudo && step::deciding(&steps).is_none() {
+        call.send(attempt.signal(SignalName::SudoNotGranted));
+    }
     Ok(match step::deciding(&steps) {
         None => silently(Outcome::Allowed),
         Some(step) if step.blocks() => deny(call, &attempt, step.rule, &step.detail, step.outcome),
+        Some(step) if step.rule == Rule::Approval => {
+            let detail = "must approve this login in their browser, and sshd asks for that only with \
+                keyboard-interactive authentication";
+            deny(call, &attempt, step.rule, detail, Outcome::Refused)
+        }
         Some(step) if step.outcome == Outcome::CodeRequired => {
             call.send(attempt.signal(SignalName::UserCodeRequired));
             silently(step.outcome)

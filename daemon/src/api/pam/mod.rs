@@ -2,6 +2,7 @@
 //! anyone, and can change nothing without that user's password.
 
 pub mod account;
+pub mod approval;
 pub mod auth;
 pub mod password;
 pub mod session;

@@ -23,6 +23,7 @@ fn announce(
     user: &str,
     origin: Origin,
     run_as: Option<String>,
+    command: Option<String>,
 ) -> Result<(Option<User>, bool)> {
     let Target { user, attempt, trusted } = Target::find(call, user, origin)?;
     if !trusted {
@@ -30,20 +31,34 @@ fn announce(
     }
     let is_login = call.host.rights().is_login(&attempt.origin.service);
     if is_login {
-        call.send(attempt.signal(signal).with_some("target", run_as));
+        // sudo's own line in syslog has the command. A site's audit trail has only this one.
+        let command = command.filter(|_| call.host.config.upstream.joined.is_some());
+        call.send(attempt.signal(signal).with_some("target", run_as).with_some("command", command));
     }
     Ok((user, is_login))
 }
 
 pub async fn open(call: &Call<'_>, given: OpenSession) -> Result<Done> {
     let is_sudo = is_sudo(&given.origin.service);
-    let (user, is_login) =
-        announce(call, SignalName::UserLoggedIn, &given.user, given.origin, given.target)?;
+    let rhost = given.origin.rhost.clone().filter(|rhost| !rhost.is_empty());
+    let (user, is_login) = announce(
+        call,
+        SignalName::UserLoggedIn,
+        &given.user,
+        given.origin,
+        given.target,
+        given.command,
+    )?;
     let Some(user) = user else { return Ok(Done {}) };
     if is_login {
         call.daemon.writes.add_last_login(user.id, clock::now());
     }
     if !is_sudo && call.link.peer.is_privileged() {
+        if call.host.config.upstream.joined.is_some()
+            && let Some((pid, rhost)) = call.link.peer.pid.zip(rhost)
+        {
+            call.daemon.remote_sessions.open(pid, &rhost);
+        }
         call.daemon.session_ender.note_session(user.uid);
         let subordinate_ids = call.daemon.subordinate_ids.clone();
         let ensure = tokio::spawn(async move {
@@ -57,6 +72,6 @@ pub async fn open(call: &Call<'_>, given: OpenSession) -> Result<Done> {
 }
 
 pub async fn close(call: &Call<'_>, given: CloseSession) -> Result<Done> {
-    announce(call, SignalName::UserLoggedOut, &given.user, given.origin, given.target)
+    announce(call, SignalName::UserLoggedOut, &given.user, given.origin, given.target, None)
         .map(|_| Done {})
 }

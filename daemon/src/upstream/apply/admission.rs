@@ -6,6 +6,7 @@ use djauth_core::bindings::Bindings;
 use djauth_core::model::{Grant, Subject, User};
 use djauth_core::names::{PermName, Username};
 use djauth_core::policy::Policy;
+use djauth_core::time::Time;
 use djauth_site::Key;
 
 use super::super::view::{SiteGrant, SiteUser, View};
@@ -13,35 +14,33 @@ use super::Report;
 use super::bindings::uid_of;
 use super::groups::PlannedGroups;
 use crate::error::Result;
-use crate::host::Host;
 use crate::store::{Tx, groups};
 
 pub type Admitted<'a> = Vec<(&'a Key, &'a SiteUser)>;
 
 pub fn admitted<'a>(
-    host: &Host,
+    tx: &Tx,
     view: &'a View,
     groups: &PlannedGroups,
     bindings: &Bindings,
     report: &mut Report,
 ) -> Admitted<'a> {
-    let (config, rights) = (&host.config, host.rights());
+    let (config, rights) = (&tx.host.config, tx.host.rights());
     let perms: HashMap<i64, &PermName> = (view.permissions.iter())
         .filter_map(|(&id, permission)| {
             Some((id, config.access.login_perms().find(|perm| permission.is(perm))?))
         })
         .collect();
     let grants = |granted: &BTreeSet<SiteGrant>, group: Option<&String>| -> Vec<Grant> {
-        let grant = |SiteGrant { permission, on_host }: &SiteGrant| {
-            let perm = (*perms.get(permission)?).clone();
+        let grant = |grant: &SiteGrant| {
             Some(Grant {
-                perm,
-                expires_at: None,
-                obj: on_host.then(|| config.host_object()),
+                perm: (*perms.get(&grant.permission)?).clone(),
+                expires_at: grant.until.map(Time),
+                obj: grant.obj(config),
                 group: group.cloned(),
             })
         };
-        granted.iter().filter_map(grant).collect()
+        granted.iter().filter(|grant| !grant.has_ended(tx.now)).filter_map(grant).collect()
     };
     let restricts = |name| config.deny.groups.contains(name) || config.totp.groups.contains(name);
 
@@ -51,6 +50,7 @@ pub fn admitted<'a>(
             username: Username::from_site(username),
             is_superuser: *is_superuser,
             is_active: true,
+            site_key: Some(String::new()),
             ..User::default()
         };
         let mut subject =

@@ -4,9 +4,11 @@
 mod admission;
 mod bindings;
 mod groups;
+mod kicks;
 mod naming;
 mod report;
 mod rights;
+mod sudo_rules;
 mod users;
 
 use std::collections::HashSet;
@@ -18,14 +20,15 @@ use rusqlite::Connection;
 use super::identity;
 use super::view::{SiteFingerprint, View};
 use crate::error::{Error, Result};
+use crate::store::users::select_users;
 use crate::store::{self, Sql, Tx};
 
 /// `known` are the fingerprint of the site that was followed so far.
 pub fn apply(tx: &Tx, view: &View, known: &SiteFingerprint) -> Result<Report> {
     let followed = users::load(tx, view)?;
     let accepted = &tx.host.config.upstream.accept_site;
-    let is_another_site =
-        identity::check_site(known, &followed, view, accepted).map_err(Error::Unavailable)?;
+    let is_another_site = !view.is_known_site
+        && identity::check_site(known, &followed, view, accepted).map_err(Error::Unavailable)?;
 
     let mut report = Report::default();
     if is_another_site {
@@ -34,13 +37,13 @@ pub fn apply(tx: &Tx, view: &View, known: &SiteFingerprint) -> Result<Report> {
     }
     view.warnings.iter().for_each(|warning| report.warn(warning.clone()));
     admission::check_config(tx, view, &mut report)?;
+    let newcomers = kicks::store(tx, view)?;
     let mut naming = naming::Naming::new(tx, view)?;
     let mut groups = groups::plan(tx, view, &mut naming, &mut report)?;
     let bound = bindings::refresh(tx, view, &mut report)?;
-    let admitted = admission::admitted(tx.host, view, &groups, &bound, &mut report);
+    let admitted = admission::admitted(tx, view, &groups, &bound, &mut report);
     naming.admit(&admitted);
     let mut users = users::plan(tx, view, followed, admitted, &mut naming, &mut report)?;
-    report.obstacles = naming.obstacles;
 
     // Names are unique, and can pass from one record to another: free them all first.
     let temporary_prefix = djauth_hashers::token::random();
@@ -48,6 +51,9 @@ pub fn apply(tx: &Tx, view: &View, known: &SiteFingerprint) -> Result<Report> {
     users.iter().try_for_each(|user| user.free_names(tx, &temporary_prefix))?;
     groups.values_mut().try_for_each(|group| group.store(tx, &mut report))?;
     users.iter_mut().try_for_each(|user| user.store(tx, &mut report))?;
+    sudo_rules::store(tx, view, &mut naming, &mut report)?;
+    report.obstacles = naming.obstacles;
+    kicks::pass_over(tx, &newcomers)?;
     rights::store(tx, view, &users, &groups, &mut report)?;
     // The status judges a rename by the host's files, which may be newer than their last reading.
     tx.host.files.forget();
@@ -59,6 +65,26 @@ pub fn followed_keys(db: &Connection) -> Result<HashSet<String>> {
     Ok(db.all(sql, [], |row| row.get(0))?.into_iter().collect())
 }
 
+/// Some of the keys of the followed users who have no access, and other ones next time.
+pub fn former_keys(db: &Connection, limit: u32) -> Result<Vec<String>> {
+    let sql = "SELECT site_key FROM users WHERE site_key IS NOT NULL AND NOT is_active
+        ORDER BY random() LIMIT ?";
+    db.all(sql, [limit], |row| row.get(0))
+}
+
+/// Deletes those of the former users whom the site no longer has.
+pub fn delete_former(tx: &Tx, keys: &[String]) -> Result<Report> {
+    let mut report = Report::default();
+    for key in keys {
+        let sql = select_users!("WHERE site_key = ? AND NOT is_active");
+        if let Some(user) = tx.one(sql, [key], store::users::from_row)? {
+            store::users::delete(tx, user.id)?;
+            report.user_deleted(&user);
+        }
+    }
+    Ok(report)
+}
+
 /// Deletes all that came from the site. The host never gives its IDs to anyone else.
 pub fn forget(tx: &Tx) -> Result<Report> {
     let nothing = View::default();
@@ -68,6 +94,7 @@ pub fn forget(tx: &Tx) -> Result<Report> {
         report.user_deleted(&followed.user);
     }
     delete_groups(tx, &mut report)?;
+    sudo_rules::store(tx, &nothing, &mut naming::Naming::new(tx, &nothing)?, &mut report)?;
     rights::store(tx, &nothing, &[], &groups::PlannedGroups::new(), &mut report)?;
     tx.run("DELETE FROM upstream", [])?;
     Ok(report)

@@ -16,9 +16,12 @@ const MAX_REPORTED: usize = 100;
 pub struct Report {
     /// By gid, which users and groups never share: the action, and the record's name.
     changes: BTreeMap<Gid, (&'static str, String)>,
+    /// The action, and the sudo rule's name.
+    pub rules: Vec<(&'static str, String)>,
     warnings: Vec<String>,
     pub obstacles: Vec<Obstacle>,
     pub dropped_a_hash: bool,
+    pub lost_access: Vec<Username>,
     /// The users whose password has changed on the site.
     pub new_passwords: Vec<Username>,
     /// Each user's old name and new one.
@@ -55,7 +58,7 @@ impl Report {
         let signal = |action| {
             Signal::new(SignalName::AdminChange).with("actor", "upstream").with("action", action)
         };
-        for (action, name) in self.changes.values().take(MAX_REPORTED) {
+        for (action, name) in self.changes.values().take(MAX_REPORTED).chain(&self.rules) {
             signals.send(signal(*action).with("target", name));
         }
         if self.changes.len() > MAX_REPORTED {

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use djauth_core::model::Permission;
 use djauth_core::ssh_keys::Rank;
+use djauth_core::time::Time;
+use djauth_core::timed::outlasts;
 use djauth_hashers::ssh_key::{self, PublicKey};
 
 use super::super::view::{SiteGrant, View};
@@ -11,11 +13,13 @@ use super::Report;
 use super::groups::PlannedGroups;
 use super::users::PlannedUser;
 use crate::error::Result;
-use crate::store::grants::{Grantee, holders, set_grant};
+use crate::store::grants::{Grantee, grant, holders, set_grant};
 use crate::store::{Row, Sql, Tx, credentials, groups, permissions, sudo_rules};
 
 /// From a permission's ID on the site to its ID here.
 type PermissionIds = HashMap<i64, i64>;
+/// The permission, the object and the end.
+type StoredGrant = (i64, String, Option<Time>);
 
 pub fn store(
     tx: &Tx,
@@ -25,20 +29,29 @@ pub fn store(
     report: &mut Report,
 ) -> Result<()> {
     let ids = store_permissions(tx, view, report)?;
-    let host = tx.host.config.host_object();
-    let translate = |grants: Option<&BTreeSet<SiteGrant>>| -> BTreeSet<(i64, String)> {
-        let here = |grant: &SiteGrant| {
-            Some((
-                *ids.get(&grant.permission)?,
-                if grant.on_host { host.clone() } else { String::new() },
-            ))
-        };
-        grants.into_iter().flatten().filter_map(here).collect()
+    // Of several grants of one permission on one object, the one that ends last counts.
+    let translate = |grants: Option<&BTreeSet<SiteGrant>>| -> BTreeSet<StoredGrant> {
+        let mut ends = BTreeMap::new();
+        for grant in grants.into_iter().flatten().filter(|grant| !grant.has_ended(tx.now)) {
+            let Some(&id) = ids.get(&grant.permission) else { continue };
+            let (obj, end) =
+                (grant.obj(&tx.host.config).unwrap_or_default(), grant.until.map(Time));
+            let last = ends.entry((id, obj)).or_insert(end);
+            if outlasts(end, *last) {
+                *last = end;
+            }
+        }
+        ends.into_iter().map(|((id, obj), end)| (id, obj, end)).collect()
     };
-    let set_for =
-        |grantee| move |(id, obj): &(i64, String), on| set_grant(tx, grantee, *id, Some(obj), on);
+    let set_for = |grantee| {
+        move |(id, obj, end): &StoredGrant, on| match on {
+            true => grant(tx, grantee, *id, Some(obj), *end),
+            false => set_grant(tx, grantee, *id, Some(obj), false),
+        }
+    };
+    let stored_grant = |row: &Row| Ok((row.get(1)?, row.get(2)?, row.get(3)?));
 
-    let mut grants = Stored::load(tx, GROUP_GRANTS, |row| Ok((row.get(1)?, row.get(2)?)))?;
+    let mut grants = Stored::load(tx, GROUP_GRANTS, stored_grant)?;
     for (id, planned) in groups {
         let (group, wanted) = (&planned.new, translate(view.groups.get(id).map(|g| &g.grants)));
         if grants.change(group.id, &wanted, set_for(Grantee::Group(group.id)))? {
@@ -46,7 +59,7 @@ pub fn store(
         }
     }
 
-    let mut grants = Stored::load(tx, USER_GRANTS, |row| Ok((row.get(1)?, row.get(2)?)))?;
+    let mut grants = Stored::load(tx, USER_GRANTS, stored_grant)?;
     let mut memberships = Stored::load(tx, MEMBERSHIPS, |row| row.get(1))?;
     let mut keys = Stored::load(tx, KEYS, |row| Ok((row.get(1)?, row.get(2)?, row.get(3)?)))?;
     for planned in users {
@@ -66,9 +79,9 @@ pub fn store(
 }
 
 // CROSS JOIN fixes the order: from the followed records outwards.
-const GROUP_GRANTS: &str = "SELECT id, permission_id, obj FROM groups
+const GROUP_GRANTS: &str = "SELECT id, permission_id, obj, group_grants.expires_at FROM groups
     CROSS JOIN group_grants ON group_id = id WHERE site_key IS NOT NULL";
-const USER_GRANTS: &str = "SELECT id, permission_id, obj FROM users
+const USER_GRANTS: &str = "SELECT id, permission_id, obj, user_grants.expires_at FROM users
     CROSS JOIN user_grants ON user_id = id WHERE site_key IS NOT NULL";
 const MEMBERSHIPS: &str = "SELECT id, group_id FROM users
     CROSS JOIN user_groups ON user_id = id WHERE site_key IS NOT NULL";

@@ -57,7 +57,10 @@ pub fn plan<'a>(
     let mut stored = BTreeMap::new();
     for followed in followed {
         let uid = view.users.get(&followed.key).and_then(|user| Uid::from_site(user.number?));
-        if followed.is_on(view) && uid.is_none_or(|uid| uid == followed.user.uid) {
+        let is_unmentioned = view.is_joined && !view.users.contains_key(&followed.key);
+        if (is_unmentioned || followed.is_on(view))
+            && uid.is_none_or(|uid| uid == followed.user.uid)
+        {
             stored.insert(followed.key.clone(), followed);
         } else {
             users::delete(tx, followed.user.id)?;
@@ -246,7 +249,10 @@ impl PlannedUser<'_> {
             Some(old) if synced(old) == synced(new) => Ok(()),
             Some(old) => {
                 let loses_access = old.is_active && !new.is_active;
-                report.dropped_a_hash |= loses_access;
+                report.dropped_a_hash |= old.password.expose() != new.password.expose();
+                if loses_access {
+                    report.lost_access.push(new.username.clone());
+                }
                 if old.username != new.username {
                     report.renames.push((old.username.clone(), new.username.clone()));
                 }

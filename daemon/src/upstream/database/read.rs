@@ -6,7 +6,7 @@ use djauth_site::db::{Connection, KeyKind, Link, Value};
 use djauth_site::{Error, Key};
 
 use super::super::identity;
-use super::super::view::{JoinedAt, SiteGrant, SiteGroup, SitePermission, SiteUser, View};
+use super::super::view::{JoinedAt, Place, SiteGrant, SiteGroup, SitePermission, SiteUser, View};
 use super::keys::{self, AMONG};
 use super::reading::Reading;
 use super::result::Result;
@@ -170,7 +170,7 @@ impl Reading<'_> {
         }
         if let Some(link) = &schema.permissions {
             self.rows_of_users(link, "djauth_user_permissions", "permission_id", |user, id| {
-                user.grants.insert(SiteGrant { permission: id.int()?, on_host: false });
+                user.grants.insert(SiteGrant::lasting(id.int()?, Place::Everywhere));
                 Ok(())
             })?;
         }
@@ -180,7 +180,7 @@ impl Reading<'_> {
                 format!("SELECT l.owner, l.target FROM {} l WHERE l.owner {AMONG}", link.rows());
             keys::query(self.db, &sql, joined.iter().map(|&id| id.into()), |row| {
                 if let Some(group) = groups.get_mut(&row[0].int()?) {
-                    group.grants.insert(SiteGrant { permission: row[1].int()?, on_host: false });
+                    group.grants.insert(SiteGrant::lasting(row[1].int()?, Place::Everywhere));
                 }
                 Ok(())
             })?;
@@ -189,7 +189,7 @@ impl Reading<'_> {
             let user = user.and_then(|key| users.get_mut(&key)).map(|user| &mut user.grants);
             let group = group.filter(|id| joined.contains(id)).and_then(|id| groups.get_mut(&id));
             for grants in user.into_iter().chain(group.map(|group| &mut group.grants)) {
-                grants.insert(SiteGrant { permission, on_host: true });
+                grants.insert(SiteGrant::lasting(permission, Place::ThisHost));
             }
         }
         Ok(())

@@ -1,5 +1,7 @@
 //! Reads the database again only when its mark has moved.
 
+use std::time::Duration;
+
 use super::super::source::{Depth, Poll, Source, Update};
 use super::connected::{Connected, Mark};
 use super::standby::Replay;
@@ -27,6 +29,10 @@ impl Source for DatabaseSource<'_> {
         &self.url
     }
 
+    fn interval(&self) -> Duration {
+        self.config.upstream.poll_interval()
+    }
+
     fn poll(&mut self, poll: Poll) -> Result<Option<Update>> {
         self.replay.floor = poll.position;
         // Taken out, so that any error drops the connection.
@@ -42,8 +48,12 @@ impl Source for DatabaseSource<'_> {
             }
             let (view, replication) =
                 connection.read(&(poll.followed_keys)()?, &mut self.replay)?;
-            update =
-                Some(Update { view, position: replication.position, delay: replication.delay });
+            update = Some(Update {
+                view,
+                position: replication.position,
+                delay: replication.delay,
+                digest: None,
+            });
         }
         // After a delay the next poll connects anew, since another server may be up to date.
         if update.as_ref().is_none_or(|update| update.delay.is_none()) {

@@ -6,6 +6,7 @@ from django.contrib.auth.models import Permission
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 from django.db import DEFAULT_DB_ALIAS, connections, transaction
 
+from ... import conf
 from ...description import tables
 from ...models import HostRole
 from ...postgres import access, roles
@@ -40,6 +41,11 @@ class Command(BaseCommand):
         connection = connections[database]
         if connection.vendor != "postgresql":
             raise CommandError("Roles for hosts need PostgreSQL.")
+        if not conf.has_database_hosts():
+            raise CommandError(
+                "DJAUTH_DATABASE_HOSTS is False, so no host reads the database. Take that setting "
+                "out, and migrate."
+            )
         with transaction.atomic(database), connection.cursor() as cursor:
             layout = Layout.of(cursor, connection)
             password = layout.places["password"]

@@ -1,4 +1,4 @@
-//! Whether sshd can ask for a verification code where one is due.
+//! Whether sshd can ask for a verification code, or for approval, where one is due.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -32,8 +32,19 @@ pub fn check(check: &mut Check, sshd: &Sshd, classes: &[Class]) {
             check.warning(format!("{detail}: {who}"), fix());
         }
 
+        let approving = with(|user| user.access.approval_required == Some(true));
+        if !approving.is_empty() && (!can_ask || lists.iter().any(key_alone)) {
+            let detail = "it does not ask for approval in the browser after a key, so the key of \
+                          whoever must give that fails";
+            let fix = sshd.ask_for_codes(&class.settings, &by_name(&approving), true);
+            check.error(format!("{detail}: {}", names(&approving)), fix);
+        }
+
         let stuck = with(|user| {
-            user.access.code_required && user.access.key_count > 0 && !user.access.has_password
+            user.access.approval_required != Some(true)
+                && user.access.code_required
+                && user.access.key_count > 0
+                && !user.access.has_password
         });
         if !stuck.is_empty() {
             let detail = "it asks for a password before a verification code, and these have none";

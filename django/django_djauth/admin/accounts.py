@@ -1,3 +1,5 @@
+"""Keys, Unix names and IDs, and lasting grants on single hosts."""
+
 from typing import Any
 
 from django.contrib import admin
@@ -5,36 +7,8 @@ from django.contrib.auth import get_user_model
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from . import forms, models, rights
-
-USERNAME = f"user__{get_user_model().USERNAME_FIELD}"
-
-
-class BaseAdmin(admin.ModelAdmin):
-    # A site may have too many users for a drop-down list.
-    raw_id_fields: tuple[str, ...] = ("user",)
-
-    def get_autocomplete_fields(self, request: HttpRequest) -> tuple[str, ...]:
-        users = self.admin_site._registry.get(get_user_model())
-        searchable = users and users.search_fields and users.has_view_permission(request)
-        return self.raw_id_fields if searchable else ()
-
-    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        # The class is made afresh for each request.
-        form = super().get_form(request, *args, **kwargs)
-        form.actor = request.user
-        return form
-
-    def may_manage(self, actor: Any, record: Any) -> bool:
-        return rights.holds_as_much_as(actor, record.user)
-
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        allowed = super().has_change_permission(request, obj)
-        return allowed and (obj is None or self.may_manage(request.user, obj))
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        allowed = super().has_delete_permission(request, obj)
-        return allowed and (obj is None or self.may_manage(request.user, obj))
+from .. import forms, grants, models, rights, trail
+from .base import USERNAME, BaseAdmin
 
 
 @admin.register(models.SshKey)
@@ -45,6 +19,10 @@ class SshKeyAdmin(BaseAdmin):
 
     def may_manage(self, actor: Any, record: Any) -> bool:
         return super().may_manage(actor, record) and rights.may_change_key(actor, record)
+
+    def record(self, actor: Any, key: models.SshKey, *, is_added: bool) -> None:
+        kind = "key_added" if is_added else "key_removed"
+        trail.record(kind, user=key.user, actor=actor, fingerprint=key.fingerprint)
 
 
 @admin.register(models.UnixAccount)
@@ -85,16 +63,6 @@ class UnixGroupAdmin(BaseAdmin):
         return bool(request.user.is_superuser)
 
 
-@admin.register(models.Host)
-class HostAdmin(BaseAdmin):
-    raw_id_fields = ()
-    search_fields = ("name",)
-
-    def may_manage(self, actor: Any, record: Any) -> bool:
-        # Renaming a host moves its grants to another machine.
-        return bool(actor.is_superuser) or not record.grants.exists()
-
-
 @admin.register(models.HostGrant)
 class HostGrantAdmin(BaseAdmin):
     form = forms.HostGrantForm
@@ -105,6 +73,10 @@ class HostGrantAdmin(BaseAdmin):
 
     def may_manage(self, actor: Any, record: Any) -> bool:
         return rights.may_manage_grant(actor, record)
+
+    def record(self, actor: Any, grant: models.HostGrant, *, is_added: bool) -> None:
+        kind = "granted" if is_added else "revoked"
+        grants.note(kind, grant.permission, grant.user or grant.group, grant.host, actor=actor)
 
 
 class UnixIdAdmin(BaseAdmin):

@@ -1,4 +1,4 @@
-"""Hosts read these tables directly, so their names and columns are a public interface."""
+"""The tables that hosts which follow the database read. Their columns are a public interface."""
 
 import uuid
 
@@ -8,7 +8,7 @@ from django.contrib.auth.models import Group, Permission
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from . import ssh_keys, validators
+from .. import ssh_keys, validators
 
 FIRST_UID = 1_910_000_000
 FIRST_GID = 2_010_000_000

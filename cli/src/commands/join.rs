@@ -1,0 +1,58 @@
+//! `join` and `leave`.
+
+use std::path::PathBuf;
+
+use clap::ValueHint;
+use djauth_client::api::operations::{Join, Joined, Leave};
+
+use crate::context::Context;
+use crate::failure::{Failure, Kind, Outcome};
+use crate::input;
+use crate::output::counted;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where the site includes the app's URLs, such as https://example.com/djauth/
+    #[arg(value_hint = ValueHint::Url)]
+    url: String,
+    /// Read the token of `manage.py djauth_token` from standard input
+    #[arg(long)]
+    token_stdin: bool,
+    /// This host's name on the site [default: its host name]
+    #[arg(long)]
+    name: Option<String>,
+    /// Trust only the certificate authority in this PEM file, and not the system's
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    ca: Option<PathBuf>,
+}
+
+pub fn join(context: &Context, args: Args) -> Outcome {
+    if !args.token_stdin && !input::is_interactive() {
+        let message = "there is no terminal to ask for the token: pass --token-stdin";
+        return Err(Failure::new(Kind::Usage, message));
+    }
+    let ca = args.ca.as_deref().map(input::text_file).transpose()?;
+    context.ping()?;
+    let mut call = Join::new(args.url, input::secret("token")?);
+    (call.name, call.ca) = (args.name, ca);
+    let mut client = context.connect_for_long_work()?;
+    let reply = client.call(&call).map_err(|error| context.failure(error))?;
+    let Joined { url, name, groups, users, changed, .. } = &reply;
+    let sentence = format!(
+        "{} {url} as {name}, in the host groups: {}. It has {} with access.",
+        if *changed { "This host has joined" } else { "Nothing changed: this host had joined" },
+        groups.join(", "),
+        counted(*users, "user"),
+    );
+    context.out.done(&reply, &sentence, &reply.warnings)
+}
+
+pub fn leave(context: &Context) -> Outcome {
+    let mut client = context.connect_for_long_work()?;
+    let reply = client.call(&Leave::new()).map_err(|error| context.failure(error))?;
+    let sentence = match reply.changed {
+        Some(false) => "Nothing changed: this host had joined no site.",
+        _ => "This host has left the site.",
+    };
+    context.out.done(&reply, sentence, &reply.warnings)
+}

@@ -1,0 +1,34 @@
+//! `io.djauth.Admin`: joining a site, and leaving it.
+
+use djauth_client::api::Changed;
+use djauth_client::api::operations::{Join, Joined, Leave};
+
+use super::Call;
+use crate::error::Result;
+use crate::upstream::joined::JoinRequest;
+
+pub async fn join(call: &Call<'_>, given: Join) -> Result<Joined> {
+    call.administrator()?;
+    let request =
+        JoinRequest { url: given.url, token: given.token, name: given.name, ca: given.ca };
+    let mut joined = call.daemon.site.join(request).await?;
+    if joined.changed {
+        call.daemon.sudoers.sync().await;
+        joined.warnings.extend(call.daemon.helper_warnings());
+        call.send(call.change("join", &joined.url).with("name", &joined.name));
+    }
+    Ok(joined)
+}
+
+pub async fn leave(call: &Call<'_>, _: Leave) -> Result<Changed> {
+    call.administrator()?;
+    // Made first, since the caller may be one of the users who go.
+    let url = call.host.config.upstream.joined.as_ref().map(|joined| joined.url.as_str());
+    let signal = call.change("leave", url.unwrap_or_default());
+    let left = call.daemon.site.leave().await?;
+    if left.changed == Some(true) {
+        call.daemon.sudoers.sync().await;
+        call.send(signal);
+    }
+    Ok(left)
+}

@@ -1,0 +1,90 @@
+//! What `djauthctl join` leaves on a host. It is a file of its own, so that no backup carries the
+//! credential to another host, and no restore takes it away.
+
+use std::fs::File;
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+
+use djauth_shared::Secret;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+
+const FILE: &str = "membership.json";
+pub const FORMAT: u32 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Membership {
+    pub format: u32,
+    /// It ends with a slash.
+    pub url: String,
+    /// In PEM. Without it the system's roots are trusted.
+    pub ca: Option<String>,
+    pub site: String,
+    pub host_id: i64,
+    pub credential: Secret,
+    /// By the site's clock, in microseconds since 1970.
+    pub joined_at: i64,
+    pub fingerprint: Fingerprint,
+    pub standing: Standing,
+}
+
+/// What the site last said about this host.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Standing {
+    pub name: String,
+    pub groups: Vec<String>,
+    pub options: SiteOptions,
+    pub is_removed: bool,
+}
+
+/// Those of the host's groups.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SiteOptions {
+    pub passwordless: bool,
+    pub ssh_approval: bool,
+    pub end_sessions: bool,
+}
+
+/// What tells one site's database from another's.
+#[derive(Clone, Debug, Default, Hash, Serialize, Deserialize)]
+pub struct Fingerprint {
+    /// The time of the first migration, if the role may read it.
+    pub created_at: Option<i64>,
+    /// A digest for each of the site's first users.
+    pub first_users: Vec<String>,
+}
+
+impl Membership {
+    pub fn load(state_dir: &Path) -> Result<Option<Self>> {
+        let path = state_dir.join(FILE);
+        let bytes = match std::fs::read(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+            read => read.map_err(Error::while_trying(format!("read {}", path.display())))?,
+        };
+        match serde_json::from_slice::<Self>(&bytes) {
+            Ok(membership) if membership.format == FORMAT => Ok(Some(membership)),
+            _ => Err(Error::Unavailable(format!(
+                "{} is damaged, or from a newer djauth, so this host follows no site: join again",
+                path.display()
+            ))),
+        }
+    }
+
+    /// Replaces the file, or with `None` deletes it.
+    pub fn save(membership: Option<&Self>, state_dir: &Path) -> Result<()> {
+        let path = state_dir.join(FILE);
+        let write = || -> std::io::Result<()> {
+            if let Some(membership) = membership {
+                let mut file = tempfile::NamedTempFile::new_in(state_dir)?;
+                file.write_all(&serde_json::to_vec_pretty(membership)?)?;
+                file.as_file().sync_all()?;
+                file.persist(&path)?;
+            } else if path.exists() {
+                std::fs::remove_file(&path)?;
+            }
+            File::open(state_dir)?.sync_all()
+        };
+        write().map_err(Error::while_trying(format!("write {}", path.display())))
+    }
+}

@@ -1,0 +1,6 @@
+-- The rule came from the site that the host has joined, and goes with it.
+ALTER TABLE sudo_rules ADD COLUMN is_followed INTEGER NOT NULL DEFAULT 0;
+
+-- The site's last order to end each user's sessions. `at` is by the site's clock.
+CREATE TABLE site_kicks (uid INTEGER PRIMARY KEY, at INTEGER NOT NULL, is_done INTEGER NOT NULL) STRICT;
+CREATE INDEX upstream_users_by_site_key ON upstream_users (site_key);

@@ -1,0 +1,59 @@
+//! The site's sudo rules. Each is checked as one that is made on the host would be.
+
+use djauth_core::sudo_rules::{RuleName, SudoRule};
+
+use super::super::view::{SiteSudoRule, View};
+use super::Report;
+use super::naming::Naming;
+use crate::error::{Error, Result};
+use crate::store::{Tx, sudo_rules};
+
+const OWN_RULE: &str = "SELECT 1 FROM sudo_rules WHERE name = ? AND NOT is_followed";
+
+/// Call it once the users are stored, since a rule may run as one of them.
+pub fn store(tx: &Tx, view: &View, naming: &mut Naming, report: &mut Report) -> Result<()> {
+    let mut wanted = Vec::new();
+    for on_site in view.sudo_rules.iter().filter(|_| tx.host.config.upstream.sudo_rules) {
+        let name = &on_site.name;
+        if naming.is_taken(OWN_RULE, name, None)? {
+            report.warn(format!(
+                "the site's sudo rule {name:?} is left out: its holders get this host's own rule of \
+                 that name"
+            ));
+            continue;
+        }
+        match parse(tx, on_site) {
+            Ok(rule) => wanted.push(rule),
+            Err(Error::Invalid(why) | Error::NotFound(why)) => {
+                report.warn(format!("the site's sudo rule {name:?} is left out: {why}"));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    let stored = sudo_rules::list(tx)?;
+    for old in stored.iter().filter(|rule| rule.is_followed) {
+        if wanted.iter().all(|new| new.name != old.name) {
+            sudo_rules::delete(tx, &old.name)?;
+            report.rules.push(("delete_sudo_rule", old.name.as_str().into()));
+        }
+    }
+    for new in wanted.iter().filter(|new| !stored.contains(new)) {
+        let is_known = stored.iter().any(|old| old.name == new.name);
+        sudo_rules::save(tx, new)?;
+        let action = if is_known { "update_sudo_rule" } else { "create_sudo_rule" };
+        report.rules.push((action, new.name.as_str().into()));
+    }
+    Ok(())
+}
+
+fn parse(tx: &Tx, on_site: &SiteSudoRule) -> Result<SudoRule> {
+    let (run_as, local_run_as) = sudo_rules::find_run_as(tx, &tx.host.local, &on_site.run_as)?;
+    Ok(SudoRule {
+        name: RuleName::parse(&on_site.name)?,
+        commands: SudoRule::parse_commands(&on_site.commands)?,
+        run_as,
+        local_run_as,
+        needs_password: on_site.needs_password,
+        is_followed: true,
+    })
+}

@@ -1,0 +1,197 @@
+//! HTTPS to the site. It always verifies the certificate, follows no redirect, takes no proxy from
+//! the environment, and limits each call in time and size.
+
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use ureq::http::{Response, Uri};
+use ureq::tls::{PemItem, RootCerts, TlsConfig, TlsProvider};
+use ureq::{Agent, Body};
+
+use super::failure::{self, Failure};
+use super::protocol::{Envelope, Head, VERSION};
+use crate::config::membership::Membership;
+use crate::error::{Error, Result};
+
+const CREDENTIAL_HEADER: &str = "X-Djauth-Token";
+const MAX_STATE: u64 = 128 << 20;
+const MAX_ANSWER: u64 = 1 << 20;
+
+pub struct Client {
+    agent: Agent,
+    pub url: String,
+    pub ca: Option<String>,
+    pub timeout: Duration,
+    server: String,
+}
+
+/// The URL as it is stored.
+pub fn parse_url(text: &str) -> Result<String> {
+    let invalid = |why: &str| Err(Error::Invalid(format!("url: {why}")));
+    let example = "write it as https://example.com/djauth/";
+    let Ok(uri) = text.trim().parse::<Uri>() else { return invalid(example) };
+    match (uri.scheme_str(), uri.authority()) {
+        (Some("http"), _) => invalid("it must be https://, since password hashes travel over it"),
+        (Some("https"), Some(server)) if server.as_str().contains('@') => {
+            invalid("it must hold no user name or password")
+        }
+        (Some("https"), Some(server)) if uri.query().is_none() && !server.host().is_empty() => {
+            let server = server.as_str().to_lowercase();
+            Ok(format!("https://{server}{}/", uri.path().trim_end_matches('/')))
+        }
+        _ => invalid(example),
+    }
+}
+
+fn roots(ca: Option<&str>) -> Result<RootCerts> {
+    let Some(ca) = ca else { return Ok(RootCerts::PlatformVerifier) };
+    let invalid = |why: &str| Err(Error::Invalid(format!("ca: {why}")));
+    let mut certificates = Vec::new();
+    for item in ureq::tls::parse_pem(ca.as_bytes()) {
+        match item {
+            Ok(PemItem::Certificate(certificate)) => certificates.push(certificate),
+            Ok(_) => return invalid("the file holds a private key, which no host should have"),
+            Err(_) => return invalid("a certificate in the file is damaged"),
+        }
+    }
+    if certificates.is_empty() {
+        return invalid(
+            "the file holds no certificate in PEM, which starts with BEGIN CERTIFICATE",
+        );
+    }
+    Ok(RootCerts::new_with_certs(&certificates))
+}
+
+impl Client {
+    pub fn new(url: &str, ca: Option<&str>, timeout: Duration) -> Result<Self> {
+        let tls = TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(roots(ca)?);
+        let config = Agent::config_builder()
+            .tls_config(tls.build())
+            .https_only(true)
+            .proxy(None)
+            .max_redirects(0)
+            .http_status_as_error(false)
+            .timeout_global(Some(timeout))
+            .user_agent(concat!("djauth/", env!("CARGO_PKG_VERSION")))
+            .accept("application/json")
+            .build();
+        Ok(Self {
+            agent: config.into(),
+            url: url.into(),
+            ca: ca.map(String::from),
+            timeout,
+            server: url.split('/').nth(2).unwrap_or(url).into(),
+        })
+    }
+
+    /// Hosts that ask with the same `slot` can be given one cached answer.
+    pub fn head(&self, slot: i64, site: Option<&str>) -> Result<Head, Failure> {
+        let url = format!("{}api/v1/head?at={slot}", self.url);
+        self.twice_if_closed(site, MAX_ANSWER, || self.agent.get(&url).call())
+    }
+
+    /// A call that must not be made twice.
+    pub fn post_once<T: DeserializeOwned>(
+        &self,
+        call: &str,
+        body: &impl Serialize,
+        site: &str,
+        credential: Option<&str>,
+    ) -> Result<T, Failure> {
+        self.read(self.send(call, body, credential), Some(site), MAX_ANSWER)
+    }
+
+    pub fn post<T: DeserializeOwned>(
+        &self,
+        call: &str,
+        body: &impl Serialize,
+        Membership { site, credential, .. }: &Membership,
+    ) -> Result<T, Failure> {
+        let limit = if call == "state" { MAX_STATE } else { MAX_ANSWER };
+        self.twice_if_closed(Some(site), limit, || self.send(call, body, Some(credential.expose())))
+    }
+
+    fn send(
+        &self,
+        call: &str,
+        body: &impl Serialize,
+        credential: Option<&str>,
+    ) -> Result<Response<Body>, ureq::Error> {
+        let mut request = self.agent.post(format!("{}api/v1/{call}", self.url));
+        if let Some(credential) = credential {
+            request = request.header(CREDENTIAL_HEADER, credential);
+        }
+        let body = serde_json::to_vec(body).map_err(std::io::Error::from)?;
+        request.content_type("application/json").send(&body[..])
+    }
+
+    /// A server may close an idle connection just as it is used again.
+    fn twice_if_closed<T: DeserializeOwned>(
+        &self,
+        site: Option<&str>,
+        limit: u64,
+        send: impl Fn() -> Result<Response<Body>, ureq::Error>,
+    ) -> Result<T, Failure> {
+        let sent = match send() {
+            Err(ureq::Error::Io(_)) => send(),
+            sent => sent,
+        };
+        self.read(sent, site, limit)
+    }
+
+    fn read<T: DeserializeOwned>(
+        &self,
+        sent: Result<Response<Body>, ureq::Error>,
+        site: Option<&str>,
+        limit: u64,
+    ) -> Result<T, Failure> {
+        let broken = |error| failure::of_transport(&error, &self.server, self.timeout);
+        let (answer, body) = sent.map_err(broken)?.into_parts();
+        let body = body.into_with_config().limit(limit).read_to_vec().map_err(broken)?;
+        let Ok(envelope) = serde_json::from_slice::<Envelope>(&body) else {
+            return Err(failure::of_answer(&answer, &body, &self.url));
+        };
+        let other = |why: &str| Failure::Other(format!("{} {why}", self.url));
+        if envelope.djauth != VERSION {
+            return Err(other("speaks another version of the protocol: upgrade djauth here"));
+        }
+        if site.is_some_and(|site| site != envelope.site) {
+            return Err(other(
+                "is another site than the one that this host joined. To follow it, run djauthctl \
+                 leave and join again",
+            ));
+        }
+        if let Some(code) = envelope.error {
+            let message = failure::quoted(&envelope.message.unwrap_or_else(|| code.clone()));
+            return Err(Failure::Refused { code, message });
+        }
+        // serde's own message may quote a password hash.
+        (serde_json::from_slice(&body).ok().filter(|_| answer.status.is_success()))
+            .ok_or_else(|| other("gave an answer that lacks a part, or has one of the wrong type"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_url_agree() {
+        for text in
+            ["https://example.com/dj", " https://Example.com/dj/ ", "https://example.com/dj//"]
+        {
+            assert_eq!(parse_url(text).unwrap(), "https://example.com/dj/");
+        }
+        assert_eq!(parse_url("https://[::1]:8443").unwrap(), "https://[::1]:8443/");
+    }
+
+    #[test]
+    fn only_plain_https_is_taken_and_no_password_is_shown() {
+        for text in
+            ["http://a/", "example.com", "https://u:hunter2@a/", "https://a/?b", "", "https:///"]
+        {
+            assert!(!parse_url(text).unwrap_err().to_string().contains("hunter2"), "{text}");
+        }
+    }
+}

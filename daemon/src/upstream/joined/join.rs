@@ -1,0 +1,224 @@
+//! Joining a site, and leaving it.
+
+use std::sync::Arc;
+
+use djauth_client::api::Changed;
+use djauth_client::api::operations::Joined;
+use djauth_shared::Secret;
+use serde::de::IgnoredAny;
+use serde_json::json;
+use tokio::task::block_in_place;
+
+use super::super::apply;
+use super::super::state::{self, State};
+use super::client::{Client, parse_url};
+use super::protocol::{Admission, StateReply};
+use super::site::JoinedSite;
+use super::source::{fetch_state, standing};
+use crate::clock;
+use crate::config::membership::{FORMAT, Membership, Standing};
+use crate::error::{Error, Result};
+use crate::store::Sql;
+
+const MAX_NAMED: usize = 20;
+
+pub struct JoinRequest {
+    pub url: String,
+    pub token: Secret,
+    pub name: Option<String>,
+    pub ca: Option<String>,
+}
+
+impl JoinedSite {
+    /// Returns once the first state is stored. An error leaves the host as it was.
+    pub async fn join(&self, given: JoinRequest) -> Result<Joined> {
+        let _joining = self.joining.lock().await;
+        let (url, before) = (parse_url(&given.url)?, self.membership());
+        let ca =
+            given.ca.clone().or_else(|| before.as_ref().filter(|it| it.url == url)?.ca.clone());
+        let client = self.client(&url, ca.as_deref())?;
+        // First, so that no secret goes to what is not a djauth site, or to another one.
+        let site = block_in_place(|| client.head(clock::now().0 / 1000, None))?.site;
+        if let Some(before) = &before {
+            if before.site != site {
+                return Err(Error::AlreadyExists(format!(
+                    "this host has joined another site, at {}: run djauthctl leave first",
+                    before.url
+                )));
+            }
+            if let Some(joined) = self.join_again(&client, before, given.name.as_deref()).await? {
+                return Ok(joined);
+            }
+        }
+
+        let hostname = || self.upstream.store.host.config().hostname.clone();
+        let name = given.name.or_else(|| Some(before.as_ref()?.standing.name.clone()));
+        let body =
+            json!({ "token": given.token.expose().trim(), "name": name.unwrap_or_else(hostname) });
+        let Admission { host_id, name, credential, groups, version, joined_at, fingerprint } =
+            block_in_place(|| client.post_once("join", &body, &site, None))?;
+        let standing = Standing { name, groups, ..Standing::default() };
+        let membership = Membership {
+            format: FORMAT,
+            url,
+            ca,
+            site,
+            host_id,
+            credential,
+            joined_at,
+            fingerprint,
+            standing,
+        };
+        let first_sync = async {
+            let reply = block_in_place(|| fetch_state(&client, &membership, None, version))?;
+            self.take_up(&membership, reply, before).await
+        };
+        match first_sync.await {
+            Ok(warnings) => self.describe(true, warnings),
+            Err(error) => {
+                let left =
+                    block_in_place(|| client.post::<IgnoredAny>("leave", &json!({}), &membership));
+                let rest = left.map_or(", and the site still lists this host", |_| "");
+                Err(Error::Unavailable(format!(
+                    "{error}. This host is as it was, but the token has had one use{rest}"
+                )))
+            }
+        }
+    }
+
+    /// For a host that has a credential of this site. None if that no longer works.
+    async fn join_again(
+        &self,
+        client: &Client,
+        before: &Arc<Membership>,
+        name: Option<&str>,
+    ) -> Result<Option<Joined>> {
+        let reply = match block_in_place(|| fetch_state(client, before, None, 0)) {
+            Err(failure) if failure.is_refusal("unknown_credential") => return Ok(None),
+            reply => reply?,
+        };
+        if name.is_some_and(|name| !name.eq_ignore_ascii_case(&reply.name)) {
+            return Err(Error::AlreadyExists(format!(
+                "this host has joined as {:?}: rename it on the site, or run djauthctl leave first",
+                reply.name
+            )));
+        }
+        let is_stored =
+            self.upstream.store.read(state::load)?.is_some_and(|it| it.url == client.url);
+        if is_stored && (&before.url, &before.ca) == (&client.url, &client.ca) {
+            return self.describe(false, Vec::new()).map(Some);
+        }
+        let moved = Membership {
+            url: client.url.clone(),
+            ca: client.ca.clone(),
+            ..Membership::clone(before)
+        };
+        let warnings = self.take_up(&moved, reply, Some(before.clone())).await?;
+        self.describe(true, warnings).map(Some)
+    }
+
+    /// Stores the membership and its first state, or goes back to `before`. Returns warnings.
+    async fn take_up(
+        &self,
+        membership: &Membership,
+        reply: StateReply,
+        before: Option<Arc<Membership>>,
+    ) -> Result<Vec<String>> {
+        let (upstream, now) = (&self.upstream, clock::now());
+        let standing = standing(&reply, &membership.standing);
+        let view = (reply.state.map(|state| state.into_view(membership, before.is_some())))
+            .ok_or_else(|| Error::Unavailable("the site sent no state".into()))?;
+        let new = State {
+            changed_at: now,
+            synced_at: now,
+            fingerprint: view.fingerprint.clone(),
+            url: membership.url.clone(),
+            log_position: Some(reply.version),
+        };
+        if before.is_none() {
+            block_in_place(|| self.outbox.discard());
+        }
+        let membership = Arc::new(Membership { standing, ..membership.clone() });
+        block_in_place(|| self.set_membership(Some(membership)))?;
+        let written = upstream.store.write(|tx| {
+            let old = state::load(tx)?;
+            // The follower may have got there first.
+            let is_ours = |old: &State| {
+                old.url == new.url || before.as_ref().is_some_and(|it| it.url == old.url)
+            };
+            if let Some(old) =
+                old.as_ref().filter(|old| is_ours(old) && old.log_position > new.log_position)
+            {
+                let (fingerprint, url) = (old.fingerprint.clone(), new.url.clone());
+                return state::save(tx, &State { fingerprint, url, ..*old }).map(|()| None);
+            }
+            let report =
+                apply::apply(tx, &view, &old.map(|old| old.fingerprint).unwrap_or_default())?;
+            state::save(tx, &new).map(|()| Some(report))
+        });
+        let report = match written.await {
+            Ok(Some(report)) => report,
+            Ok(None) => return Ok(Vec::new()),
+            Err(error) => return block_in_place(|| self.set_membership(before)).and(Err(error)),
+        };
+        upstream.after_apply(&report);
+        upstream.note_warnings(&report.warnings());
+        upstream.note_applied(Some(reply.digest));
+        upstream.note_sync(new.url, now);
+        let _ = block_in_place(|| upstream.store.truncate_wal());
+        // So that the site shows the host as up to date at once. The reporter tries again.
+        let _ = self.report(Vec::new()).await;
+        let lost: Vec<_> =
+            report.lost_access.iter().take(MAX_NAMED).map(|it| it.as_str()).collect();
+        Ok(Vec::from_iter((!lost.is_empty()).then(|| {
+            format!(
+                "{} of this host's users have lost access, such as {lost:?}. A joined host gets \
+                 only those who hold djauth.login on it: grant that with manage.py djauth_grant",
+                report.lost_access.len()
+            )
+        })))
+    }
+
+    fn describe(&self, changed: bool, mut warnings: Vec<String>) -> Result<Joined> {
+        let host = self.upstream.store.host.get();
+        let status = self.upstream.status(&host, clock::now()).unwrap_or_default();
+        let Standing { name, groups, .. } =
+            self.membership().map(|it| it.standing.clone()).unwrap_or_default();
+        let sql = "SELECT count(*) FROM users WHERE site_key IS NOT NULL AND is_active";
+        let users = self.upstream.store.read(|db| db.count(sql, []))?.into();
+        warnings.extend(status.warnings);
+        Ok(Joined { url: status.url, name, groups, users, changed, warnings })
+    }
+
+    /// Deletes the site's users, unless the config names its database to go back to.
+    pub async fn leave(&self) -> Result<Changed> {
+        let _joining = self.joining.lock().await;
+        let Some(membership) = self.membership() else {
+            return Ok(Changed { warnings: Vec::new(), changed: Some(false) });
+        };
+        while self.queued_events() > 0 && self.report(Vec::new()).await.is_ok() {}
+        let unsent = self.queued_events();
+        block_in_place(|| self.set_membership(None))?;
+        let mut warnings = Vec::new();
+        if unsent > 0 {
+            warnings
+                .push(format!("{unsent} events never reached the site, and are only in syslog"));
+        }
+        block_in_place(|| self.outbox.discard());
+        if !self.upstream.store.host.config().upstream.names_a_database()
+            && let Err(error) = self.upstream.forget_site().await
+        {
+            return block_in_place(|| self.set_membership(Some(membership))).and(Err(error));
+        }
+        let client = self.client_of(&membership)?;
+        match block_in_place(|| client.post::<IgnoredAny>("leave", &json!({}), &membership)) {
+            Err(failure) if !failure.is_refusal("unknown_credential") => warnings.push(format!(
+                "the site was not told, because {}. Run there: manage.py djauth_hosts {}",
+                Error::from(failure),
+                djauth_core::fix::option("remove", &membership.standing.name)
+            )),
+            _ => {}
+        }
+        Ok(Changed { warnings, changed: Some(true) })
+    }
+}

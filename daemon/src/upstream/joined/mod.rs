@@ -1,0 +1,18 @@
+//! A host that has joined its site, and asks it over HTTPS. `docs/site-protocol.md` has the calls.
+
+mod approval;
+mod client;
+mod failure;
+mod join;
+mod outbox;
+mod protocol;
+mod recorder;
+mod reporter;
+mod site;
+mod source;
+
+pub use approval::{Answer, Question};
+pub use join::JoinRequest;
+pub use recorder::Recorder;
+pub use site::JoinedSite;
+pub use source::JoinedSource;

@@ -1,0 +1,124 @@
+//! Tells the site how this host is doing, and hands over its events. It runs apart from the
+//! follower, so that a slow report delays no revocation.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use djauth_core::ids::{FOLLOWED_UIDS, Uid};
+use rusqlite::Connection;
+use tokio::task::block_in_place;
+
+use super::super::apply;
+use super::protocol::{Receipt, Report};
+use super::site::{JoinedSite, jitter};
+use crate::error::{Error, Result};
+use crate::host::processes;
+use crate::store::users;
+use crate::{clock, log};
+
+const TICK: Duration = Duration::from_millis(250);
+/// This keeps a host under the site's limit of 120 reports a minute.
+const MIN_PAUSE: Duration = Duration::from_millis(750);
+const MAX_PAUSE: Duration = Duration::from_secs(8);
+/// These keep a report under the site's limit of size.
+const MAX_WARNINGS: usize = 20;
+const MAX_WARNING_CHARS: usize = 600;
+const MAX_NAMES: u32 = 200;
+
+/// What the site should hear of soon: the state's digest, the error, and the warnings.
+type News = (Option<String>, Option<String>, Vec<String>);
+
+impl JoinedSite {
+    /// `own_warnings` gives those that are not about following.
+    pub async fn keep_reporting(self: Arc<Self>, own_warnings: impl Fn() -> Vec<String>) {
+        let (mut told, mut due) = (News::default(), Instant::now() + MIN_PAUSE);
+        let (mut pause, mut last_error) = (MIN_PAUSE, None);
+        loop {
+            let is_member = self.membership().is_some_and(|it| !it.standing.is_removed);
+            tokio::time::sleep(if is_member { TICK } else { TICK * 4 }).await;
+            if !is_member {
+                continue;
+            }
+            let news = self.news();
+            if news != told {
+                // After a change the site is busy with every host's call for the state.
+                let poll = Duration::from_millis(self.poll_ms.load(Relaxed).into());
+                due = due.min(Instant::now() + poll.mul_f64(3.0 + 3.0 * jitter()));
+                told = news;
+            }
+            if Instant::now() < due && self.queued_events() == 0 {
+                continue;
+            }
+            match self.report(own_warnings()).await {
+                Ok(interval) => {
+                    due = Instant::now() + interval.mul_f64(1.0 - jitter() / 5.0);
+                    (pause, last_error) = (MIN_PAUSE, None);
+                }
+                Err(error) => {
+                    pause = (pause * 2).min(MAX_PAUSE);
+                    let error = error.to_string();
+                    if last_error.replace(error.clone()).as_ref() != Some(&error) {
+                        log!("cannot report to the site, so events wait here: {error}");
+                    }
+                }
+            }
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    fn news(&self) -> News {
+        let host = self.upstream.store.host.get();
+        let status = self.upstream.status(&host, clock::now()).unwrap_or_default();
+        (self.upstream.applied_digest(), status.error, status.warnings)
+    }
+
+    /// Returns how long the site wants to wait for the next, if there is nothing to say.
+    pub(super) async fn report(&self, own_warnings: Vec<String>) -> Result<Duration> {
+        let _reporting = self.reporting.lock().await;
+        let membership =
+            self.membership().ok_or_else(|| Error::Unavailable("this host has left".into()))?;
+        let (store, (applied, error, warnings)) = (&self.upstream.store, self.news());
+        // With a broken outbox the site must still hear of the host.
+        let batch = block_in_place(|| self.outbox.batch());
+        let trouble = batch.as_ref().err().map(|error| format!("events cannot be queued: {error}"));
+        let (events, last) = batch.unwrap_or_default();
+        let shortened = |text: String| text.chars().take(MAX_WARNING_CHARS).collect();
+        let warnings = trouble.into_iter().chain(own_warnings).chain(warnings);
+        let report = Report {
+            applied,
+            djauth_version: env!("CARGO_PKG_VERSION"),
+            clock: clock::now().0,
+            error: error.map(shortened),
+            warnings: warnings.take(MAX_WARNINGS).map(shortened).collect(),
+            running_users: store.scan(running_users)?,
+            former_users: store.scan(|db| apply::former_keys(db, MAX_NAMES))?,
+            events,
+        };
+        let client = self.client_of(&membership)?;
+        let receipt: Receipt = block_in_place(|| client.post("report", &report, &membership))?;
+        if report.applied.as_ref() != Some(&receipt.digest) {
+            self.must_ask_for_state.store(true, Relaxed);
+        }
+        if last > 0 {
+            block_in_place(|| self.outbox.remove_up_to(last))?;
+        }
+        let mut deleted = receipt.deleted_users;
+        deleted.retain(|key| report.former_users.contains(key));
+        if !deleted.is_empty() {
+            self.upstream.after_apply(&store.write(|tx| apply::delete_former(tx, &deleted)).await?);
+        }
+        Ok(Duration::from_secs(receipt.report_seconds.clamp(1, 86_400).into()))
+    }
+}
+
+/// The site's users who have a process here.
+fn running_users(db: &Connection) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for id in processes::by_id().into_keys().filter(|id| FOLLOWED_UIDS.contains(id)) {
+        names.extend(users::by_uid(db, Uid::from_raw(id))?.map(|user| user.username.to_string()));
+    }
+    names.sort_unstable();
+    names.truncate(MAX_NAMES as usize);
+    Ok(names)
+}

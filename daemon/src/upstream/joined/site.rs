@@ -1,0 +1,101 @@
+//! What the parts of a joined host share: its membership, and its connections to the site.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32};
+
+use parking_lot::Mutex;
+
+use super::super::Upstream;
+use super::client::Client;
+use super::outbox::Outbox;
+use crate::config::membership::{Membership, Standing};
+use crate::error::Result;
+use crate::log;
+
+/// Until the site has said.
+const FIRST_POLL_MS: u32 = 500;
+
+pub struct JoinedSite {
+    pub(in crate::upstream) upstream: Arc<Upstream>,
+    pub(super) outbox: Outbox,
+    pub(super) poll_ms: AtomicU32,
+    /// An answer to a report has shown that the head may be wrong.
+    pub(super) must_ask_for_state: AtomicBool,
+    /// One join or leave at a time.
+    pub(super) joining: tokio::sync::Mutex<()>,
+    /// One report at a time, so that events arrive in their order.
+    pub(super) reporting: tokio::sync::Mutex<()>,
+    /// The uid of each call about an approval that is under way.
+    pub(super) asking: Mutex<Vec<u32>>,
+    /// Its lock puts changes of the membership in order.
+    state_dir: Mutex<PathBuf>,
+    client: Mutex<Option<Arc<Client>>>,
+}
+
+impl JoinedSite {
+    pub fn new(upstream: Arc<Upstream>, state_dir: PathBuf) -> Self {
+        Self {
+            upstream,
+            outbox: Outbox::new(&state_dir),
+            poll_ms: FIRST_POLL_MS.into(),
+            must_ask_for_state: false.into(),
+            joining: tokio::sync::Mutex::default(),
+            reporting: tokio::sync::Mutex::default(),
+            asking: Mutex::default(),
+            state_dir: state_dir.into(),
+            client: Mutex::default(),
+        }
+    }
+
+    pub(super) fn membership(&self) -> Option<Arc<Membership>> {
+        self.upstream.store.host.config().upstream.joined.clone()
+    }
+
+    pub fn queued_events(&self) -> u64 {
+        self.outbox.len()
+    }
+
+    /// Stores it, and then takes it up.
+    pub(super) fn set_membership(&self, membership: Option<Arc<Membership>>) -> Result<()> {
+        let state_dir = self.state_dir.lock();
+        Membership::save(membership.as_deref(), &state_dir)?;
+        self.upstream.store.host.set_membership(membership);
+        Ok(())
+    }
+
+    /// Does nothing if `of` is no longer the host's. With a full disk it holds until a restart.
+    pub(super) fn set_standing(&self, of: &Arc<Membership>, standing: Standing) {
+        let state_dir = self.state_dir.lock();
+        if of.standing == standing || !self.membership().is_some_and(|it| Arc::ptr_eq(&it, of)) {
+            return;
+        }
+        let new = Arc::new(Membership { standing, ..Membership::clone(of) });
+        self.upstream.store.host.set_membership(Some(new.clone()));
+        if let Err(error) = Membership::save(Some(&new), &state_dir) {
+            log!("{error}");
+        }
+    }
+
+    /// One is kept, with its open connections and the roots that it has loaded.
+    pub(super) fn client(&self, url: &str, ca: Option<&str>) -> Result<Arc<Client>> {
+        let timeout = self.upstream.store.host.config().upstream.timeout();
+        let mut kept = self.client.lock();
+        match &*kept {
+            Some(it) if (&*it.url, it.ca.as_deref(), it.timeout) == (url, ca, timeout) => {
+                Ok(it.clone())
+            }
+            _ => Ok(kept.insert(Arc::new(Client::new(url, ca, timeout)?)).clone()),
+        }
+    }
+
+    pub(super) fn client_of(&self, membership: &Membership) -> Result<Arc<Client>> {
+        self.client(&membership.url, membership.ca.as_deref())
+    }
+}
+
+/// From 0 to 1. It keeps hosts that started together from asking together.
+pub(super) fn jitter() -> f64 {
+    use std::hash::{BuildHasher, RandomState};
+    f64::from(RandomState::new().hash_one(()) as u32) / f64::from(u32::MAX)
+}

@@ -1,0 +1,154 @@
+//! Watches the site's head, and asks for the state when this host's mark in it has changed.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+
+use super::super::source::{Poll, Source, Update};
+use super::client::Client;
+use super::failure::{Failure, quoted};
+use super::protocol::{Head, StateReply};
+use super::site::{JoinedSite, jitter};
+use crate::clock;
+use crate::config::membership::{Membership, Standing};
+use crate::error::{Error, Result};
+
+/// A head that is not renewed for this long, or for three polls, comes from a frozen cache.
+const MAX_HEAD_AGE: Duration = Duration::from_secs(10);
+/// Several caches may each be frozen at another head.
+const REMEMBERED_HEADS: usize = 16;
+const REMOVED_INTERVAL: Duration = Duration::from_secs(3);
+const FROZEN: &str = "the site's head is not renewed, so a cache in front of it is frozen";
+
+pub struct JoinedSource<'a> {
+    site: &'a JoinedSite,
+    membership: &'a Arc<Membership>,
+    head_ms: i64,
+    issued_at: VecDeque<i64>,
+    renewed_at: Instant,
+    /// The last answer to a call for the state, without the state.
+    last: Option<StateReply>,
+}
+
+/// Asks for the host's state. `version` is one that the site is known to have reached.
+pub(super) fn fetch_state(
+    client: &Client,
+    membership: &Membership,
+    have: Option<&str>,
+    version: i64,
+) -> Result<StateReply, Failure> {
+    let body = json!({ "have": have, "version": version });
+    let reply: StateReply = client.post("state", &body, membership)?;
+    let why = match &reply.state {
+        _ if reply.host_id != membership.host_id => "another host's state",
+        Some(state) if !state.is_whole() => "a state without permissions",
+        None if have != Some(&reply.digest) => "no state",
+        _ => return Ok(reply),
+    };
+    Err(Failure::Other(format!("{} answered with {why}", client.url)))
+}
+
+/// What a reply says about the host itself.
+pub(super) fn standing(reply: &StateReply, before: &Standing) -> Standing {
+    Standing {
+        name: quoted(&reply.name),
+        groups: reply.groups.iter().map(|name| quoted(name)).collect(),
+        options: reply.state.as_ref().map_or(before.options, |state| state.options),
+        is_removed: false,
+    }
+}
+
+impl<'a> JoinedSource<'a> {
+    pub fn new(site: &'a JoinedSite, membership: &'a Arc<Membership>) -> Self {
+        let (issued_at, renewed_at) = (VecDeque::new(), Instant::now());
+        Self { site, membership, head_ms: 1, issued_at, renewed_at, last: None }
+    }
+
+    fn poll_interval(&self) -> Duration {
+        Duration::from_millis(self.site.poll_ms.load(Relaxed).into())
+    }
+
+    fn read_head(&mut self, client: &Client) -> Result<Head> {
+        let now_ms = clock::now().0 / 1000;
+        let head = client.head(now_ms - now_ms % self.head_ms, Some(&self.membership.site))?;
+        self.site.poll_ms.store(head.poll_ms.clamp(50, 300_000), Relaxed);
+        self.head_ms = head.head_ms.clamp(1, 300_000).into();
+        if !self.issued_at.contains(&head.issued_at) {
+            self.issued_at.truncate(REMEMBERED_HEADS);
+            self.issued_at.push_front(head.issued_at);
+            self.renewed_at = Instant::now();
+        }
+        Ok(head)
+    }
+
+    fn read_state(&self, client: &Client, have: Option<&str>, version: i64) -> Result<StateReply> {
+        fetch_state(client, self.membership, have, version).map_err(|failure| {
+            if !failure.is_refusal("unknown_credential") {
+                return failure.into();
+            }
+            let removed = Standing { is_removed: true, ..self.membership.standing.clone() };
+            self.site.set_standing(self.membership, removed);
+            Error::Unavailable(
+                "the site has removed or replaced this host, so its users are refused here: join \
+                 again with a new token, or run djauthctl leave"
+                    .into(),
+            )
+        })
+    }
+}
+
+impl Source for JoinedSource<'_> {
+    fn url(&self) -> &str {
+        &self.membership.url
+    }
+
+    fn interval(&self) -> Duration {
+        if self.membership.standing.is_removed {
+            return REMOVED_INTERVAL;
+        }
+        self.poll_interval().mul_f64(1.0 - jitter() / 5.0)
+    }
+
+    fn poll(&mut self, poll: Poll) -> Result<Option<Update>> {
+        let client = self.site.client_of(self.membership)?;
+        let head = self.read_head(&client)?;
+        let is_frozen = self.renewed_at.elapsed() > MAX_HEAD_AGE.max(self.poll_interval() * 3);
+        let is_doubted = self.site.must_ask_for_state.swap(false, Relaxed);
+        let last = self.last.as_ref().filter(|_| poll.has_last_view);
+        let is_unchanged = |last: &StateReply| head.marks.get(last.bucket) == Some(&last.mark);
+        if last.is_some_and(is_unchanged) && !is_frozen && !is_doubted {
+            return Ok(None);
+        }
+
+        let floor = poll.position.max(self.last.as_ref().map(|last| last.version)).unwrap_or(0);
+        let have = last.map(|last| last.digest.as_str());
+        let read = self.read_state(&client, have, floor.max(head.version)).and_then(|reply| {
+            if reply.state.is_some() && reply.version < floor {
+                return Err(Error::Unavailable(
+                    "the site's state is older than the one that this host has. If the site was \
+                     restored from a backup, check who has access, and run manage.py djauth_hosts \
+                     --publish there"
+                        .into(),
+                ));
+            }
+            Ok(reply)
+        });
+        // Until an answer is good, an unchanged mark is no good sync.
+        let mut reply = read.inspect_err(|_| self.site.must_ask_for_state.store(true, Relaxed))?;
+        self.site.set_standing(self.membership, standing(&reply, &self.membership.standing));
+        let update = reply.state.take().map(|state| Update {
+            view: state.into_view(self.membership, poll.position.is_some()),
+            position: Some(reply.version),
+            delay: is_frozen.then(|| FROZEN.into()),
+            digest: Some(reply.digest.clone()),
+        });
+        self.last = Some(StateReply { version: reply.version.max(floor), ..reply });
+        if is_frozen && update.is_none() {
+            return Err(Error::Unavailable(FROZEN.into()));
+        }
+        Ok(update)
+    }
+}

@@ -1,0 +1,127 @@
+"""One host's part of the directory. Hosts that are told the same share one."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from .. import conf
+from .directory import Directory, Kick, Person
+from .holdings import Holding
+
+AudienceKey = tuple[tuple[int, ...], int | None]
+
+
+@dataclass(frozen=True)
+class Right:
+    """Login, sudo or a sudo rule, as one person has it on one host."""
+
+    perm: str
+    # The end of the last grant that gives it.
+    until: datetime | None
+    reasons: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        return label(self.perm)
+
+
+def label(perm: str) -> str:
+    if perm.startswith(f"{conf.SUDO}_"):
+        return _("sudo rule %(name)s") % {"name": perm.removeprefix(f"{conf.SUDO}_")}
+    return perm.removeprefix("djauth.")
+
+
+def key_of(directory: Directory, host: int) -> AudienceKey:
+    return directory.hosts[host].groups, host if host in directory.singled_out else None
+
+
+class Audience:
+    def __init__(self, directory: Directory, key: AudienceKey) -> None:
+        self.directory = directory
+        self.host_groups, self.host = key
+        # A group may have been deleted between two of the directory's queries.
+        options = [directory.host_groups[it] for it in key[0] if it in directory.host_groups]
+        self.passwordless = any(it.passwordless for it in options)
+        self.ssh_approval = any(it.ssh_approval for it in options)
+        self.end_sessions = any(it.end_sessions for it in options)
+        self.superusers = all(it.superusers for it in options)
+        self.of_user: dict[Any, list[Holding]] = defaultdict(list)
+        self.of_group: dict[int, list[Holding]] = defaultdict(list)
+        for holding in directory.holdings:
+            if self.is_reached_by(holding) and holding.permission in directory.permissions:
+                if holding.group is None:
+                    self.of_user[holding.user].append(holding)
+                else:
+                    self.of_group[holding.group].append(holding)
+
+    def is_reached_by(self, it: Holding | Kick) -> bool:
+        if it.host_group is not None:
+            return it.host_group in self.host_groups and it.host_group in self.directory.host_groups
+        return it.host in (None, self.host)
+
+    def holdings(self, person: Person) -> list[Holding]:
+        inherited = [it for group in person.groups for it in self.of_group.get(group, ())]
+        return [*self.of_user.get(person.key, ()), *inherited]
+
+    def is_superuser(self, person: Person) -> bool:
+        return person.is_superuser and self.superusers
+
+    def admits(self, person: Person) -> bool:
+        logins = self.directory.login_permissions
+        return self.is_superuser(person) or any(
+            it.permission in logins for it in self.holdings(person)
+        )
+
+    @cached_property
+    def people(self) -> list[Person]:
+        return list(filter(self.admits, self.directory.people.values()))
+
+    def rights(self, person: Person) -> list[Right]:
+        """Empty for somebody who may not enter. The host's own config can give less."""
+        if not self.admits(person):
+            return []
+        if self.is_superuser(person):
+            return [Right(perm, None, (_("superuser"),)) for perm in (conf.LOGIN, conf.SUDO)]
+        by_perm = defaultdict(list)
+        for holding in self.holdings(person):
+            by_perm[self.directory.permissions[holding.permission].perm].append(holding)
+        rules = (f"{conf.SUDO}_{rule.name}" for rule in self.directory.sudo_rules)
+        return [
+            Right(perm, last_end(found), tuple(dict.fromkeys(map(self.reason, found))))
+            for perm in dict.fromkeys((*conf.login_permissions(), conf.SUDO, *rules))
+            if (found := by_perm.get(perm))
+        ]
+
+    def reason(self, holding: Holding) -> str:
+        if holding.host_group is not None:
+            name = self.directory.host_groups[holding.host_group].name
+            place = _("on the host group %(name)s") % {"name": name}
+        else:
+            place = _("everywhere") if holding.host is None else _("on this host")
+        if holding.group not in self.directory.groups:
+            return _("granted %(place)s") % {"place": place}
+        group = self.directory.groups[holding.group].name
+        return _("in the group %(group)s, granted %(place)s") % {"group": group, "place": place}
+
+
+def last_end(holdings: list[Holding]) -> datetime | None:
+    ends = [it.until for it in holdings if it.until is not None]
+    return max(ends) if len(ends) == len(holdings) else None
+
+
+def reach(directory: Directory, person: Person) -> list[tuple[int, Audience, list[Right]]]:
+    """Each joined host that the person may enter, in the order of their names."""
+    known: dict[AudienceKey, tuple[Audience, list[Right]]] = {}
+    found = []
+    for host, record in sorted(directory.hosts.items(), key=lambda item: item[1].name):
+        key = key_of(directory, host)
+        if record.is_joined and key not in known:
+            audience = Audience(directory, key)
+            known[key] = audience, audience.rights(person)
+        if record.is_joined and known[key][1]:
+            found.append((host, *known[key]))
+    return found

@@ -1,0 +1,266 @@
+"""All that any host is told, read once for all of them. Its cost grows with the people who have
+access, and not with the site's other users."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass, fields
+from datetime import timedelta
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from django.contrib.auth.models import Permission
+from django.utils import timezone
+
+from .. import conf, models, times
+from ..description import tables
+from . import holdings, people
+from .holdings import Holding
+from .people import among, rows
+
+# A host that was away for longer no longer hears of a kick.
+KICK_LIFETIME = timedelta(days=7)
+
+
+class Person(NamedTuple):
+    key: Any
+    number: int
+    username: str
+    password: str
+    email: str
+    first_name: str
+    last_name: str
+    is_staff: bool
+    is_superuser: bool
+    joined_at: int | None
+    groups: tuple[int, ...]
+    chosen_name: str
+    shell: str
+    ssh_keys: tuple[str, ...]
+
+    @property
+    def unix_name(self) -> str:
+        return self.chosen_name or self.username
+
+    @property
+    def uid(self) -> int:
+        return models.FIRST_UID + self.number
+
+
+class SitePermission(NamedTuple):
+    app_label: str
+    model: str
+    codename: str
+    name: str
+
+    @property
+    def perm(self) -> str:
+        return f"{self.app_label}.{self.codename}"
+
+
+class SiteGroup(NamedTuple):
+    name: str
+    chosen_name: str = ""
+    first_name: str = ""
+
+
+class HostGroup(NamedTuple):
+    name: str
+    passwordless: bool
+    ssh_approval: bool
+    end_sessions: bool
+    superusers: bool
+
+
+class Host(NamedTuple):
+    name: str
+    is_joined: bool
+    groups: tuple[int, ...]
+
+
+class SudoRule(NamedTuple):
+    name: str
+    commands: str
+    run_as: str
+    needs_password: bool
+
+
+class Kick(NamedTuple):
+    user_key: str
+    host: int | None
+    host_group: int | None
+    at: int
+
+
+@dataclass(frozen=True, repr=False)
+class Directory:
+    """Everything is in a fixed order, so that each worker gets the same digest."""
+
+    permissions: dict[int, SitePermission]
+    login_permissions: list[int]
+    groups: dict[int, SiteGroup]
+    # Those who can sign in to the site, and may enter some host.
+    people: dict[Any, Person]
+    holdings: list[Holding]
+    chosen_names: list[tuple[Any, str]]
+    host_groups: dict[int, HostGroup]
+    hosts: dict[int, Host]
+    sudo_rules: list[SudoRule]
+    kicks: list[Kick]
+    warnings: list[str]
+
+    @cached_property
+    def digest(self) -> str:
+        content = [getattr(self, field.name) for field in fields(self)]
+        return hashlib.sha256(ascii(content).encode()).hexdigest()
+
+    @cached_property
+    def singled_out(self) -> set[int | None]:
+        """The hosts that are told something which the others of their groups are not."""
+        return {it.host for it in (*self.holdings, *self.kicks)}
+
+
+def read() -> Directory:
+    permissions = read_permissions()
+    logins = [key for key, it in permissions.items() if it.perm in conf.login_permissions()]
+    placed = holdings.placed()
+    ways_in = [it for it in placed if it.permission in logins]
+    ways_in += holdings.of_users("target", logins) + holdings.of_groups("target", logins)
+    users = people.able_to_sign_in({*holdings.holders(ways_in), *people.superuser_keys()})
+
+    keys = {user.pk for user in users}
+    groups_of = grouped(holdings.pairs(tables.groups(), "owner", keys))
+    groups = {group for joined in groups_of.values() for group in joined}
+    own = holdings.of_users("owner", keys) + holdings.of_groups("owner", groups)
+    held = own + [it for it in placed if it.user in keys or it.group in groups]
+
+    warnings = []
+    if people.superuser_filter() is None:
+        warnings.append(
+            "the site's is_superuser is computed in a way that no query can follow, so a superuser "
+            "needs a grant of djauth.login like anyone else"
+        )
+    if people.has_own_permission_rules():
+        refused = refused_by_the_site(users, groups_of, own, permissions)
+        users = [user for user in users if user.pk not in refused]
+        if refused:
+            warnings.append(
+                f"{len(refused)} of the site's users are left out, because its has_perm() refuses "
+                "a permission for hosts that its tables grant them"
+            )
+
+    accounts = list(
+        rows(models.UnixAccount).order_by("pk").values_list("user", "unix_name", "shell")
+    )
+    hosts = read_hosts()
+    options = rows(models.HostGroup).values_list("pk", *HostGroup._fields)
+    return Directory(
+        permissions=permissions,
+        login_permissions=logins,
+        groups=read_groups(),
+        people=describe(users, groups_of, {key: rest for key, *rest in accounts}),
+        holdings=sorted(held, key=lambda it: tuple(map(str, it))),
+        chosen_names=[(key, name) for key, name, _ in accounts if name],
+        host_groups={key: HostGroup(*rest) for key, *rest in sorted(options)},
+        hosts=hosts,
+        sudo_rules=sorted(
+            SudoRule(*row) for row in rows(models.SudoRule).values_list(*SudoRule._fields)
+        ),
+        kicks=read_kicks(),
+        warnings=warnings,
+    )
+
+
+def grouped(pairs: Any) -> dict[Any, tuple[Any, ...]]:
+    lists = defaultdict(list)
+    for key, value in pairs:
+        lists[key].append(value)
+    return {key: tuple(sorted(values)) for key, values in lists.items()}
+
+
+def read_permissions() -> dict[int, SitePermission]:
+    columns = ("pk", "content_type__app_label", "content_type__model", "codename", "name")
+    found = rows(Permission).order_by("pk").values_list(*columns)
+    return {key: SitePermission(*rest) for key, *rest in found}
+
+
+def read_groups() -> dict[int, SiteGroup]:
+    columns = ["pk", "name"]
+    if holdings.has_stock_groups():
+        columns += ["unix_group__unix_name", "unix_group__derived_from"]
+    found = rows(tables.group_model()).order_by("pk").values_list(*columns)
+    return {key: SiteGroup(*(text or "" for text in rest)) for key, *rest in found}
+
+
+def read_hosts() -> dict[int, Host]:
+    # In this order, so that a host that is just joining is never seen without its groups.
+    found = list(rows(models.Host).order_by("pk").values_list("pk", "name", "joined"))
+    groups = grouped(rows(models.HostGroup.hosts.through).values_list("host", "hostgroup"))
+    return {key: Host(name, joined is not None, groups.get(key, ())) for key, name, joined in found}
+
+
+def read_kicks() -> list[Kick]:
+    recent = rows(models.Kick).filter(at__gt=timezone.now() - KICK_LIFETIME).order_by("at", "pk")
+    return [Kick(*row[:-1], times.micros(row[-1])) for row in recent.values_list(*Kick._fields)]
+
+
+def refused_by_the_site(
+    users: list[Any],
+    groups_of: dict[Any, tuple[int, ...]],
+    own: list[Holding],
+    permissions: dict[int, SitePermission],
+) -> set[Any]:
+    """Hosts decide by grants, so one that the site's own code overrules must not reach them."""
+    ask = {it.perm for it in permissions.values() if holdings.is_host_permission(it.perm)}
+    own = [it for it in own if it.permission in permissions]
+    of_user = grouped((it.user, permissions[it.permission].perm) for it in own)
+    of_group = grouped((it.group, permissions[it.permission].perm) for it in own)
+    return {
+        user.pk
+        for user in users
+        if people.refused_permissions(
+            user,
+            direct=set(of_user.get(user.pk, ())),
+            inherited={it for key in groups_of.get(user.pk, ()) for it in of_group.get(key, ())},
+            ask=ask,
+        )
+    }
+
+
+def describe(
+    users: list[Any], groups_of: dict[Any, tuple[int, ...]], accounts: dict[Any, list[str]]
+) -> dict[Any, Person]:
+    keys = [user.pk for user in users]
+    ssh_keys = grouped(among(rows(models.SshKey).values_list("user", "public_key"), "user", keys))
+    numbers = read_numbers(keys)
+
+    def text(user: Any, name: str) -> str:
+        return str(getattr(user, name, None) or "")
+
+    found = (
+        Person(
+            user.pk,
+            numbers[user.pk],
+            str(user.get_username()),
+            user.password if user.password and user.has_usable_password() else "!",
+            *(text(user, name) for name in ("email", "first_name", "last_name")),
+            bool(getattr(user, "is_staff", False)),
+            people.is_superuser(user),
+            people.joined_at(user),
+            groups_of.get(user.pk, ()),
+            *accounts.get(user.pk, ("", "")),
+            ssh_keys.get(user.pk, ()),
+        )
+        for user in users
+    )
+    return {person.key: person for person in sorted(found, key=lambda person: person.number)}
+
+
+def read_numbers(keys: list[Any]) -> dict[Any, int]:
+    if models.has_integer_keys():
+        return {key: key for key in keys}
+    numbers = dict(among(rows(models.UnixId).values_list("user", "number"), "user", keys))
+    # Users who were added by bulk_create() or by SQL have none yet.
+    for key in keys:
+        if key not in numbers:
+            numbers[key] = rows(models.UnixId).get_or_create(user_id=key)[0].number
+    return numbers

@@ -1,0 +1,113 @@
+"""Who was granted what, in one form, whichever table holds the grant.
+
+A lasting grant everywhere is Django's own. A lasting grant on one host is a HostGrant. Any other
+is a Grant, which hosts that follow the database never see.
+"""
+
+from collections.abc import Collection
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from django.contrib.auth.models import Group, Permission
+from django.db.models import Q
+from django.utils import timezone
+
+from .. import conf
+from ..description import tables
+from ..models import Grant, HostGrant
+from .people import among, rows
+
+
+class Holding(NamedTuple):
+    """Each field but the last is a primary key."""
+
+    permission: int
+    user: Any = None
+    group: int | None = None
+    host: int | None = None
+    host_group: int | None = None
+    until: datetime | None = None
+
+
+def has_stock_groups() -> bool:
+    """The app's grants refer to Django's Group, so they reach no other model's members."""
+    return tables.groups() is not None and tables.group_model() is Group
+
+
+def permission_names() -> dict[int, str]:
+    found = rows(Permission).order_by().values_list("pk", "content_type__app_label", "codename")
+    return {key: f"{app_label}.{codename}" for key, app_label, codename in found}
+
+
+def is_host_permission(name: str) -> bool:
+    """Whether it gives something on hosts, or in asking for that."""
+    ours = (conf.SUDO, conf.APPROVE, conf.REQUEST, *conf.login_permissions())
+    return name in ours or name.startswith(f"{conf.SUDO}_")
+
+
+def placed(condition: Q | None = None) -> list[Holding]:
+    """The app's own grants."""
+    columns = ("permission", "user", "group", "host")
+    condition = condition or Q()
+    # A row that names two holders or two places can be made by SQL, and gives nothing.
+    found = [
+        Holding(*row)
+        for query in (
+            rows(HostGrant).filter(condition).values_list(*columns),
+            rows(Grant).filter(condition).values_list(*columns, "host_group", "expires_at"),
+        )
+        for row in query
+    ]
+    now, reaches_groups = timezone.now(), has_stock_groups()
+    return [
+        it
+        for it in found
+        if (it.user is None) != (it.group is None)
+        and None in (it.host, it.host_group)
+        and (it.group is None or reaches_groups)
+        and (it.until is None or it.until > now)
+    ]
+
+
+def pairs(link: tables.Link | None, side: str, keys: Collection[Any]) -> set[tuple[Any, Any]]:
+    """The rows of a many-to-many field whose "owner" or "target" is among `keys`."""
+    if link is None:
+        return set()
+    query = rows(link.through).order_by().values_list(link.owner.attname, link.target.attname)
+    return {pair for pair in among(query, getattr(link, side).attname, keys) if None not in pair}
+
+
+def of_users(side: str, keys: Collection[Any]) -> list[Holding]:
+    found = pairs(tables.user_permissions(), side, keys)
+    return [Holding(permission, user=user) for user, permission in found]
+
+
+def of_groups(side: str, keys: Collection[Any]) -> list[Holding]:
+    found = pairs(tables.group_permissions(), side, keys) if tables.groups() else ()
+    return [Holding(permission, group=group) for group, permission in found]
+
+
+def of_permissions(keys: Collection[int]) -> list[Holding]:
+    own = placed(Q(permission__in=list(keys)))
+    return [*own, *of_users("target", keys), *of_groups("target", keys)]
+
+
+def groups_of(user: Any) -> set[int]:
+    return {group for _, group in pairs(tables.groups(), "owner", [user.pk])}
+
+
+def members(groups: Collection[int]) -> set[Any]:
+    return {user for user, _ in pairs(tables.groups(), "target", groups)}
+
+
+def holders(holdings: Collection[Holding]) -> set[Any]:
+    """The keys of the users whom these reach."""
+    direct = {it.user for it in holdings if it.user is not None}
+    return direct | members({it.group for it in holdings if it.group is not None})
+
+
+def of_user(user: Any) -> list[Holding]:
+    """Their own and their groups', whether or not they are active."""
+    groups = groups_of(user)
+    own = placed(Q(user=user.pk) | Q(group__in=groups))
+    return [*own, *of_users("owner", [user.pk]), *of_groups("owner", groups)]

@@ -1,0 +1,146 @@
+"""Asks the site's own models and backends about its users."""
+
+from collections.abc import Callable, Collection, Iterator
+from datetime import date, datetime, time
+from functools import cache
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth import get_backends, get_user_model
+from django.contrib.auth.backends import ModelBackend
+from django.contrib.auth.base_user import BaseUserManager
+from django.contrib.auth.models import PermissionsMixin
+from django.core.exceptions import MultipleObjectsReturned, ObjectDoesNotExist
+from django.db import connections, router
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from .. import times
+from ..description import is_active, tables
+
+# Old versions of SQLite take no more parameters in one query.
+CHUNK = 900
+PERMISSION_METHODS = (
+    "has_perm",
+    "get_all_permissions",
+    "get_user_permissions",
+    "get_group_permissions",
+    "_get_permissions",
+)
+
+
+def rows(model: Any) -> QuerySet:
+    """Every row, from the primary database: a replica may still have what was revoked."""
+    return model._base_manager.using(router.db_for_write(model))
+
+
+def among(query: QuerySet, field: str, keys: Collection[Any]) -> Iterator[Any]:
+    listed = list(keys)
+    for start in range(0, len(listed), CHUNK):
+        yield from query.filter(**{f"{field}__in": listed[start : start + CHUNK]})
+
+
+def manager() -> Any:
+    model = get_user_model()
+    return model._default_manager.db_manager(router.db_for_write(model))
+
+
+def find(username: str) -> Any:
+    """Active or not. None if the site has no such user."""
+    model = get_user_model()
+    matches = list(rows(model).filter(**{model.USERNAME_FIELD: username})[:2])
+    if len(matches) > 1:
+        matches = list(manager().filter(**{model.USERNAME_FIELD: username})[:2])
+    return matches[0] if len(matches) == 1 else None
+
+
+def able_to_sign_in(keys: Collection[Any]) -> list[Any]:
+    """Those whom `authenticate()` would accept, given the right password."""
+    users = manager().filter(getattr(settings, "DJAUTH_ACTIVE_WHEN", None) or Q())
+    is_accepted = acceptance()
+    found = {user.pk: user for user in among(users, "pk", keys) if is_accepted(user)}
+    return list(found.values())
+
+
+def can_sign_in(user: Any) -> bool:
+    return bool(able_to_sign_in([user.pk]))
+
+
+def acceptance() -> Callable[[Any], bool]:
+    users = manager()
+    backends = [it for it in get_backends() if hasattr(it, "user_can_authenticate")]
+    # Django's own look-up finds whomever the manager shows, and would cost a query for each.
+    stock = BaseUserManager.get_by_natural_key
+    has_own_lookup = getattr(type(users), "get_by_natural_key", stock) is not stock
+
+    def is_found_by_name(user: Any) -> bool:
+        try:
+            return bool(users.get_by_natural_key(user.get_username()).pk == user.pk)
+        except (ObjectDoesNotExist, MultipleObjectsReturned):
+            return False
+
+    return lambda user: (
+        bool(getattr(user, "is_active", True))
+        and (not backends or any(it.user_can_authenticate(user) for it in backends))
+        and (not has_own_lookup or is_found_by_name(user))
+    )
+
+
+def is_superuser(user: Any) -> bool:
+    return bool(getattr(user, "is_superuser", False))
+
+
+@cache
+def superuser_filter() -> Q | None:
+    """None if `is_superuser` is a property that no query can stand for."""
+    model = get_user_model()
+    if not hasattr(model, "is_superuser"):
+        return Q(pk__in=[])
+    try:
+        return is_active.as_filter(model, "is_superuser")
+    except Exception:  # It reads the site's own source, which may hold anything.
+        return None
+
+
+def superuser_keys() -> list[Any]:
+    condition = superuser_filter()
+    if condition is None:
+        return []
+    return list(rows(get_user_model()).filter(condition).order_by().values_list("pk", flat=True))
+
+
+def has_own_permission_rules() -> bool:
+    """Whether `has_perm()` may refuse what the site's tables grant."""
+    own = getattr(get_user_model(), "has_perm", PermissionsMixin.has_perm)
+    return own is not PermissionsMixin.has_perm or any(
+        getattr(type(backend), name, None) is not getattr(ModelBackend, name)
+        for backend in get_backends()
+        for name in PERMISSION_METHODS
+    )
+
+
+def refused_permissions(
+    user: Any, direct: set[str], inherited: set[str], ask: set[str]
+) -> set[str]:
+    """Those of `ask` that the tables grant and `has_perm()` does not."""
+    # ModelBackend keeps what it has read here, so this saves it two queries for each user.
+    user._user_perm_cache, user._group_perm_cache = direct, inherited
+    granted = ask if is_superuser(user) else ask & (direct | inherited)
+    return {perm for perm in granted if not user.has_perm(perm)}
+
+
+def joined_at(user: Any) -> int | None:
+    """As a host that follows the database reads it, so that it knows the user after joining."""
+    moment = getattr(user, "date_joined", None) if tables.user_field("date_joined") else None
+    if not isinstance(moment, date):
+        return None
+    if not isinstance(moment, datetime):
+        moment = datetime.combine(moment, time(), times.EPOCH.tzinfo)
+    return stored_micros(moment)
+
+
+def stored_micros(moment: datetime) -> int:
+    # Only PostgreSQL stores the zone of a naive time. Hosts take the others' for UTC.
+    if timezone.is_naive(moment) and connections[manager().db].vendor != "postgresql":
+        moment = moment.replace(tzinfo=times.EPOCH.tzinfo)
+    return times.micros(moment)

@@ -1,0 +1,157 @@
+"""Notices changes, and gives each a version.
+
+No signal tells of raw SQL, of `update()` or of a property that turns false by the clock. So a
+request reads the directory again whenever the last reading is a fraction of a second old, and
+compares digests. That needs no worker, and writes nothing while nothing changes.
+"""
+
+import hashlib
+import itertools
+import threading
+import time
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+from django.views.decorators.debug import sensitive_variables
+
+from .. import conf
+from ..models import Publication
+from . import directory as directories
+from . import state
+from .audience import Audience, AudienceKey, key_of
+from .directory import Directory
+from .people import rows
+
+# The head has this many marks, and each host watches one.
+BUCKETS = 64
+CACHED_STATES = 32
+# A worker rests this many times as long as its last reading took.
+REST_FACTOR = 4
+MAX_READINGS = 4
+
+
+class States:
+    """What each host is told of one directory."""
+
+    def __init__(self, directory: Directory, secret: str) -> None:
+        self.directory, self.secret = directory, secret
+        self.joined = [key for key, host in directory.hosts.items() if host.is_joined]
+        self._digests: dict[AudienceKey, str] = {}
+        self._encode = lru_cache(CACHED_STATES)(lambda key: state.encode(Audience(directory, key)))
+
+    def body(self, host: int) -> bytes:
+        return self._encode(key_of(self.directory, host))
+
+    def digest(self, host: int) -> str:
+        key = key_of(self.directory, host)
+        if key not in self._digests:
+            self._digests[key] = hashlib.sha256(self.body(host)).hexdigest()
+        return self._digests[key]
+
+    @cached_property
+    def marks(self) -> list[str]:
+        """One changes whenever the state or the name of a host in its bucket does."""
+        buckets = [hashlib.blake2s(key=self.secret.encode(), digest_size=4) for _ in range(BUCKETS)]
+        for host in self.joined:
+            line = ascii((host, self.directory.hosts[host].name, self.digest(host)))
+            buckets[host % BUCKETS].update(line.encode())
+        return [bucket.hexdigest() for bucket in buckets]
+
+    @property
+    def poll_seconds(self) -> float:
+        """All hosts together ask for the head up to 500 times a second, until they are 5,000."""
+        return conf.poll_seconds() or min(max(len(self.joined) / 500, 0.5), 10)
+
+    @property
+    def head_seconds(self) -> float:
+        """For how long all hosts ask for the head by the same URL, so that a cache can answer."""
+        return min(max(self.poll_seconds / 3, 0.25), self.poll_seconds)
+
+    @property
+    def report_seconds(self) -> int:
+        """How often a host reports when it has nothing new to say."""
+        return max(30, len(self.joined) // 5)
+
+
+@dataclass(frozen=True)
+class Published:
+    site: str
+    version: int
+    states: States = field(repr=False)
+    # When the directory was last seen to be so: by the clock, and by time.monotonic().
+    issued_at: int
+    read_at: float
+    cost: float
+
+    def is_younger_than(self, seconds: float) -> bool:
+        return time.monotonic() - self.read_at < max(seconds, self.cost * REST_FACTOR)
+
+
+_lock = threading.Lock()
+_last: Published | None = None
+
+
+def fresh() -> Published:
+    """As of now, for pages and commands."""
+    global _last
+    with _lock:
+        _last = publish(_last)
+        return _last
+
+
+def recent(*, version: int = 0, is_urgent: bool = True) -> Published:
+    """As of a moment ago. Another worker may have published `version` since."""
+    global _last
+
+    def is_good(last: Published) -> bool:
+        states = last.states
+        max_age = 0.8 * states.head_seconds if is_urgent else 4 * states.poll_seconds
+        return last.is_younger_than(max_age) and (
+            last.version >= version or last.version == load().version
+        )
+
+    if (last := _last) and is_good(last):
+        return last
+    with _lock:
+        if _last is None or _last is last or not is_good(_last):
+            _last = publish(_last)
+        return _last
+
+
+def load() -> Publication:
+    return rows(Publication).get_or_create(pk=1)[0]
+
+
+def publish_again() -> None:
+    """Gives the next reading a new version, although nothing has changed."""
+    rows(Publication).update(digest="")
+
+
+@sensitive_variables()
+def publish(last: Published | None) -> Published:
+    previous = None
+    for reading in itertools.count(1):
+        record = load()
+        started, issued_at = time.monotonic(), time.time_ns() // 1000
+        directory = directories.read()
+        cost = time.monotonic() - started
+        if directory.digest == record.digest:
+            break
+        # The queries of one reading can fall on both sides of a commit. Somebody who has only moved
+        # between two groups might then seem to be in neither, and lose their sessions.
+        if directory.digest == previous or reading >= MAX_READINGS:
+            # By the clock, so that a site that was restored from a backup goes on above its hosts.
+            version = max(record.version + 1, issued_at)
+            unchanged = rows(Publication).filter(pk=record.pk, version=record.version)
+            if unchanged.update(version=version, digest=directory.digest):
+                record.version = version
+                break
+        previous = directory.digest
+    if last and (last.states.directory.digest, last.states.secret) == (
+        directory.digest,
+        record.secret,
+    ):
+        states = last.states
+    else:
+        states = States(directory, record.secret)
+    return Published(str(record.site), record.version, states, issued_at, started, cost)

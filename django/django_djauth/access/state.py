@@ -1,0 +1,90 @@
+"""Writes what a host is told. `daemon/src/upstream/joined/protocol.rs` reads it.
+
+Add keys freely. A change that an older host would get wrong needs a new version in the API's path.
+"""
+
+import json
+from typing import Any
+
+from django.utils.text import slugify
+
+from .. import conf, sudo_commands, times, unix_names
+from .audience import Audience
+from .directory import Person
+from .holdings import Holding
+
+
+def encode(audience: Audience) -> bytes:
+    directory, people = audience.directory, audience.people
+    joined = {group for person in people for group in person.groups}
+    held = {
+        directory.permissions[holding.permission].perm
+        for person in people
+        for holding in audience.holdings(person)
+    }
+    kicks = {kick.user_key: kick.at for kick in directory.kicks if audience.is_reached_by(kick)}
+    state = {
+        "options": {
+            "passwordless": audience.passwordless,
+            "ssh_approval": audience.ssh_approval,
+            "end_sessions": audience.end_sessions,
+        },
+        "permissions": [{"id": key, **it._asdict()} for key, it in directory.permissions.items()],
+        "groups": [
+            {
+                "id": key,
+                **group._asdict(),
+                "grants": grants(audience, audience.of_group.get(key, []) if key in joined else []),
+            }
+            for key, group in directory.groups.items()
+        ],
+        "users": [user(audience, person) for person in people],
+        "chosen_names": contested_names(audience),
+        "sudo_rules": [
+            rule._asdict() | {"commands": sudo_commands.split(rule.commands)}
+            for rule in directory.sudo_rules
+            if f"{conf.SUDO}_{rule.name}" in held
+        ],
+        "kicks": [{"key": key, "at": at} for key, at in kicks.items()],
+        "warnings": directory.warnings,
+    }
+    # Half of a surrogate pair in one name would make the whole state unreadable.
+    return json.dumps(state, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")
+
+
+def wire_key(key: Any) -> int | str:
+    return key if isinstance(key, int) else str(key)
+
+
+def user(audience: Audience, person: Person) -> dict[str, Any]:
+    return person._asdict() | {
+        "key": wire_key(person.key),
+        "password": "!" if audience.passwordless else person.password,
+        "is_superuser": audience.is_superuser(person),
+        "grants": grants(audience, audience.of_user.get(person.key, [])),
+    }
+
+
+def grants(audience: Audience, holdings: list[Holding]) -> list[dict[str, Any]]:
+    def place(holding: Holding) -> str:
+        if holding.host_group is not None:
+            return f"hostgroup:{audience.directory.host_groups[holding.host_group].name}"
+        return "everywhere" if holding.host is None else "host"
+
+    return [
+        {
+            "permission": it.permission,
+            "place": place(it),
+            "until": it.until and times.micros(it.until),
+        }
+        for it in holdings
+    ]
+
+
+def contested_names(audience: Audience) -> list[tuple[int | str, str]]:
+    """A name that was chosen for somebody else matters here only if somebody here wants it."""
+    wanted = {unix_names.key(person.unix_name) for person in audience.people}
+    for group in audience.directory.groups.values():
+        wanted.add(unix_names.key(group.chosen_name or slugify(group.first_name or group.name)))
+    chosen = audience.directory.chosen_names
+    return [(wire_key(key), name) for key, name in chosen if unix_names.key(name) in wanted]

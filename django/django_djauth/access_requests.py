@@ -1,0 +1,123 @@
+"""Requests for access: who may ask, who may decide, and what a yes does."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.contrib.auth.models import Permission
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.db import router, transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from . import conf, grants, rights, times
+from .access import holdings, people
+from .access.people import rows
+from .models import AccessRequest, Grant, HostGroup, SudoRule
+
+MAX_WAITING = 10
+MAX_AN_HOUR = 20
+State = AccessRequest.State
+
+
+def askable() -> QuerySet:
+    codenames = ["login", "sudo", *(rule.codename for rule in rows(SudoRule))]
+    found = rows(Permission).filter(content_type__app_label="djauth", codename__in=codenames)
+    return found.select_related("content_type").order_by("codename")
+
+
+def waiting() -> QuerySet:
+    found = rows(AccessRequest).filter(
+        state=State.PENDING, created_at__gt=timezone.now() - AccessRequest.LIFETIME
+    )
+    return found.select_related("user", "host_group", "permission__content_type")
+
+
+def approvers(request: AccessRequest) -> list[Any]:
+    """Whom to tell. Superusers can always decide, but hear of it only if nobody else can."""
+    keys = [key for key, name in holdings.permission_names().items() if name == conf.APPROVE]
+    held = [
+        it
+        for it in holdings.of_permissions(keys)
+        if it.host is None and it.host_group in (None, request.host_group_id)
+    ]
+    named = people.able_to_sign_in(holdings.holders(held) - {request.user_id})
+    return named or people.able_to_sign_in(set(people.superuser_keys()) - {request.user_id})
+
+
+def decidable_by(user: Any) -> QuerySet:
+    """Never their own."""
+    groups = rights.approves_on(user) if people.can_sign_in(user) else []
+    return waiting().filter(host_group__in=groups).exclude(user=user.pk)
+
+
+def ask(
+    user: Any, permission: Permission, host_group: HostGroup, duration: timedelta, reason: str
+) -> AccessRequest:
+    if duration > conf.max_request():
+        limit = times.show_duration(conf.max_request())
+        raise ValidationError(_("You can ask for at most %(limit)s.") % {"limit": limit})
+    own = waiting().filter(user=user.pk)
+    if own.filter(permission=permission, host_group=host_group).exists():
+        raise ValidationError(_("You have asked for this already. Withdraw that request first."))
+    # Each request sends mail.
+    lately = rows(AccessRequest).filter(
+        user=user.pk, created_at__gt=timezone.now() - timedelta(hours=1)
+    )
+    if own.count() >= MAX_WAITING or lately.count() >= MAX_AN_HOUR:
+        raise ValidationError(_("You have made too many requests. Try again later."))
+    with transaction.atomic(router.db_for_write(AccessRequest)):
+        request = AccessRequest.objects.create(
+            user_id=user.pk,
+            permission=permission,
+            host_group=host_group,
+            duration=duration,
+            reason=reason,
+        )
+        note("requested", request, duration=times.show_duration(duration), reason=reason)
+    return request
+
+
+def decide(request: AccessRequest, approver: Any, *, accept: bool) -> bool:
+    """False if it no longer waits."""
+    if not waiting().filter(pk=request.pk).exists():
+        return False
+    if not decidable_by(approver).filter(pk=request.pk).exists():
+        raise PermissionDenied
+    if accept and not people.can_sign_in(request.user):
+        raise ValidationError(_("This person's account is no longer active."))
+    with transaction.atomic(router.db_for_write(AccessRequest)):
+        if not close(request, State.ACCEPTED if accept else State.DECLINED, approver):
+            return False
+        note("request_accepted" if accept else "request_declined", request, actor=approver)
+        if accept:
+            # Beside any grant that they have, which this one must not shorten.
+            until = request.decided_at + request.duration
+            Grant.objects.create(
+                permission=request.permission,
+                user=request.user,
+                host_group=request.host_group,
+                expires_at=until,
+            )
+            note("granted", request, actor=approver, until=until)
+    return True
+
+
+def withdraw(request: AccessRequest) -> bool:
+    with transaction.atomic(router.db_for_write(AccessRequest)):
+        was_waiting = close(request, State.WITHDRAWN, request.user)
+        if was_waiting:
+            note("request_withdrawn", request)
+    return was_waiting
+
+
+def close(request: AccessRequest, state: str, by: Any) -> bool:
+    pending = rows(AccessRequest).filter(pk=request.pk, state=State.PENDING)
+    is_closed = pending.update(state=state, decided_by=by.pk, decided_at=timezone.now())
+    request.refresh_from_db(using=pending.db, fields=("state", "decided_by", "decided_at"))
+    return bool(is_closed)
+
+
+def note(kind: str, request: AccessRequest, **more: Any) -> None:
+    place = request.host_group
+    grants.note(kind, request.permission, request.user, place, request=request.pk, **more)

@@ -1,0 +1,116 @@
+"""What the app's admin pages share."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.contrib.auth import get_user_model
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path
+
+from .. import rights, second_factor
+from ..access.people import is_superuser
+
+USERNAME = f"user__{get_user_model().USERNAME_FIELD}"
+
+
+class BaseAdmin(admin.ModelAdmin):
+    # A site may have too many users for a drop-down list.
+    raw_id_fields: tuple[str, ...] = ("user",)
+
+    def get_autocomplete_fields(self, request: HttpRequest) -> tuple[str, ...]:
+        users = self.admin_site._registry.get(get_user_model())
+        searchable = users and users.search_fields and users.has_view_permission(request)
+        return self.raw_id_fields if searchable else ()
+
+    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        # The class is made afresh for each request.
+        form = super().get_form(request, *args, **kwargs)
+        form.actor = request.user
+        form.owes_second_factor = request.method == "POST" and second_factor.is_owed(request)
+        return form
+
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        return rights.holds_as_much_as(actor, record.user)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        allowed = super().has_change_permission(request, obj)
+        return allowed and (obj is None or self.may_manage(request.user, obj))
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        allowed = super().has_delete_permission(request, obj)
+        return allowed and (obj is None or self.may_manage(request.user, obj))
+
+    def record(self, actor: Any, record: Any, *, is_added: bool) -> None:
+        """Adds to the audit trail. A change is the removal of the old and the adding of the new."""
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        if change and form.has_changed():
+            self.record(request.user, self.model.objects.get(pk=obj.pk), is_added=False)
+        super().save_model(request, obj, form, change)
+        if not change or form.has_changed():
+            self.record(request.user, obj, is_added=True)
+
+    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+        self.record(request.user, obj, is_added=False)
+        super().delete_model(request, obj)
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet) -> None:
+        for record in queryset:
+            self.delete_model(request, record)
+
+
+class SuperuserAdmin(admin.ModelAdmin):
+    """For what gives rights to whoever changes it. Staff can at most look."""
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return is_superuser(request.user)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return is_superuser(request.user)
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return is_superuser(request.user)
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet) -> None:
+        for record in queryset:
+            self.delete_model(request, record)
+
+
+class ReadOnlyAdmin(admin.ModelAdmin):
+    """Deleting a user or a host still takes its records with it."""
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        own = f"{self.opts.app_label}_{self.opts.model_name}_"
+        return not (
+            request.resolver_match and (request.resolver_match.url_name or "").startswith(own)
+        )
+
+
+class PagesAdmin(admin.ModelAdmin):
+    """An entry of the admin site's menu with pages of its own, in the place of Django's."""
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def route(self, pattern: str, view: Any, name: str) -> URLPattern:
+        name = f"{self.opts.app_label}_{self.opts.model_name}_{name}"
+        return path(pattern, self.admin_site.admin_view(view), name=name)
+
+    def page(self, request: HttpRequest, template: str, title: str, **context: Any) -> HttpResponse:
+        context |= self.admin_site.each_context(request) | {"opts": self.opts, "title": title}
+        request.current_app = self.admin_site.name
+        return TemplateResponse(request, f"admin/djauth/{template}.html", context)
+
+
+def require(is_allowed: bool) -> None:
+    if not is_allowed:
+        raise PermissionDenied

@@ -1,0 +1,123 @@
+"""One form that gives several rights to several people on several hosts."""
+
+import itertools
+import re
+from typing import Any
+
+from django import forms
+from django.contrib.admin.widgets import FilteredSelectMultiple
+from django.contrib.auth.models import Permission
+from django.db import router, transaction
+
+from .. import grants, rights, times
+from ..access import holdings, people
+from ..access.audience import label
+from ..description import tables
+from ..models import Grant, Host, HostGroup
+
+MAX_GRANTS = 5000
+
+
+class Permissions(forms.ModelMultipleChoiceField):
+    def label_from_instance(self, permission: Permission) -> str:
+        return label(grants.name_of(permission))
+
+
+def several(query: Any, name: str) -> forms.ModelMultipleChoiceField:
+    widget = FilteredSelectMultiple(name, is_stacked=False)
+    return forms.ModelMultipleChoiceField(
+        query, required=False, widget=widget, label=name.capitalize()
+    )
+
+
+class GrantForm(forms.Form):
+    permissions = Permissions(None, label="Rights", widget=forms.CheckboxSelectMultiple)
+    users = forms.CharField(
+        required=False,
+        widget=forms.Textarea({"rows": 2, "cols": 60}),
+        help_text="User names, with commas or line breaks between them.",
+    )
+    groups = several(None, "groups")
+    host_groups = forms.ModelMultipleChoiceField(
+        HostGroup.objects.all(), required=False, widget=forms.CheckboxSelectMultiple
+    )
+    hosts = several(Host.objects.all(), "hosts")
+    everywhere = forms.BooleanField(required=False, help_text="On every host, now and later.")
+    duration = forms.CharField(label="For", required=False, help_text="Such as 30m, 2h or 7d.")
+    until = forms.CharField(
+        required=False,
+        help_text="Such as 2030-01-31 17:00, in the site's time zone. With neither it has no end.",
+    )
+    reason = forms.CharField(required=False, max_length=500, help_text="For the audit trail.")
+
+    def __init__(self, actor: Any, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.actor = rights.Actor(actor)
+        names = holdings.permission_names()
+        offered = [key for key, name in names.items() if holdings.is_host_permission(name)]
+        found = Permission.objects.filter(pk__in=offered).select_related("content_type")
+        self.fields["permissions"].queryset = found.order_by("content_type__model", "codename")
+        self.fields["groups"].queryset = people.rows(tables.group_model()).order_by("name")
+
+    def clean_users(self) -> list[Any]:
+        names = filter(None, map(str.strip, re.split(r"[,\r\n]", self.cleaned_data["users"])))
+        found = {name: people.find(name) for name in names}
+        if unknown := [name for name, user in found.items() if user is None]:
+            raise forms.ValidationError(
+                "There is no user named %(names)s.", params={"names": ", ".join(unknown)}
+            )
+        for name, user in found.items():
+            if not self.actor.holds_as_much_as(user):
+                raise forms.ValidationError(
+                    "%(name)s holds rights that you lack. Ask a superuser.", params={"name": name}
+                )
+        return list(found.values())
+
+    def clean_groups(self) -> list[Any]:
+        groups = list(self.cleaned_data["groups"])
+        for group in groups:
+            if not self.actor.holds_as_much_as_group(group):
+                raise forms.ValidationError(
+                    "You are not in %(name)s, or a member holds rights that you lack. "
+                    "Ask a superuser.",
+                    params={"name": group.name},
+                )
+        return groups
+
+    def clean(self) -> None:
+        given = self.cleaned_data
+        if self.errors:
+            return
+        self.end = times.parse_end(given["duration"], given["until"])
+        self.holders = [*given["users"], *given["groups"]]
+        self.places = [*given["host_groups"], *given["hosts"], *[None] * given["everywhere"]]
+        if not self.holders:
+            raise forms.ValidationError("Name a user, or choose a group.")
+        if not self.places:
+            raise forms.ValidationError("Choose a host group or a host, or tick Everywhere.")
+        if len(self.holders) * len(self.places) * len(given["permissions"]) > MAX_GRANTS:
+            raise forms.ValidationError("That is too many grants. Use a group and a host group.")
+        for permission, place in itertools.product(given["permissions"], self.places):
+            self.check(permission, place)
+
+    def check(self, permission: Permission, place: grants.Place) -> None:
+        about = {"right": label(grants.name_of(permission)), "place": place or "every host"}
+        if not self.actor.may_grant(permission, place, self.end):
+            raise forms.ValidationError(
+                "You cannot grant %(right)s on %(place)s: you do not hold it there for that long, "
+                "or only a superuser grants it.",
+                params=about,
+            )
+
+    def save(self) -> int:
+        """Returns how many grants it made."""
+        wanted = list(
+            itertools.product(self.cleaned_data["permissions"], self.holders, self.places)
+        )
+        reason = self.cleaned_data["reason"]
+        with transaction.atomic(router.db_for_write(Grant)):
+            for permission, holder, place in wanted:
+                grants.give(
+                    permission, holder, place, self.end, actor=self.actor.user, reason=reason
+                )
+        return len(wanted)

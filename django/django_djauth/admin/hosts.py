@@ -1,0 +1,194 @@
+"""Hosts and host groups: how each is doing, and who can enter."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.contrib.admin.widgets import FilteredSelectMultiple
+from django.db.models import Count, QuerySet
+from django.http import HttpRequest
+from django.template.loader import render_to_string
+from django.utils import timezone
+
+from .. import host_status, joining, second_factor, times, trail
+from ..access import publication
+from ..access.audience import Audience, key_of
+from ..access.directory import Person
+from ..access.people import is_superuser
+from ..models import Host, HostGroup
+from ..trail.settings import record_host_group
+from .base import BaseAdmin, SuperuserAdmin
+
+
+def bypassed(audiences: list[Audience]) -> list[Person]:
+    """Who has a second factor on the site, and a password that some of these hosts take alone."""
+    exposed = {
+        person.key: person
+        for audience in audiences
+        if not audience.passwordless
+        for person in audience.people
+        if person.password != "!"
+    }
+    protected = second_factor.users_with_one(exposed)
+    return sorted((exposed[key] for key in protected), key=lambda person: person.username)
+
+
+class StatusFilter(admin.SimpleListFilter):
+    title = parameter_name = "status"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("lagging", "Not up to date"), ("warns", "Has warnings")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet) -> QuerySet:
+        if not self.value():
+            return queryset
+        states = publication.recent().states
+        found = ((host.pk, host_status.of(host, states)) for host in queryset)
+        wanted = "lag" if self.value() == "lagging" else "warnings"
+        return queryset.filter(pk__in=[key for key, status in found if getattr(status, wanted)])
+
+
+class HostForm(forms.ModelForm):
+    groups = forms.ModelMultipleChoiceField(
+        HostGroup.objects.all(),
+        required=False,
+        label="Host groups",
+        widget=FilteredSelectMultiple("host groups", is_stacked=False),
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.instance.pk and "groups" in self.fields:
+            self.initial["groups"] = list(self.instance.groups.all())
+
+    def clean_name(self) -> str:
+        name: str = self.cleaned_data["name"]
+        # Hosts do not tell the cases apart.
+        if Host.objects.filter(name__iexact=name).exclude(pk=self.instance.pk).exists():
+            raise forms.ValidationError("There is already a host of this name.")
+        return name
+
+
+@admin.register(Host)
+class HostAdmin(BaseAdmin):
+    form = HostForm
+    change_form_template = "admin/djauth/host.html"
+    raw_id_fields = ()
+    search_fields = ("name",)
+    list_display = ("name", "host_groups", "last_seen", "up_to_date", "warnings")
+    list_filter = (StatusFilter, "groups")
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        return super().get_queryset(request).select_related("joined").prefetch_related("groups")
+
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        states = publication.fresh().states
+        changelist = super().get_changelist_instance(request)
+        for host in changelist.result_list:
+            host.status = host_status.of(host, states)
+        return changelist
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        # To put a host into a group is to give that group's people their rights on it.
+        return ("name", "groups" if is_superuser(request.user) else "host_groups")
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        return () if is_superuser(request.user) else ("host_groups",)
+
+    def may_manage(self, actor: Any, record: Any) -> bool:
+        # Renaming a host moves its grants to another machine.
+        return is_superuser(actor) or not (joining.is_spoken_for(record) or record.groups.exists())
+
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        if is_superuser(request.user) and "groups" in form.changed_data:
+            form.instance.groups.set(form.cleaned_data["groups"])
+        if change and form.has_changed():
+            groups = " ".join(form.instance.groups.values_list("name", flat=True))
+            trail.record(
+                "host_changed",
+                host=form.instance,
+                actor=request.user,
+                host_groups=groups,
+                old_name=form.initial["name"] if "name" in form.changed_data else None,
+            )
+
+    def delete_model(self, request: HttpRequest, obj: Host) -> None:
+        joining.remove(obj, actor=request.user)
+
+    def host_groups(self, host: Host) -> str:
+        return ", ".join(group.name for group in host.groups.all()) if host.pk else ""
+
+    @admin.display(ordering="joined__last_seen")
+    def last_seen(self, host: Host) -> str | None:
+        seen = host.status.last_seen
+        return seen and f"{times.show_duration(timezone.now() - seen)} ago"
+
+    def up_to_date(self, host: Host) -> str:
+        return str(render_to_string("admin/djauth/up_to_date.html", {"status": host.status}))
+
+    def warnings(self, host: Host) -> str:
+        context = {"warnings": host.status.warnings}
+        return str(render_to_string("admin/djauth/first_warning.html", context))
+
+    def render_change_form(self, request: HttpRequest, context: Any, **options: Any) -> Any:
+        host, states = options.get("obj"), publication.fresh().states
+        if host is not None and host.pk in states.directory.hosts:
+            audience = Audience(states.directory, key_of(states.directory, host.pk))
+            people = sorted(audience.people, key=lambda person: person.username)
+            context |= {
+                "status": host_status.of(host, states),
+                "audience": audience,
+                "entrants": [(person, audience.rights(person)) for person in people],
+                "bypassed": bypassed([audience]),
+            }
+        return super().render_change_form(request, context, **options)
+
+
+@admin.register(HostGroup)
+class HostGroupAdmin(SuperuserAdmin):
+    change_form_template = "admin/djauth/host_group.html"
+    fields = ("name", *HostGroup.OPTIONS, "hosts")
+    filter_horizontal = ("hosts",)
+    list_display = ("name", "host_count", *HostGroup.OPTIONS, "second_factors_bypassed")
+    search_fields = ("name",)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        return super().get_queryset(request).annotate(host_count=Count("hosts")).order_by("name")
+
+    @admin.display(description="hosts", ordering="host_count")
+    def host_count(self, group: HostGroup) -> int:
+        return int(group.host_count)
+
+    def second_factors_bypassed(self, group: HostGroup) -> int:
+        return len(self.bypassed(group))
+
+    def bypassed(self, group: HostGroup) -> list[Person]:
+        directory = publication.recent().states.directory
+        hosts = [key for key, host in directory.hosts.items() if group.pk in host.groups]
+        keys = {key_of(directory, host) for host in hosts} or {((group.pk,), None)}
+        return bypassed([Audience(directory, key) for key in keys])
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        publication.fresh()
+        return super().changelist_view(request, extra_context)
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        # Its hosts would lose its options unnoticed, and might get password hashes.
+        return super().has_delete_permission(request) and not (obj and obj.hosts.exists())
+
+    def render_change_form(self, request: HttpRequest, context: Any, **options: Any) -> Any:
+        if group := options.get("obj"):
+            publication.fresh()
+            context["bypassed"] = self.bypassed(group)
+        return super().render_change_form(request, context, **options)
+
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        before = set(form.instance.hosts.all())
+        super().save_related(request, form, formsets, change)
+        if form.has_changed():
+            record_host_group(form.instance, before, request.user)
+
+    def delete_model(self, request: HttpRequest, obj: HostGroup) -> None:
+        trail.record("host_group_deleted", actor=request.user, host_group=obj)
+        super().delete_model(request, obj)

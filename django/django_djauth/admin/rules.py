@@ -1,0 +1,29 @@
+"""Sudo rules. Whoever could change one could give its holders any command."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+
+from .. import trail
+from ..models import SudoRule
+from ..trail.settings import record_sudo_rule
+from .base import SuperuserAdmin
+
+
+@admin.register(SudoRule)
+class SudoRuleAdmin(SuperuserAdmin):
+    list_display = ("name", "commands", "run_as", "needs_password")
+    search_fields = ("name", "commands")
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        # Its permission has its name.
+        return ("name",) if obj else ()
+
+    def save_model(self, request: HttpRequest, obj: SudoRule, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        record_sudo_rule(obj, request.user)
+
+    def delete_model(self, request: HttpRequest, obj: SudoRule) -> None:
+        trail.record("sudo_rule_deleted", actor=request.user, rule=obj)
+        super().delete_model(request, obj)

@@ -1,0 +1,65 @@
+"""Join tokens. One gives its holder the password hashes of a host group's people."""
+
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
+from django.urls import NoReverseMatch, reverse
+
+from .. import joining, second_factor, times, validators
+from ..models import HostGroup, JoinToken
+from ..pages.common import absolute_url
+from .base import SuperuserAdmin, require
+
+
+class TokenForm(forms.Form):
+    groups = forms.ModelMultipleChoiceField(
+        HostGroup.objects.all(), label="Host groups", widget=forms.CheckboxSelectMultiple
+    )
+    uses = forms.IntegerField(
+        label="Hosts that can join", initial=1, min_value=1, max_value=joining.MAX_USES
+    )
+    lifetime = forms.CharField(label="For", initial="1h", help_text="Such as 30m, 2h or 7d.")
+    host_name = forms.CharField(
+        label="Only the host",
+        required=False,
+        max_length=253,
+        validators=[validators.validate_host_name],
+        help_text="Needed for a host that the site knows already. It keeps that name's grants.",
+    )
+
+    def clean_lifetime(self) -> timedelta:
+        return times.parse_duration(self.cleaned_data["lifetime"])
+
+
+@admin.register(JoinToken)
+class JoinTokenAdmin(SuperuserAdmin):
+    list_display = ("__str__", "host_groups", "host_name", "uses_left", "expires_at")
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        return super().get_queryset(request).prefetch_related("groups")
+
+    def host_groups(self, token: JoinToken) -> str:
+        return ", ".join(group.name for group in token.groups.all())
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        require(self.has_add_permission(request))
+        form = TokenForm(request.POST if request.method == "POST" else None)
+        context = {"opts": self.opts, "title": "Add a join token", "form": form}
+        if form.is_bound and second_factor.is_owed(request):
+            form.add_error(None, "Sign in with your second factor before you make a token.")
+        try:
+            context["url"] = absolute_url(request, reverse("djauth:my_access"))
+        except NoReverseMatch:
+            context["url"] = ""
+        if form.is_valid():
+            context["token"] = joining.make_token(**form.cleaned_data, actor=request.user)
+        context |= self.admin_site.each_context(request)
+        return TemplateResponse(request, "admin/djauth/token.html", context)

@@ -1,0 +1,1 @@
+"""What hosts call. `docs/site-protocol.md` describes it."""

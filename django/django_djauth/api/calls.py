@@ -1,0 +1,111 @@
+"""What every call has in common: its size, its JSON, its caller, and the form of a refusal."""
+
+import json
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from django.db import connections, transaction
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from django.views.decorators.csrf import csrf_exempt
+from django.views.decorators.debug import sensitive_variables
+
+from .. import joining
+from ..access import publication
+from ..joining import Refused
+from ..models import JoinedHost
+
+PROTOCOL = 1
+MAX_BODY = 256 * 1024
+# Not Authorization, which Apache strips and which sites' own middleware reads. Django leaves a
+# header of this name out of its error reports.
+CREDENTIAL_HEADER = "X-Djauth-Token"
+MAX_NUMBER = 2**53
+View = Callable[..., HttpResponse]
+
+
+class Body:
+    """A JSON object from a host, which may be anybody's. Unknown keys are a newer host's."""
+
+    def __init__(self, value: Any) -> None:
+        if not isinstance(value, dict):
+            raise Refused("bad_request", "a JSON object was expected", 400)
+        self.value = value
+
+    def get(self, key: str, kind: type, default: Any = ...) -> Any:
+        found = self.value.get(key)
+        if found is None and default is not ...:
+            return default
+        if type(found) is not kind or (kind is int and not 0 <= found < MAX_NUMBER):
+            raise Refused("bad_request", f"{key} is missing, or of the wrong type", 400)
+        return found
+
+    def list_of(self, key: str, kind: type, limit: int) -> list[Any]:
+        items: list[Any] = self.get(key, list, [])
+        if len(items) > limit:
+            raise Refused("too_large", f"{key} has more than {limit} items", 413)
+        if any(type(item) is not kind for item in items):
+            raise Refused("bad_request", f"{key} has an item of the wrong type", 400)
+        return items
+
+
+def read_body(request: HttpRequest) -> Body:
+    if request.method != "POST":
+        raise Refused("bad_request", "this address is for hosts, which POST to it", 405)
+    data = request.read(MAX_BODY + 1)
+    if len(data) > MAX_BODY:
+        raise Refused("too_large", f"a request has at most {MAX_BODY} bytes", 413)
+    try:
+        return Body(json.loads(data))
+    except (ValueError, RecursionError):
+        raise Refused("bad_request", "the request is not JSON", 400) from None
+
+
+def reply(site: str, fields: dict[str, Any], status: int = 200, state: bytes = b"") -> HttpResponse:
+    """`state` is JSON already, since many hosts get the same."""
+    content = json.dumps({"djauth": PROTOCOL, "site": site, **fields}).encode()
+    if state:
+        content = b'%s, "state": %s}' % (content[:-1], state)
+    headers = {"Cache-Control": "no-store", "Content-Length": str(len(content))}
+    return HttpResponse(content, "application/json", status, headers=headers)
+
+
+def endpoint(view: View) -> View:
+    """Hosts have no cookie, and no session for the site's middleware to ask for."""
+
+    @csrf_exempt
+    @sensitive_variables()
+    @wraps(view)
+    def call(request: HttpRequest) -> HttpResponse:
+        try:
+            with timezone.override(timezone.get_default_timezone()):
+                return view(request)
+        except Refused as refusal:
+            fields = {"error": refusal.code, "message": str(refusal)}
+            return reply(str(publication.load().site), fields, refusal.status)
+
+    call.login_required = False
+    # A reading must see what was committed after the request began.
+    for alias in connections:
+        call = transaction.non_atomic_requests(alias)(call)
+    return call
+
+
+def host_endpoint(view: Callable[[JoinedHost, Body], HttpResponse]) -> View:
+    """The credential alone says which host calls. No parameter names a host or a group."""
+
+    @endpoint
+    @wraps(view)
+    def call(request: HttpRequest) -> HttpResponse:
+        credential = request.headers.get(CREDENTIAL_HEADER)
+        if not credential:
+            raise Refused(
+                "no_credential", f"the header {CREDENTIAL_HEADER} did not reach the site", 401
+            )
+        joined = joining.identify(credential)
+        if joined is None:
+            raise Refused("unknown_credential", "the site has removed or replaced this host", 401)
+        return view(joined, read_body(request))
+
+    return call

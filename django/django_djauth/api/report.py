@@ -1,0 +1,121 @@
+"""A host's report: how it is doing, and its events."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.contrib.auth import get_user_model
+from django.core.exceptions import ValidationError
+from django.db import router, transaction
+from django.http import HttpResponse
+from django.utils import timezone
+
+from .. import times, upkeep
+from ..access import people
+from ..access.people import rows
+from ..joining import Refused
+from ..models import Event, JoinedHost, user_key_field
+from ..text import printable
+from ..trail.reports import to_event
+from .calls import Body, host_endpoint, reply
+from .sync import published_for
+
+MAX_REPORTS_A_MINUTE = 120
+MAX_EVENTS = 500
+MAX_WARNINGS = 50
+MAX_NAMES = 500
+MAX_CLOCK_SKEW = timedelta(seconds=60)
+
+
+@host_endpoint
+def report(joined: JoinedHost, body: Body) -> HttpResponse:
+    now = timezone.now()
+    minute = times.micros(now) // 60_000_000
+    count = joined.report_count + 1 if joined.report_minute == minute else 1
+    if count > MAX_REPORTS_A_MINUTE:
+        raise Refused(
+            "too_many", f"a host sends at most {MAX_REPORTS_A_MINUTE} reports a minute", 429
+        )
+    last_event, events = new_events(joined, body)
+    changes = status(body) | {
+        "last_seen": now,
+        "last_event": last_event,
+        "report_minute": minute,
+        "report_count": count,
+    }
+    former = body.list_of("former_users", str, MAX_NAMES)
+    # Of two reports that were read at once only one gets through, so no event is stored twice.
+    unchanged = rows(JoinedHost).filter(
+        pk=joined.pk,
+        last_event=joined.last_event,
+        report_minute=joined.report_minute,
+        report_count=joined.report_count,
+    )
+    with transaction.atomic(router.db_for_write(Event)):
+        if not unchanged.update(**changes):
+            raise Refused("too_many", "another report of this host came at the same time", 429)
+        Event.objects.bulk_create(events)
+    upkeep.run_if_due(has_new_events=bool(events))
+    published = published_for(joined, 0, is_urgent=False)
+    fields = {
+        "version": published.version,
+        "digest": published.states.digest(joined.pk),
+        "report_seconds": published.states.report_seconds,
+        "deleted_users": deleted(former),
+    }
+    return reply(published.site, fields)
+
+
+def status(body: Body) -> dict[str, Any]:
+    warnings = [printable(it, 1000) for it in body.list_of("warnings", str, MAX_WARNINGS)]
+    skew = times.from_micros(body.get("clock", int)) - timezone.now()
+    if abs(skew) > MAX_CLOCK_SKEW:
+        side, effect = ("ahead", "early") if skew > timedelta() else ("behind", "late")
+        warnings.insert(
+            0,
+            f"its clock is {times.show_duration(abs(skew))} {side}, so while it cannot reach the "
+            f"site its grants end that much too {effect}",
+        )
+    return {
+        "applied_digest": printable(body.get("applied", str, ""), 64),
+        "djauth_version": printable(body.get("djauth_version", str, ""), 32),
+        "error": printable(body.get("error", str, ""), 1000),
+        "warnings": warnings,
+        "running_users": [printable(it) for it in body.list_of("running_users", str, MAX_NAMES)],
+    }
+
+
+def new_events(joined: JoinedHost, body: Body) -> tuple[int, list[Event]]:
+    """A host numbers its events in rising order, so one that is sent again is passed over."""
+    last, events = joined.last_event, []
+    for item in map(Body, body.list_of("events", dict, MAX_EVENTS)):
+        reported = {
+            "time": item.get("time", int),
+            "signal": item.get("signal", str),
+            "key": item.get("key", str, ""),
+            "fields": item.get("fields", dict),
+        }
+        if any(type(value) is not str for value in reported["fields"].values()):
+            raise Refused("bad_request", "an event's fields are text", 400)
+        if item.get("number", int) > last:
+            last = item.get("number", int)
+            events.append(to_event(joined.host.name, reported))
+    return last, events
+
+
+def parse_key(text: str) -> Any:
+    """None if no user of this site could have it as a primary key."""
+    field = user_key_field()
+    try:
+        key = field.to_python(text)
+    except ValidationError:
+        return None
+    is_storable = abs(key) < 2**63 if isinstance(key, int) else printable(text) == text
+    return key if is_storable else None
+
+
+def deleted(former: list[str]) -> list[str]:
+    """Those whose row is gone. A host keeps the name and the uid of anyone else who lost access."""
+    keys = {text: key for text in former if (key := parse_key(text)) is not None}
+    users = rows(get_user_model()).values_list("pk", flat=True)
+    present = set(people.among(users, "pk", keys.values()))
+    return [text for text, key in keys.items() if key not in present]

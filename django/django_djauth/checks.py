@@ -1,0 +1,61 @@
+"""System checks for the app's settings."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.conf import settings
+from django.core.checks import Error
+from django.core.exceptions import ValidationError
+
+from . import times
+
+
+def is_number(value: Any, least: float, most: float) -> bool:
+    return type(value) in (int, float) and least <= value <= most
+
+
+def is_list(value: Any, is_item: Callable[[str], bool]) -> bool:
+    return isinstance(value, list | tuple) and all(
+        isinstance(item, str) and is_item(item) for item in value
+    )
+
+
+def is_duration(value: Any) -> bool:
+    try:
+        return isinstance(value, str) and bool(times.parse_duration(value))
+    except ValidationError:
+        return False
+
+
+RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "DJAUTH_DATABASE_HOSTS": (lambda it: isinstance(it, bool), "True or False"),
+    "DJAUTH_EVENT_RETENTION_DAYS": (
+        lambda it: it is None or is_number(it, 1, 36_500),
+        "a number of days from 1 to 36500, or None to keep events for ever",
+    ),
+    "DJAUTH_LOGIN_PERMISSIONS": (
+        lambda it: is_list(it, lambda perm: "." in perm),
+        'a list of permissions, such as ["infra.ssh"]',
+    ),
+    "DJAUTH_MAX_REQUEST": (is_duration, 'a duration, such as "8h"'),
+    "DJAUTH_POLL_SECONDS": (
+        lambda it: it is None or is_number(it, 0.05, 300),
+        "a number from 0.05 to 300",
+    ),
+    "DJAUTH_SHELLS": (
+        lambda it: is_list(it, lambda path: path.startswith("/")),
+        'a list of absolute paths, such as ["/bin/bash"]',
+    ),
+    "DJAUTH_URL": (
+        lambda it: isinstance(it, str) and (not it or it.startswith("https://")),
+        "an https:// URL",
+    ),
+}
+
+
+def check_settings(**_: Any) -> list[Error]:
+    return [
+        Error(f"{name} must be {expected}.", id="djauth.E001")
+        for name, (is_valid, expected) in RULES.items()
+        if hasattr(settings, name) and not is_valid(getattr(settings, name))
+    ]

@@ -1,0 +1,45 @@
+"""The app's settings, and their defaults."""
+
+from datetime import timedelta
+
+from django.conf import settings
+
+from . import times
+
+LOGIN = "djauth.login"
+SUDO = "djauth.sudo"
+APPROVE = "djauth.approve"
+REQUEST = "djauth.request"
+
+
+def login_permissions() -> list[str]:
+    """A host is told of those who hold one of these on it, and of nobody else."""
+    return [LOGIN, *getattr(settings, "DJAUTH_LOGIN_PERMISSIONS", ())]
+
+
+def has_database_hosts() -> bool:
+    return bool(getattr(settings, "DJAUTH_DATABASE_HOSTS", True))
+
+
+def url() -> str:
+    """Where people's browsers find the app's URLs. Empty if the site does not say."""
+    given: str = getattr(settings, "DJAUTH_URL", "")
+    return given and given.rstrip("/") + "/"
+
+
+def poll_seconds() -> float | None:
+    return getattr(settings, "DJAUTH_POLL_SECONDS", None)
+
+
+def retention() -> timedelta | None:
+    days = getattr(settings, "DJAUTH_EVENT_RETENTION_DAYS", 365)
+    return None if days is None else timedelta(days=days)
+
+
+def max_request() -> timedelta:
+    return times.parse_duration(getattr(settings, "DJAUTH_MAX_REQUEST", "7d"))
+
+
+def shells() -> list[str]:
+    default = ("/bin/bash", "/bin/sh", "/usr/bin/zsh", "/usr/bin/fish")
+    return list(getattr(settings, "DJAUTH_SHELLS", default))

@@ -1,0 +1,120 @@
+"""Gives and takes rights, for pages and commands alike. `rights` says who may do that."""
+
+from contextvars import ContextVar
+from datetime import datetime
+from typing import Any
+
+from django.contrib.auth.models import Group, Permission
+from django.core.exceptions import ValidationError
+from django.db import router, transaction
+
+from . import trail
+from .access import holdings
+from .access.people import rows
+from .description import tables
+from .models import Grant, Host, HostGrant, HostGroup, Kick
+
+Place = Host | HostGroup | None
+# True while Django's own grants are changed from here, where the actor is known.
+is_recorded_here = ContextVar("is_recorded_here", default=False)
+
+
+def name_of(permission: Permission) -> str:
+    return f"{permission.content_type.app_label}.{permission.codename}"
+
+
+def is_group(holder: Any) -> bool:
+    return isinstance(holder, Group | tables.group_model())
+
+
+def place_columns(place: Place) -> dict[str, Any]:
+    return {
+        "host": place if isinstance(place, Host) else None,
+        "host_group": place if isinstance(place, HostGroup) else None,
+    }
+
+
+def note(kind: str, permission: Permission, holder: Any, place: Place, **more: Any) -> None:
+    who = {"group": holder.name} if is_group(holder) else {"user": holder}
+    trail.record(kind, permission=name_of(permission), **who, **place_columns(place), **more)
+
+
+def djangos_own(holder: Any) -> Any:
+    """The holder's related manager for permissions, if it has one."""
+    if is_group(holder):
+        return holder.permissions if tables.group_permissions() else None
+    return holder.user_permissions if tables.user_permissions() else None
+
+
+def holder_column(holder: Any) -> dict[str, Any] | None:
+    """None for a group of the site's own model, to which the app's tables cannot refer."""
+    if not is_group(holder):
+        return {"user": holder}
+    return {"group_id": holder.pk} if holdings.has_stock_groups() else None
+
+
+def change_own(method: Any, permission: Permission) -> None:
+    token = is_recorded_here.set(True)
+    try:
+        method(permission)
+    finally:
+        is_recorded_here.reset(token)
+
+
+def remove(permission: Permission, holder: Any, place: Place) -> bool:
+    count = 0
+    if who := holder_column(holder):
+        count += (
+            rows(Grant).filter(permission=permission, **who, **place_columns(place)).delete()[0]
+        )
+        if isinstance(place, Host):
+            count += rows(HostGrant).filter(permission=permission, host=place, **who).delete()[0]
+    own = djangos_own(holder) if place is None else None
+    if own is not None and own.filter(pk=permission.pk).exists():
+        change_own(own.remove, permission)
+        count += 1
+    return count > 0
+
+
+def give(
+    permission: Permission,
+    holder: Any,
+    place: Place,
+    until: datetime | None,
+    *,
+    actor: Any,
+    reason: str = "",
+) -> None:
+    """A grant that exists gets the new end. It goes where the most hosts can see it."""
+    who, own = holder_column(holder), djangos_own(holder)
+    with transaction.atomic(router.db_for_write(Grant)):
+        remove(permission, holder, place)
+        if until is None and place is None and own is not None:
+            change_own(own.add, permission)
+        elif who is None:
+            raise ValidationError(
+                "This site has a group model of its own, so a group can only be granted something "
+                "everywhere and with no end. Grant this to the users instead."
+            )
+        elif until is None and isinstance(place, Host):
+            HostGrant.objects.create(permission=permission, host=place, **who)
+        else:
+            Grant.objects.create(
+                permission=permission, expires_at=until, **who, **place_columns(place)
+            )
+        note("granted", permission, holder, place, actor=actor, until=until, reason=reason)
+
+
+def revoke(permission: Permission, holder: Any, place: Place, *, actor: Any) -> bool:
+    """False if there was no such grant."""
+    with transaction.atomic(router.db_for_write(Grant)):
+        existed = remove(permission, holder, place)
+        if existed:
+            note("revoked", permission, holder, place, actor=actor)
+    return existed
+
+
+def kick(user: Any, place: Place, *, actor: Any) -> None:
+    with transaction.atomic(router.db_for_write(Kick)):
+        Kick.objects.create(user_key=str(user.pk), **place_columns(place))
+        trail.record("kicked", user=user, actor=actor, **place_columns(place))

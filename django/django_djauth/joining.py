@@ -1,0 +1,143 @@
+"""How a host joins the site and leaves it. Tokens and credentials are stored only as digests."""
+
+import hashlib
+import secrets
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import IntegrityError, router, transaction
+from django.db.models import F
+from django.utils import timezone
+
+from . import times, trail
+from .access.people import rows
+from .models import Host, HostGroup, JoinedHost, JoinToken
+
+TOKEN_PREFIX = "djauth_join_"
+CREDENTIAL_PREFIX = "djauth_host_"
+MAX_USES = 100_000
+
+
+class Refused(Exception):
+    """`code` is for the host's program, and the message for its administrator."""
+
+    def __init__(self, code: str, message: str, status: int = 403) -> None:
+        super().__init__(message)
+        self.code, self.status = code, status
+
+
+def digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def make_token(
+    groups: Iterable[HostGroup], *, uses: int, lifetime: timedelta, host_name: str, actor: Any
+) -> str:
+    """With `host_name` it is for that host alone, which keeps the grants that the name has."""
+    if not 1 <= uses <= MAX_USES:
+        raise ValidationError(f"A token has from 1 to {MAX_USES} uses.")
+    if host_name:
+        Host._meta.get_field("name").clean(host_name, None)
+    token = TOKEN_PREFIX + secrets.token_hex(24)
+    with transaction.atomic(router.db_for_write(JoinToken)):
+        record = JoinToken.objects.create(
+            digest=digest(token),
+            uses_left=uses,
+            expires_at=timezone.now() + lifetime,
+            host_name=host_name,
+        )
+        record.groups.set(groups)
+        trail.record(
+            "token_made",
+            host=host_name,
+            actor=actor,
+            token=record.pk,
+            host_groups=" ".join(group.name for group in groups),
+            uses=uses,
+            until=record.expires_at,
+        )
+    return token
+
+
+def join(token: str, name: str, address: str) -> tuple[Host, str]:
+    """Returns the host and its credential. A refusal does not use the token up."""
+    record = rows(JoinToken).filter(digest=digest(token)).first()
+    advice = "make a new one with manage.py djauth_token"
+    if record is None:
+        raise Refused("unknown_token", f"the site does not know this token: {advice}")
+    if record.expires_at <= timezone.now():
+        ended = times.iso(record.expires_at.replace(microsecond=0))
+        raise Refused("expired_token", f"the token expired at {ended}: {advice}")
+    try:
+        Host._meta.get_field("name").clean(name, None)
+    except ValidationError:
+        raise Refused(
+            "invalid_name", "a host's name has letters, digits, ., - and _: pass --name", 400
+        ) from None
+    credential = CREDENTIAL_PREFIX + secrets.token_hex(32)
+    try:
+        with transaction.atomic(router.db_for_write(JoinToken)):
+            unused = rows(JoinToken).filter(pk=record.pk, uses_left__gt=0)
+            if not unused.update(uses_left=F("uses_left") - 1):
+                raise Refused("used_token", f"the token has been used up: {advice} --uses N")
+            groups = list(record.groups.all())
+            if not groups:
+                raise Refused("unknown_token", f"the token's host groups were deleted: {advice}")
+            host = claim(record, name, groups)
+            host.groups.add(*groups)
+            JoinedHost.objects.create(host=host, credential_digest=digest(credential))
+            names = " ".join(group.name for group in groups)
+            trail.record(
+                "host_joined", host=host, host_groups=names, token=record.pk, address=address
+            )
+    except IntegrityError:
+        raise Refused("name_taken", f"another host has just joined as {name}", 409) from None
+    return host, credential
+
+
+def claim(token: JoinToken, name: str, groups: list[HostGroup]) -> Host:
+    """A name that has a credential, grants or other groups goes only to a token made for it."""
+    if token.host_name and token.host_name.lower() != name.lower():
+        raise Refused("wrong_name", f"the token is for the host {token.host_name}: pass --name")
+    host = rows(Host).filter(name__iexact=name).first()
+    if host is None:
+        return Host.objects.create(name=name)
+    if token.host_name:
+        rows(JoinedHost).filter(host=host).delete()
+    elif is_spoken_for(host) or not set(host.groups.all()) <= set(groups):
+        options = f"--hosts {' '.join(group.name for group in groups)} --name {host.name}"
+        raise Refused(
+            "name_taken",
+            f"the site already has a host named {host.name}. Choose another name with --name. If "
+            f"this is that host, or replaces it, use a token from manage.py djauth_token {options}",
+            409,
+        )
+    return host
+
+
+def is_spoken_for(host: Host) -> bool:
+    is_joined = rows(JoinedHost).filter(host=host).exists()
+    return is_joined or host.grants.exists() or host.timed_grants.exists()
+
+
+def identify(credential: str) -> JoinedHost | None:
+    found = rows(JoinedHost).select_related("host").filter(credential_digest=digest(credential))
+    return next(iter(found), None)
+
+
+def leave(joined: JoinedHost) -> None:
+    """A host that has grants of its own stays, since a host cannot be trusted to delete those."""
+    host = joined.host
+    with transaction.atomic(router.db_for_write(Host)):
+        joined.delete()
+        trail.record("host_left", host=host)
+        if not is_spoken_for(host):
+            host.delete()
+
+
+def remove(host: Host, *, actor: Any) -> None:
+    with transaction.atomic(router.db_for_write(Host)):
+        trail.record("host_removed", host=host, actor=actor)
+        host.delete()

@@ -1,0 +1,61 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import CommandError
+from django.db import router, transaction
+
+from ... import grants, times
+from ...models import Grant, Host
+from .. import base
+
+
+class Command(base.Command):
+    help = "Grants or revokes a permission: on a host, on a host group, or else everywhere."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("perm", help="such as djauth.login, djauth.sudo or djauth.sudo_NAME")
+        holder = parser.add_mutually_exclusive_group(required=True)
+        holder.add_argument("--user")
+        holder.add_argument("--group")
+        base.add_place_arguments(parser)
+        end = parser.add_mutually_exclusive_group()
+        end.add_argument("--for", dest="duration", help="such as 90s, 30m, 2h or 7d")
+        end.add_argument(
+            "--until", metavar="TIME", help="in the site's time zone, or with an offset"
+        )
+        end.add_argument("--revoke", action="store_true")
+        parser.add_argument("--reason", default="", help="for the audit trail")
+
+    def handle(self, perm: str, user: str | None, group: str, **options: Any) -> None:
+        permissions = base.permissions_named(perm)
+        holder = base.group_named(group) if user is None else base.user_named(user)
+        if "" in (options["duration"], options["until"]):
+            raise CommandError("--for or --until is empty. Leave it out for a grant with no end.")
+        until = times.parse_end(options["duration"], options["until"])
+        with transaction.atomic(router.db_for_write(Grant)):
+            if options["host"] and not options["revoke"]:
+                self.expect(options["host"])
+            place = base.place_of(options)
+            about = base.cell(f"{perm} on {place or 'every host'} for {user or group}")
+            if not options["revoke"]:
+                for it in permissions:
+                    grants.give(
+                        it, holder, place, until, actor=base.ACTOR, reason=options["reason"]
+                    )
+                end = f", until {base.cell(until)}" if until else ""
+                self.stdout.write(f"Granted {about}{end}.")
+            elif sum(grants.revoke(it, holder, place, actor=base.ACTOR) for it in permissions):
+                self.stdout.write(f"Revoked {about}.")
+            else:
+                self.stderr.write(
+                    f"There is no grant of {about}, so nothing changed. djauth_access shows where a "
+                    "right comes from."
+                )
+
+    def expect(self, name: str) -> None:
+        """Hosts that follow the database are known only by their grants."""
+        if not Host.objects.filter(name__iexact=name).exists():
+            Host.objects.create(name=Host._meta.get_field("name").clean(name, None))
+            self.stderr.write(
+                f"No host has joined as {name}. Now only a token made with --name {name} lets one."
+            )

@@ -1,0 +1,73 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import CommandError
+from django.db import router, transaction
+
+from ... import trail
+from ...models import HostGroup
+from ...trail.settings import record_host_group
+from .. import base
+
+
+class Command(base.Command):
+    help = "Makes, changes or deletes a host group, and shows it. Without a name it lists them."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("name", nargs="?")
+        for option in HostGroup.OPTIONS:
+            parser.add_argument(
+                f"--{option.replace('_', '-')}",
+                type=base.boolean,
+                metavar="true|false",
+                help=HostGroup._meta.get_field(option).help_text,
+            )
+        for flag in ("--add-host", "--remove-host"):
+            parser.add_argument(flag, metavar="HOST", nargs="+", action="extend", default=[])
+        parser.add_argument("--delete", action="store_true", help="with its grants")
+        parser.add_argument("--json", action="store_true")
+
+    def handle(self, name: str | None, **options: Any) -> None:
+        changes = {it: options[it] for it in HostGroup.OPTIONS if options[it] is not None}
+        has_changes = bool(changes or options["add_host"] or options["remove_host"])
+        if name is None and (has_changes or options["delete"]):
+            raise CommandError("Name the host group.")
+        if name is None:
+            return self.show(list(HostGroup.objects.all()), options["json"])
+        with transaction.atomic(router.db_for_write(HostGroup)):
+            if options["delete"]:
+                return self.delete(base.host_group_named(name))
+            group, is_new = base.get_or_make_host_group(name)
+            before = set(group.hosts.all())
+            HostGroup.objects.filter(pk=group.pk).update(**changes)
+            group.refresh_from_db()
+            group.hosts.add(*map(base.host_named, options["add_host"]))
+            group.hosts.remove(*map(base.host_named, options["remove_host"]))
+            if is_new or has_changes:
+                record_host_group(group, before, base.ACTOR)
+        self.show([group], options["json"])
+
+    def delete(self, group: HostGroup) -> None:
+        if group.hosts.exists():
+            raise CommandError(
+                "Its hosts would lose its options. Take them out with --remove-host first."
+            )
+        trail.record("host_group_deleted", actor=base.ACTOR, host_group=group)
+        group.delete()
+
+    def show(self, groups: list[HostGroup], as_json: bool) -> None:
+        shown = [
+            {"name": group.name}
+            | {option: getattr(group, option) for option in HostGroup.OPTIONS}
+            | {"hosts": [host.name for host in group.hosts.all()]}
+            for group in groups
+        ]
+        if as_json:
+            return self.print_json(shown)
+        self.print_table(
+            ["NAME", *map(str.upper, HostGroup.OPTIONS), "HOSTS"],
+            (
+                [it["name"], *(str(it[key]).lower() for key in HostGroup.OPTIONS), len(it["hosts"])]
+                for it in shown
+            ),
+        )

@@ -1,0 +1,42 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.db import router, transaction
+
+from ... import joining, times
+from ...models import HostGroup
+from .. import base
+
+
+class Command(base.Command):
+    help = "Prints a token with which hosts can join. It makes a host group that is missing."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--hosts",
+            metavar="GROUP",
+            nargs="+",
+            action="extend",
+            required=True,
+            help="the host groups that the hosts will be in",
+        )
+        parser.add_argument("--uses", type=int, default=1, help="how many hosts can join (1)")
+        parser.add_argument("--for", dest="duration", default="1h", help="how long it lasts (1h)")
+        parser.add_argument(
+            "--name",
+            default="",
+            help="for this host alone, which keeps the grants and groups that the name has",
+        )
+
+    def handle(self, **options: Any) -> None:
+        lifetime = times.parse_duration(options["duration"])
+        with transaction.atomic(router.db_for_write(HostGroup)):
+            groups = [base.get_or_make_host_group(it)[0] for it in dict.fromkeys(options["hosts"])]
+            token = joining.make_token(
+                groups,
+                uses=options["uses"],
+                lifetime=lifetime,
+                host_name=options["name"],
+                actor=base.ACTOR,
+            )
+        self.stdout.write(token)

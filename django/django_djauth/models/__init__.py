@@ -1,0 +1,44 @@
+from .accounts import (
+    FIRST_GID,
+    FIRST_UID,
+    Host,
+    HostGrant,
+    HostRole,
+    SiteDescription,
+    SshKey,
+    UnixAccount,
+    UnixGroup,
+    UnixId,
+    has_integer_keys,
+    user_key_field,
+)
+from .grants import Grant, Kick, Person, SudoRule
+from .hosts import HostGroup, JoinedHost, JoinToken, Publication
+from .requests import AccessRequest, Approval
+from .trail import Event
+
+__all__ = [
+    "FIRST_GID",
+    "FIRST_UID",
+    "AccessRequest",
+    "Approval",
+    "Event",
+    "Grant",
+    "Host",
+    "HostGrant",
+    "HostGroup",
+    "HostRole",
+    "JoinToken",
+    "JoinedHost",
+    "Kick",
+    "Person",
+    "Publication",
+    "SiteDescription",
+    "SshKey",
+    "SudoRule",
+    "UnixAccount",
+    "UnixGroup",
+    "UnixId",
+    "has_integer_keys",
+    "user_key_field",
+]

@@ -1,0 +1,102 @@
+"""Host groups, and what the site keeps about the hosts that have joined it."""
+
+import secrets
+import uuid
+
+from django.db import models
+from django.utils import timezone
+
+from .accounts import Host
+
+
+class HostGroup(models.Model):
+    """Where a host is in several, the strictest choice of each option holds."""
+
+    OPTIONS = ("passwordless", "ssh_approval", "end_sessions", "superusers")
+
+    name = models.SlugField(max_length=64, unique=True)
+    hosts = models.ManyToManyField(Host, blank=True, related_name="groups")
+    passwordless = models.BooleanField(
+        default=False,
+        help_text="Its hosts get no password hash. ssh takes a key, and sudo asks in the browser.",
+    )
+    ssh_approval = models.BooleanField(
+        default=False,
+        help_text="ssh asks in the browser too. sshd must use keyboard-interactive for that.",
+    )
+    end_sessions = models.BooleanField(
+        default=False, help_text="Whoever loses access loses their open sessions too."
+    )
+    superusers = models.BooleanField(
+        default=True, help_text="The site's superusers get login and sudo without a grant."
+    )
+
+    class Meta:
+        ordering = ("name",)
+        permissions = (
+            ("approve", "Can approve requests for access"),
+            ("request", "Can request access"),
+        )
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class JoinToken(models.Model):
+    digest = models.CharField(max_length=64, unique=True, editable=False)
+    groups = models.ManyToManyField(HostGroup, related_name="+", verbose_name="host groups")
+    host_name = models.CharField(max_length=253, blank=True)
+    uses_left = models.PositiveIntegerField(default=1)
+    expires_at = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ("view",)
+
+    def __str__(self) -> str:
+        return f"Token {self.pk}"
+
+
+class JoinedHost(models.Model):
+    """Apart from Host, since each write to that table makes hosts read the database again."""
+
+    host = models.OneToOneField(Host, models.CASCADE, primary_key=True, related_name="joined")
+    credential_digest = models.CharField(max_length=64, unique=True)
+    joined_at = models.DateTimeField(default=timezone.now)
+    last_seen = models.DateTimeField(default=timezone.now)
+    # These five are what the host said in its last report.
+    applied_digest = models.CharField(max_length=64, blank=True)
+    djauth_version = models.CharField(max_length=32, blank=True)
+    error = models.TextField(blank=True)
+    warnings = models.JSONField(default=list)
+    running_users = models.JSONField(default=list)
+    last_event = models.BigIntegerField(default=0)
+    # Reports are counted by the minute.
+    report_minute = models.BigIntegerField(default=0)
+    report_count = models.PositiveIntegerField(default=0)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return str(self.host)
+
+
+def new_secret() -> str:
+    return secrets.token_hex(16)
+
+
+class Publication(models.Model):
+    """One row: which site this is, and the version of what it last told hosts."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    site = models.UUIDField(default=uuid.uuid4)
+    # The head is public. This keeps its marks from confirming a guess at the state.
+    secret = models.CharField(max_length=32, default=new_secret)
+    version = models.BigIntegerField(default=0)
+    digest = models.CharField(max_length=64, blank=True)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Version {self.version}"

@@ -1,0 +1,84 @@
+"""What waits for a person's yes or no."""
+
+from datetime import timedelta
+
+from django.conf import settings
+from django.contrib.auth.models import Permission
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from .accounts import Host
+from .hosts import HostGroup
+
+
+class AccessRequest(models.Model):
+    """A grant that waits for an approver. Its time starts when it is accepted."""
+
+    # Nobody remembers why they asked after this long.
+    LIFETIME = timedelta(days=7)
+
+    class State(models.TextChoices):
+        PENDING = "pending", _("Waiting")
+        ACCEPTED = "accepted", _("Accepted")
+        DECLINED = "declined", _("Declined")
+        WITHDRAWN = "withdrawn", _("Withdrawn")
+
+    user = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.CASCADE, related_name="djauth_requests"
+    )
+    permission = models.ForeignKey(Permission, models.CASCADE, related_name="+")
+    host_group = models.ForeignKey(HostGroup, models.CASCADE, related_name="requests")
+    duration = models.DurationField()
+    reason = models.CharField(max_length=500)
+    created_at = models.DateTimeField(default=timezone.now)
+    state = models.CharField(
+        max_length=16, choices=State.choices, default=State.PENDING, db_index=True
+    )
+    decided_by = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.SET_NULL, null=True, blank=True, related_name="+"
+    )
+    decided_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        default_permissions = ("view",)
+        ordering = ("-created_at",)
+
+    def __str__(self) -> str:
+        return f"{self.permission.codename} on {self.host_group} for {self.user}"
+
+    @property
+    def is_waiting(self) -> bool:
+        is_recent = self.created_at > timezone.now() - self.LIFETIME
+        return bool(self.state == self.State.PENDING and is_recent)
+
+    @property
+    def outcome(self) -> str:
+        has_lapsed = self.state == self.State.PENDING and not self.is_waiting
+        return str(_("Not answered") if has_lapsed else self.get_state_display())
+
+
+class Approval(models.Model):
+    """One attempt at sudo or ssh, which its own person confirms in the browser."""
+
+    class State(models.TextChoices):
+        PENDING = "pending"
+        APPROVED = "approved"
+        DECLINED = "declined"
+        # The host has collected the yes, or has given up.
+        ENDED = "ended"
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    host = models.ForeignKey(Host, models.CASCADE, related_name="+")
+    code = models.CharField(max_length=9, unique=True)
+    service = models.CharField(max_length=64)
+    remote_address = models.CharField(max_length=255, blank=True)
+    command = models.TextField(blank=True)
+    expires_at = models.DateTimeField(db_index=True)
+    state = models.CharField(max_length=16, choices=State.choices, default=State.PENDING)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.service} on {self.host} for {self.user}"

@@ -1,0 +1,67 @@
+"""What the people's pages share: who may see them, and how they answer."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from django.contrib.auth.decorators import login_required
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.template.loader import render_to_string
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.cache import cache_control, never_cache
+from django.views.decorators.clickjacking import xframe_options_deny
+from django.views.decorators.csrf import csrf_protect
+
+from .. import access_requests, conf, rights, second_factor
+from ..access import people
+
+View = Callable[..., HttpResponse]
+
+
+def page(view: View) -> View:
+    """It guards against forged forms and frames itself, whatever middleware the site has."""
+
+    @wraps(view)
+    def guarded(request: HttpRequest, **arguments: Any) -> HttpResponse:
+        if not people.can_sign_in(request.user) or not rights.has_some_access(request.user):
+            text = _("Your account has no access to any host. Ask an administrator for it.")
+            return render(
+                request, "djauth/notice.html", {"title": _("No access"), "text": text}, status=403
+            )
+        return view(request, **arguments)
+
+    protected: View = never_cache(xframe_options_deny(csrf_protect(login_required(guarded))))
+    return protected
+
+
+def respond(request: HttpRequest, template: str, status: int = 200, **context: Any) -> HttpResponse:
+    context["to_decide"] = access_requests.decidable_by(request.user)
+    context["has_menu"] = True
+    return render(request, f"djauth/{template}.html", context, status=status)
+
+
+def notice(request: HttpRequest, status: int, title: str, text: str, **more: Any) -> HttpResponse:
+    return respond(request, "notice", status, title=title, text=text, **more)
+
+
+def ask_for_second_factor(request: HttpRequest, then: str) -> HttpResponse:
+    text = _("Your account has a second factor, and you have not used it in this session.")
+    link = {"link": second_factor.url(request, then), "link_text": _("Use it now")}
+    return notice(request, 403, _("Use your second factor first"), text, **link)
+
+
+def absolute_url(request: HttpRequest, path: str) -> str:
+    if base := conf.url():
+        return base + path.removeprefix(reverse("djauth:my_access"))
+    return str(request.build_absolute_uri(path))
+
+
+# A view and no static file, so that the pages need no collectstatic, and no inline style either.
+@cache_control(public=True, max_age=3600)
+def stylesheet(request: HttpRequest, name: str) -> HttpResponse:
+    return HttpResponse(render_to_string(f"djauth/{name}.css"), "text/css")
+
+
+stylesheet.login_required = False

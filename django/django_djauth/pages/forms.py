@@ -1,0 +1,81 @@
+"""The forms of the people's pages."""
+
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from .. import access_requests, conf, grants, ssh_keys, times
+from ..access.audience import label
+from ..forms import key_objection
+from ..models import HostGroup, SshKey
+
+MAX_KEYS = 50
+
+
+class KeyForm(forms.Form):
+    public_key = forms.CharField(
+        label=_("Add a key"),
+        max_length=8192,
+        widget=forms.Textarea(
+            {"rows": 3, "placeholder": "ssh-ed25519 AAAA…", "spellcheck": "false"}
+        ),
+        help_text=_("Paste the content of a file such as ~/.ssh/id_ed25519.pub."),
+    )
+
+    def __init__(self, user: Any, data: Any = None) -> None:
+        super().__init__(data, label_suffix="")
+        self.user = user
+
+    def clean_public_key(self) -> ssh_keys.PublicKey:
+        key = ssh_keys.parse(self.cleaned_data["public_key"])
+        if why := key_objection(self.user, self.user, key, replaces=SshKey()):
+            raise forms.ValidationError(why)
+        if SshKey.objects.filter(user=self.user.pk).count() >= MAX_KEYS:
+            raise forms.ValidationError(_("You have too many keys. Remove one first."))
+        return key
+
+
+class ShellForm(forms.Form):
+    shell = forms.ChoiceField(label=_("Shell"), required=False)
+
+    def __init__(self, current: str, data: Any = None) -> None:
+        super().__init__(data, initial={"shell": current}, label_suffix="")
+        shells = dict.fromkeys(filter(None, [*conf.shells(), current]))
+        self.fields["shell"].choices = [
+            ("", _("Each host's default")),
+            *zip(shells, shells, strict=True),
+        ]
+
+
+class PermissionChoice(forms.ModelChoiceField):
+    def label_from_instance(self, permission: Any) -> str:
+        return label(grants.name_of(permission))
+
+
+class RequestForm(forms.Form):
+    permission = PermissionChoice(
+        None,
+        label=_("What"),
+        empty_label=None,
+        help_text=_("sudo is of use only where you can also log in."),
+    )
+    host_group = forms.ModelChoiceField(HostGroup.objects.all(), label=_("On"), empty_label=None)
+    duration = forms.CharField(
+        label=_("For how long"),
+        initial="1h",
+        max_length=16,
+        help_text=_("Such as 30m, 2h or 7d. It counts from when the request is accepted."),
+    )
+    reason = forms.CharField(label=_("Why"), max_length=500, widget=forms.Textarea({"rows": 2}))
+
+    def __init__(self, data: Any = None) -> None:
+        super().__init__(data, label_suffix="")
+        self.fields["permission"].queryset = access_requests.askable()
+
+    def clean_duration(self) -> timedelta:
+        return times.parse_duration(self.cleaned_data["duration"])
+
+    def clean_reason(self) -> str:
+        return " ".join(self.cleaned_data["reason"].split())

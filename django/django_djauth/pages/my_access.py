@@ -1,0 +1,108 @@
+"""My access: a person's hosts, keys and shell."""
+
+import shlex
+from typing import Any
+
+from django.db import router, transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST, require_safe
+
+from .. import rights, second_factor, trail
+from ..access import publication
+from ..access.audience import reach
+from ..models import SshKey, UnixAccount
+from .common import ask_for_second_factor, notice, page, respond
+from .forms import KeyForm, ShellForm
+
+
+def account_of(user: Any) -> UnixAccount:
+    return UnixAccount.objects.filter(user=user.pk).first() or UnixAccount(user_id=user.pk)
+
+
+def hosts_of(user: Any) -> list[dict[str, Any]]:
+    directory = publication.fresh().states.directory
+    person = directory.people.get(user.pk)
+    return [
+        {
+            "name": directory.hosts[host].name,
+            "ssh": ssh_command(person.unix_name, directory.hosts[host].name),
+            "rights": held,
+            "passwordless": audience.passwordless or person.password == "!",
+        }
+        for host, audience, held in (reach(directory, person) if person else ())
+    ]
+
+
+def ssh_command(name: str, host: str) -> str:
+    if "@" in name or name.startswith("-"):
+        return shlex.join(["ssh", "-l", name, host])
+    return shlex.join(["ssh", f"{name}@{host}"])
+
+
+def overview(request: HttpRequest, status: int = 200, **forms: Any) -> HttpResponse:
+    user, account = request.user, account_of(request.user)
+    keys = SshKey.objects.filter(user=user.pk).order_by("pk")
+    context = {
+        "title": _("My access"),
+        "hosts": hosts_of(user),
+        "keys": [(key, rights.may_change_key(user, key)) for key in keys],
+        "key_form": KeyForm(user),
+        "shell": account.shell,
+        "shell_form": None if rights.is_confined(user, account) else ShellForm(account.shell),
+    }
+    return respond(request, "my_access", status, **context | forms)
+
+
+@page
+@require_safe
+def show(request: HttpRequest) -> HttpResponse:
+    return overview(request)
+
+
+@page
+@require_POST
+def add_key(request: HttpRequest) -> HttpResponse:
+    if second_factor.is_owed(request):
+        return ask_for_second_factor(request, reverse("djauth:my_access"))
+    form = KeyForm(request.user, request.POST)
+    if not form.is_valid():
+        return overview(request, 400, key_form=form)
+    key = form.cleaned_data["public_key"]
+    with transaction.atomic(router.db_for_write(SshKey)):
+        SshKey.objects.create(user_id=request.user.pk, public_key=str(key))
+        trail.record("key_added", user=request.user, fingerprint=key.fingerprint)
+    return redirect(reverse("djauth:my_access") + "#keys")
+
+
+@page
+@require_POST
+def remove_key(request: HttpRequest, key: int) -> HttpResponse:
+    record = get_object_or_404(SshKey, pk=key, user=request.user.pk)
+    if not rights.may_change_key(request.user, record):
+        text = _("Only a superuser can remove a key that has restrictions.")
+        return notice(request, 403, _("This key stays"), text)
+    with transaction.atomic(router.db_for_write(SshKey)):
+        record.delete()
+        trail.record("key_removed", user=request.user, fingerprint=record.fingerprint)
+    return redirect(reverse("djauth:my_access") + "#keys")
+
+
+@page
+@require_POST
+def choose_shell(request: HttpRequest) -> HttpResponse:
+    account = account_of(request.user)
+    if rights.is_confined(request.user, account):
+        text = _("Your shell is a restricted one, so only an administrator can change it.")
+        return notice(request, 403, _("This shell stays"), text)
+    form = ShellForm(account.shell, request.POST)
+    if not form.is_valid():
+        return overview(request, 400, shell_form=form)
+    if form.has_changed():
+        shell = form.cleaned_data["shell"]
+        with transaction.atomic(router.db_for_write(UnixAccount)):
+            UnixAccount.objects.update_or_create(user_id=request.user.pk, defaults={"shell": shell})
+            trail.record("shell_changed", user=request.user, shell=shell)
+    return redirect(reverse("djauth:my_access") + "#shell")

@@ -1,0 +1,71 @@
+"""Asking for access, and deciding on what others ask for."""
+
+from django.core.exceptions import ValidationError
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_http_methods
+
+from .. import access_requests, notices, rights, second_factor
+from ..access.people import rows
+from ..models import AccessRequest
+from .common import absolute_url, ask_for_second_factor, notice, page, respond
+from .forms import RequestForm
+
+SHOWN = 20
+
+
+def path_of(asked: AccessRequest) -> str:
+    return str(reverse("djauth:request", args=[asked.pk]))
+
+
+@page
+@require_http_methods(["GET", "HEAD", "POST"])
+def overview(request: HttpRequest) -> HttpResponse:
+    form = RequestForm(request.POST if request.method == "POST" else None)
+    if form.is_valid():
+        try:
+            asked = access_requests.ask(request.user, **form.cleaned_data)
+        except ValidationError as error:
+            form.add_error(None, error)
+        else:
+            notices.of_request(asked, absolute_url(request, path_of(asked)))
+            return redirect(path_of(asked))
+    own = rows(AccessRequest).filter(user=request.user.pk)
+    own = own.select_related("host_group", "permission__content_type")[:SHOWN]
+    status = 400 if form.errors else 200
+    return respond(request, "requests", status, title=_("Requests"), form=form, own=own)
+
+
+@page
+@require_http_methods(["GET", "HEAD", "POST"])
+def show(request: HttpRequest, key: int) -> HttpResponse:
+    asked = get_object_or_404(rows(AccessRequest), pk=key)
+    is_own = asked.user_id == request.user.pk
+    if not is_own and asked.host_group_id not in rights.approves_on(request.user):
+        raise Http404
+    answer = request.POST.get("answer")
+    if answer in ("accept", "decline"):
+        return decide(request, asked, accept=answer == "accept")
+    if answer == "withdraw" and is_own:
+        access_requests.withdraw(asked)
+        return redirect(path_of(asked))
+    return respond(request, "request", title=_("Request for access"), asked=asked, is_own=is_own)
+
+
+def decide(request: HttpRequest, asked: AccessRequest, *, accept: bool) -> HttpResponse:
+    if asked.user_id == request.user.pk:
+        text = _("Nobody decides on their own request.")
+        return notice(request, 403, _("Somebody else must decide"), text)
+    if second_factor.is_owed(request):
+        return ask_for_second_factor(request, request.path)
+    try:
+        was_waiting = access_requests.decide(asked, request.user, accept=accept)
+    except ValidationError as error:
+        return notice(request, 409, _("This request cannot be accepted"), error.messages[0])
+    if not was_waiting:
+        text = _("It was decided or withdrawn already, or has waited too long.")
+        return notice(request, 409, _("This request no longer waits"), text)
+    notices.of_decision(asked, absolute_url(request, path_of(asked)))
+    return redirect(path_of(asked))

@@ -1,0 +1,26 @@
+from datetime import datetime, timedelta
+from typing import Any
+
+from django import template
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from .. import grants, times
+from ..access.audience import label
+
+register = template.Library()
+
+
+@register.filter
+def time_left(end: datetime) -> str:
+    return _("%(duration)s left") % {"duration": times.show_duration(end - timezone.now())}
+
+
+@register.filter
+def duration(length: timedelta) -> str:
+    return times.show_duration(length)
+
+
+@register.filter
+def right(permission: Any) -> str:
+    return label(grants.name_of(permission))

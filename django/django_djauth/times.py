@@ -1,0 +1,90 @@
+"""Durations and moments: as people type them, as pages show them, and as hosts are sent them."""
+
+import re
+from datetime import datetime, timedelta
+from datetime import timezone as zones
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.utils import dateparse, timezone
+from django.utils.translation import gettext as _
+
+UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
+MAX_DURATION = timedelta(days=36_500)
+EPOCH = datetime(1970, 1, 1, tzinfo=zones.utc)  # noqa: UP017 (Python 3.10)
+MICROSECOND = timedelta(microseconds=1)
+
+
+def parse_duration(text: str) -> timedelta:
+    match = re.fullmatch(r"([0-9]{1,9}) ?([dhms])", text.strip())
+    seconds = int(match[1]) * UNITS[match[2]] if match else 0
+    if not 0 < seconds <= MAX_DURATION.total_seconds():
+        raise ValidationError(_("Write a duration as 90s, 30m, 2h or 7d."))
+    return timedelta(seconds=seconds)
+
+
+def parse_moment(text: str) -> datetime:
+    """Without an offset it is in the site's time zone. A date alone is the start of that day."""
+    try:
+        moment = dateparse.parse_datetime(text.strip())
+    except ValueError:
+        moment = None
+    if moment is None or not 1970 < moment.year < 9000:
+        raise ValidationError(
+            _("Write a time as 2030-01-31, 2030-01-31 17:00 or 2030-01-31T17:00Z.")
+        )
+    return from_micros(micros(moment))
+
+
+def parse_end(duration: str | None, until: str | None) -> datetime | None:
+    if duration and until:
+        raise ValidationError(_("Give a duration or an end time, not both."))
+    if duration:
+        return timezone.now() + parse_duration(duration)
+    end = parse_moment(until) if until else None
+    if end and end <= timezone.now():
+        raise ValidationError(
+            _("That time has passed already. A date alone means the start of that day.")
+        )
+    return end
+
+
+def parse_past(text: str) -> datetime:
+    """A moment, or a duration that counts back from now."""
+    try:
+        return timezone.now() - parse_duration(text)
+    except ValidationError:
+        return parse_moment(text)
+
+
+def show_duration(duration: timedelta) -> str:
+    """In its two largest units."""
+    rest, parts = max(round(duration.total_seconds()), 0), []
+    for unit, size in UNITS.items():
+        count, rest = divmod(rest, size)
+        if count or parts:
+            parts.append(f"{count}{unit}" if count else "")
+    return " ".join(filter(None, parts[:2])) or "0s"
+
+
+def micros(moment: datetime) -> int:
+    if timezone.is_naive(moment):
+        moment = timezone.make_aware(moment, timezone.get_default_timezone())
+    return (moment - EPOCH) // MICROSECOND
+
+
+def from_micros(count: int) -> datetime:
+    """In the form that the site's database takes."""
+    moment = EPOCH + count * MICROSECOND
+    if settings.USE_TZ:
+        return moment
+    return timezone.make_naive(moment, timezone.get_default_timezone())
+
+
+def iso(moment: datetime) -> str:
+    return (EPOCH + micros(moment) * MICROSECOND).isoformat().replace("+00:00", "Z")
+
+
+def outlasts(one: datetime | None, other: datetime | None) -> bool:
+    """None is never."""
+    return other is not None and (one is None or one > other)

@@ -1,0 +1,93 @@
+"""Records rights on hosts that are given by Django's own means: its permissions and its groups."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from django.contrib.auth.models import Permission
+from django.db import DatabaseError, router, transaction
+from django.db.models import Q
+from django.db.models.signals import m2m_changed
+
+from .. import grants
+from ..access import holdings
+from ..access.people import among, rows
+from ..description import tables
+from ..models import Event
+from .record import record
+
+logger = logging.getLogger("django_djauth")
+# Takes the pairs of keys, the link, and whether they were added.
+Recorder = Callable[[set[tuple[Any, Any]], tables.Link, bool], None]
+
+
+def connect() -> None:
+    try:
+        links = [
+            (tables.user_permissions(), record_grants),
+            (tables.group_permissions(), record_grants),
+            (tables.groups(), record_memberships),
+        ]
+    except tables.Unsupported:
+        return
+    for link, recorder in links:
+        if link:
+            m2m_changed.connect(partial(changed, link, recorder), link.through, weak=False)
+
+
+def changed(
+    link: tables.Link,
+    recorder: Recorder,
+    *,
+    action: str,
+    instance: Any,
+    reverse: bool,
+    pk_set: set[Any] | None,
+    using: str,
+    **_: Any,
+) -> None:
+    if action not in ("post_add", "pre_remove", "pre_clear") or grants.is_recorded_here.get():
+        return
+    if using != router.db_for_write(link.through) or pk_set == set():
+        return
+    keys = pk_set or set()
+    try:
+        # The site's own work must go on, also in the middle of loaddata or before migrate.
+        with transaction.atomic(router.db_for_write(Event)):
+            if action == "post_add":
+                pairs = {(key, instance.pk) if reverse else (instance.pk, key) for key in keys}
+            else:
+                pairs = holdings.pairs(link, "target" if reverse else "owner", [instance.pk])
+                pairs = {it for it in pairs if pk_set is None or it[not reverse] in pk_set}
+            recorder(pairs, link, action == "post_add")
+    except DatabaseError:
+        logger.exception("A change of permissions or groups is missing from the audit trail")
+
+
+def by_key(key: Any, keys: set[Any]) -> dict[Any, Any]:
+    return {it.pk: it for it in among(rows(key.related_model), "pk", keys)}
+
+
+def record_grants(pairs: set[tuple[Any, Any]], link: tables.Link, added: bool) -> None:
+    found = among(rows(Permission).select_related("content_type"), "pk", {it[1] for it in pairs})
+    ours = {it.pk: it for it in found if holdings.is_host_permission(grants.name_of(it))}
+    pairs = {pair for pair in pairs if pair[1] in ours}
+    holders = by_key(link.owner, {holder for holder, _ in pairs})
+    for holder, permission in pairs:
+        if holder in holders:
+            grants.note("granted" if added else "revoked", ours[permission], holders[holder], None)
+
+
+def record_memberships(pairs: set[tuple[Any, Any]], link: tables.Link, added: bool) -> None:
+    keys = {group for _, group in pairs}
+    held = holdings.of_groups("owner", keys) + holdings.placed(Q(group__isnull=False))
+    held = [it for it in held if it.group in keys]
+    names = holdings.permission_names() if held else {}
+    keys = {it.group for it in held if holdings.is_host_permission(names.get(it.permission, ""))}
+    groups = by_key(link.target, keys)
+    users = by_key(link.owner, {user for user, group in pairs if group in groups})
+    for user, group in pairs:
+        if user in users and group in groups:
+            kind = "joined_group" if added else "left_group"
+            record(kind, user=users[user], group=groups[group].name)

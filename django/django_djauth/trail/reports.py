@@ -1,0 +1,55 @@
+"""Turns the signals that a host reports into events. A host cannot report the site's own kinds."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+
+from .. import times
+from ..models import Event
+from ..text import printable
+from .record import MAX_VALUE
+
+KINDS = {
+    "user_logged_in": "login",
+    "user_logged_out": "logout",
+    "user_login_failed": "login_failed",
+    "user_access_denied": "refused",
+    "user_locked_out": "locked_out",
+    "user_sessions_ended": "sessions_ended",
+    "sudo_not_granted": "sudo_not_granted",
+    "admin_change": "host_change",
+    "events_lost": "gap",
+}
+SUDO_SERVICES = ("sudo", "sudo-i")
+LEFT_OUT = ("user", "sender", "password", "code")
+MAX_FIELDS = 20
+MAX_CLOCK_LEAD = timedelta(minutes=5)
+
+
+def to_event(host: str, reported: dict[str, Any]) -> Event:
+    signal, fields = reported["signal"], reported["fields"]
+    kept = [(key, value) for key, value in fields.items() if value and key not in LEFT_OUT]
+    detail = {
+        printable(key, 32): printable(value, MAX_VALUE)
+        for key, value in kept[:MAX_FIELDS]
+        if key.isidentifier()
+    }
+    kind = KINDS.get(signal, "other")
+    if kind == "other":
+        detail["signal"] = printable(signal, 64)
+    elif kind == "login" and fields.get("service") in SUDO_SERVICES:
+        kind = "sudo"
+    now, time = timezone.now(), times.from_micros(reported["time"])
+    # An event from the future would stand at the top of every page, and never be deleted.
+    if time > now + MAX_CLOCK_LEAD:
+        time, detail["host_time"] = now, times.iso(time)
+    return Event(
+        time=time,
+        kind=kind,
+        user=printable(fields.get("user", "")),
+        user_key=printable(reported.get("key") or ""),
+        host=host,
+        actor=printable(fields.get("login_user") or fields.get("actor", "")),
+        detail=detail,
+    )

@@ -1,0 +1,30 @@
+"""Records changes to host groups and sudo rules, which give rights without a grant."""
+
+from typing import Any
+
+from .. import sudo_commands
+from ..models import Host, HostGroup, SudoRule
+from .record import record
+
+
+def record_host_group(group: HostGroup, hosts_before: set[Host], actor: Any) -> None:
+    hosts = set(group.hosts.all())
+    record(
+        "host_group_saved",
+        actor=actor,
+        host_group=group,
+        added=" ".join(sorted(host.name for host in hosts - hosts_before)),
+        removed=" ".join(sorted(host.name for host in hosts_before - hosts)),
+        **{name: str(getattr(group, name)).lower() for name in HostGroup.OPTIONS},
+    )
+
+
+def record_sudo_rule(rule: SudoRule, actor: Any) -> None:
+    record(
+        "sudo_rule_saved",
+        actor=actor,
+        rule=rule,
+        commands="; ".join(sudo_commands.split(rule.commands)),
+        run_as=rule.run_as,
+        needs_password=str(rule.needs_password).lower(),
+    )

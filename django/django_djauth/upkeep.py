@@ -1,0 +1,62 @@
+"""Deletes what has had its time. Hosts' reports set it off, so the site needs no scheduled job.
+
+No decision waits for this: each goes by the clock.
+"""
+
+import time
+from datetime import timedelta
+
+from django.db import router, transaction
+from django.utils import timezone
+
+from . import conf, grants
+from .access.directory import KICK_LIFETIME
+from .access.people import CHUNK, rows
+from .models import Approval, Event, Grant, JoinToken, Kick
+
+INTERVAL_SECONDS = 2.0
+LEFTOVER_INTERVAL_SECONDS = 600.0
+# For this long an ended approval's link says that it has ended, and not that it is unknown.
+APPROVAL_KEPT = timedelta(days=1)
+
+_next_run = _next_leftovers = 0.0
+
+
+def run_if_due(has_new_events: bool) -> None:
+    """A report brings fewer events than one round deletes, so deleting keeps up."""
+    global _next_run, _next_leftovers
+    now = time.monotonic()
+    if has_new_events or now >= _next_run:
+        _next_run = now + INTERVAL_SECONDS
+        delete_old_events()
+        end_grants()
+    if now >= _next_leftovers:
+        _next_leftovers = now + LEFTOVER_INTERVAL_SECONDS
+        delete_leftovers()
+
+
+def delete_old_events() -> int:
+    """Deletes a batch, and returns its size."""
+    retention = conf.retention()
+    if retention is None:
+        return 0
+    old = rows(Event).filter(time__lt=timezone.now() - retention).order_by("time")
+    keys = list(old.values_list("pk", flat=True)[:CHUNK])
+    return rows(Event).filter(pk__in=keys).delete()[0] if keys else 0
+
+
+def end_grants() -> None:
+    ended = rows(Grant).filter(expires_at__lte=timezone.now())
+    for grant in ended.select_related("permission__content_type")[:CHUNK]:
+        holder, place = grant.user or grant.group, grant.host or grant.host_group
+        with transaction.atomic(router.db_for_write(Grant)):
+            # Whichever worker deletes it records it.
+            if ended.filter(pk=grant.pk).delete()[0]:
+                grants.note("grant_ended", grant.permission, holder, place, at=grant.expires_at)
+
+
+def delete_leftovers() -> None:
+    now = timezone.now()
+    rows(Approval).filter(expires_at__lt=now - APPROVAL_KEPT).delete()
+    rows(Kick).filter(at__lt=now - KICK_LIFETIME).delete()
+    rows(JoinToken).filter(expires_at__lt=now - KICK_LIFETIME).delete()

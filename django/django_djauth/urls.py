@@ -1,0 +1,25 @@
+from django.urls import path
+
+from .api import approval, report, sync
+from .pages import approve, common, my_access, requests
+
+app_name = "djauth"
+urlpatterns = [
+    path("", my_access.show, name="my_access"),
+    path("keys/add/", my_access.add_key, name="add_key"),
+    path("keys/<int:key>/remove/", my_access.remove_key, name="remove_key"),
+    path("shell/", my_access.choose_shell, name="choose_shell"),
+    path("requests/", requests.overview, name="requests"),
+    path("requests/<int:key>/", requests.show, name="request"),
+    path("approve/", approve.enter_code, name="enter_code"),
+    path("approve/<str:code>/", approve.confirm, name="approve"),
+    path("style.css", common.stylesheet, {"name": "style"}, name="stylesheet"),
+    path("admin.css", common.stylesheet, {"name": "admin"}, name="admin_stylesheet"),
+    path("api/v1/head", sync.head),
+    path("api/v1/join", sync.join),
+    path("api/v1/state", sync.state),
+    path("api/v1/leave", sync.leave),
+    path("api/v1/report", report.report),
+    path("api/v1/approval/begin", approval.begin),
+    path("api/v1/approval/collect", approval.collect),
+]

@@ -1,0 +1,34 @@
+"""`djauth-site`: `serve`, or any of manage.py's commands."""
+
+import importlib.util
+import os
+import sys
+
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line
+
+EXTRA = ("allauth", "cryptography", "dj_database_url", "gunicorn", "whitenoise")
+USAGE = """\
+djauth-site serve [--help]    runs the site
+djauth-site COMMAND           runs one of manage.py's commands, such as djauth_token
+djauth-site help              lists those"""
+
+
+def main() -> None:
+    words = sys.argv[1:]
+    if not words or words in (["-h"], ["--help"]):
+        return print(USAGE)
+    if not all(map(importlib.util.find_spec, EXTRA)):
+        sys.exit("The ready-made site needs more packages: pip install 'django-djauth[site]'")
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "djauth_site.settings")
+    # The database holds password hashes and the seeds of second factors.
+    os.umask(0o077)
+    try:
+        from . import serve
+
+        if words[0] == "serve":
+            return serve.main(words[1:])
+        serve.prepare_if_new(words[0])
+        execute_from_command_line(["djauth-site", *words])
+    except ImproperlyConfigured as error:
+        sys.exit(f"djauth-site: {error}")

@@ -1,0 +1,76 @@
+"""The page that makes the first administrator. Only the link that `serve` prints opens it."""
+
+from datetime import timedelta
+
+from django import forms
+from django.contrib.auth import login
+from django.contrib.auth.forms import UserCreationForm
+from django.contrib.auth.models import User
+from django.core import signing
+from django.db import transaction
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.cache import never_cache
+
+from django_djauth import joining, unix_names
+from django_djauth.models import HostGroup
+
+LINK_LIFETIME = timedelta(hours=24)
+TOKEN_USES = 10
+
+
+def signer() -> signing.TimestampSigner:
+    return signing.TimestampSigner(salt="djauth_site.first_run", sep=".")
+
+
+def is_due() -> bool:
+    return not User.objects.filter(is_superuser=True).exists()
+
+
+def path() -> str:
+    return f"/start/{signer().sign('start')}/"
+
+
+class StartForm(UserCreationForm):
+    host_group = forms.SlugField(
+        label="Your first host group",
+        initial="servers",
+        max_length=64,
+        help_text="You grant access by host group. You can add more later.",
+    )
+
+    class Meta(UserCreationForm.Meta):
+        fields = ("username", "email")
+        help_texts = {"username": "It is your name on the hosts too."}
+
+    def clean_username(self) -> str:
+        name: str = super().clean_username()
+        why = unix_names.flaw(name) or (unix_names.is_service(name) and "A service has this name.")
+        if why:
+            raise forms.ValidationError(why)
+        return name
+
+
+@never_cache
+def start(request: HttpRequest, proof: str) -> HttpResponse:
+    try:
+        signer().unsign(proof, max_age=LINK_LIFETIME)
+    except signing.BadSignature:
+        raise Http404 from None
+    form = StartForm(request.POST if request.method == "POST" else None, label_suffix="")
+    form.fields["password1"].help_text = "At least 8 characters, and not a common password."
+    form.fields["password2"].help_text = ""
+    if not is_due():
+        raise Http404
+    if not form.is_valid():
+        return render(request, "djauth_site/start.html", {"title": "Welcome", "form": form})
+    with transaction.atomic():
+        form.instance.is_staff = form.instance.is_superuser = True
+        user = form.save()
+        group, _ = HostGroup.objects.get_or_create(name=form.cleaned_data["host_group"])
+        token = joining.make_token(
+            [group], uses=TOKEN_USES, lifetime=timedelta(hours=1), host_name="", actor=user
+        )
+    login(request, user)
+    context = {"title": "Join your first host", "token": token, "uses": TOKEN_USES}
+    return render(request, "djauth_site/started.html", context)

@@ -1,0 +1,92 @@
+"""The site's folder: its database, its secret, its certificate and the options of `serve`."""
+
+import json
+import os
+import secrets
+import socket
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from django.core.exceptions import ImproperlyConfigured
+
+DEFAULT_PORT = 8443
+
+
+def folder() -> Path:
+    if given := os.environ.get("DJAUTH_SITE_DIR"):
+        path = Path(given).absolute()
+    else:
+        path = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "djauth-site"
+    try:
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        why = f"Cannot make {path}: {error.strerror}. Set DJAUTH_SITE_DIR to a folder of your own."
+        raise ImproperlyConfigured(why) from None
+    return path
+
+
+def write(name: str, text: str, *, replace: bool = True) -> None:
+    """Whole or not at all, and for the owner alone."""
+    with tempfile.NamedTemporaryFile("w", dir=folder(), delete=False) as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    try:
+        (os.replace if replace else os.link)(file.name, folder() / name)
+    except FileExistsError:
+        pass  # Another process was first.
+    finally:
+        Path(file.name).unlink(missing_ok=True)
+
+
+def secret_key() -> str:
+    path = folder() / "secret-key"
+    if not path.exists():
+        write(path.name, secrets.token_urlsafe(48) + "\n", replace=False)
+    return path.read_text().strip()
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of the last `serve`, which every other command needs to know too."""
+
+    url: str = ""
+    bind: str = ""
+    behind_proxy: bool = False
+    cert: str = ""
+    key: str = ""
+
+    @classmethod
+    def load(cls) -> "Options":
+        path = folder() / "options.json"
+        try:
+            return cls(**json.loads(path.read_text())) if path.exists() else cls()
+        except (ValueError, TypeError):
+            why = f"{path} is damaged. Delete it, and give serve its options again."
+            raise ImproperlyConfigured(why) from None
+
+    def save(self) -> None:
+        write("options.json", json.dumps(asdict(self), indent=2) + "\n")
+
+    @property
+    def origin(self) -> str:
+        port = self.bind.rpartition(":")[2] or DEFAULT_PORT
+        return self.url.rstrip("/") or f"https://{socket.gethostname().lower()}:{port}"
+
+    @property
+    def host(self) -> str:
+        return urlsplit(self.origin).hostname or ""
+
+    @property
+    def address(self) -> str:
+        if self.bind:
+            return self.bind
+        if self.behind_proxy:
+            return "127.0.0.1:8000"
+        return f"0.0.0.0:{urlsplit(self.origin).port or 443}"
+
+    @property
+    def has_own_certificate(self) -> bool:
+        return not self.behind_proxy and not self.cert

@@ -1,0 +1,19 @@
+from django.conf import settings
+from django.contrib import admin
+from django.urls import include, path, re_path
+from django.views.generic import RedirectView
+
+from . import accounts, first_run
+
+# An address that nobody has verified must not get password resets. With no mail server, the link
+# of a reset would go to the log.
+closed = "email" if settings.EMAIL_HOST else "email|password/reset"
+
+urlpatterns = [
+    path("", RedirectView.as_view(pattern_name="djauth:my_access")),
+    path("djauth/", include("django_djauth.urls")),
+    path("admin/", admin.site.urls),
+    re_path(rf"^accounts/(?P<rest>{closed})/", accounts.ask_an_administrator),
+    path("accounts/", include("allauth.urls")),
+    path("start/<str:proof>/", first_run.start),
+]

@@ -1,0 +1,1 @@
+"""Hosts that join a site over HTTPS, and the site's pages."""

@@ -1,0 +1,50 @@
+import pytest
+
+from fleet import conftest as fleet
+
+from .proxy import Proxy
+from .served import Member, ServedSite
+
+stack = fleet.stack
+browser = fleet.browser
+
+
+@pytest.fixture
+def make_site(stack):
+    """Starts sites; takes the arguments of `ServedSite`."""
+    return lambda *args, **options: stack.enter_context(ServedSite(*args, **options))
+
+
+@pytest.fixture(scope="module")
+def shared_site():
+    with ServedSite() as site:
+        yield site
+
+
+@pytest.fixture
+def site(shared_site):
+    """As a new one, but without the wait for a start."""
+    shared_site(
+        """
+        with transaction.atomic():
+            for model in (Host, HostGroup, SudoRule, User, Group, JoinToken, Kick, Event):
+                model.objects.all().delete()
+        """
+    )
+    return shared_site
+
+
+@pytest.fixture
+def make_member(stack):
+    """Starts daemons that have joined nothing yet."""
+    return lambda *args, **options: stack.enter_context(Member(*args, **options))
+
+
+@pytest.fixture
+def member(make_member):
+    return make_member()
+
+
+@pytest.fixture
+def proxy(stack, site):
+    return stack.enter_context(Proxy(site))

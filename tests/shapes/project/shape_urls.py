@@ -1,0 +1,3 @@
+from django.urls import include, path
+
+urlpatterns = [path("djauth/", include("django_djauth.urls"))]
