@@ -5,7 +5,6 @@ from typing import Any
 
 from django.contrib.auth.models import Permission
 from django.core.exceptions import PermissionDenied, ValidationError
-from django.db import router, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -14,6 +13,7 @@ from . import conf, grants, rights, times
 from .access import holdings, people
 from .access.people import rows
 from .models import AccessRequest, Grant, HostGroup, SudoRule
+from .transactions import writing
 
 MAX_WAITING = 10
 MAX_AN_HOUR = 20
@@ -66,7 +66,7 @@ def ask(
     )
     if own.count() >= MAX_WAITING or lately.count() >= MAX_AN_HOUR:
         raise ValidationError(_("You have made too many requests. Try again later."))
-    with transaction.atomic(router.db_for_write(AccessRequest)):
+    with writing():
         request = AccessRequest.objects.create(
             user_id=user.pk,
             permission=permission,
@@ -86,7 +86,7 @@ def decide(request: AccessRequest, approver: Any, *, accept: bool) -> bool:
         raise PermissionDenied
     if accept and not people.can_sign_in(request.user):
         raise ValidationError(_("This person's account is no longer active."))
-    with transaction.atomic(router.db_for_write(AccessRequest)):
+    with writing():
         if not close(request, State.ACCEPTED if accept else State.DECLINED, approver):
             return False
         note("request_accepted" if accept else "request_declined", request, actor=approver)
@@ -104,7 +104,7 @@ def decide(request: AccessRequest, approver: Any, *, accept: bool) -> bool:
 
 
 def withdraw(request: AccessRequest) -> bool:
-    with transaction.atomic(router.db_for_write(AccessRequest)):
+    with writing():
         was_waiting = close(request, State.WITHDRAWN, request.user)
         if was_waiting:
             note("request_withdrawn", request)

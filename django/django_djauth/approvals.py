@@ -5,7 +5,6 @@ import secrets
 from datetime import timedelta
 from typing import Any
 
-from django.db import router, transaction
 from django.utils import timezone
 
 from . import trail
@@ -13,6 +12,7 @@ from .access.people import rows
 from .joining import Refused
 from .models import Approval, Event, Host
 from .text import printable
+from .transactions import writing
 
 LIFETIME = timedelta(minutes=2)
 # No vowels, so that no code is a word, and no digits that look like letters.
@@ -84,7 +84,7 @@ def answer(approval: Approval, *, approve: bool) -> bool:
     waiting = rows(Approval).filter(
         pk=approval.pk, state=State.PENDING, expires_at__gt=timezone.now()
     )
-    with transaction.atomic(router.db_for_write(Approval)):
+    with writing():
         if not waiting.update(state=State.APPROVED if approve else State.DECLINED):
             return False
         trail.record(

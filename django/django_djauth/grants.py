@@ -6,13 +6,13 @@ from typing import Any
 
 from django.contrib.auth.models import Group, Permission
 from django.core.exceptions import ValidationError
-from django.db import router, transaction
 
 from . import trail
 from .access import holdings
 from .access.people import rows
 from .description import tables
 from .models import Grant, Host, HostGrant, HostGroup, Kick
+from .transactions import writing
 
 Place = Host | HostGroup | None
 # True while Django's own grants are changed from here, where the actor is known.
@@ -87,7 +87,7 @@ def give(
 ) -> None:
     """A grant that exists gets the new end. It goes where the most hosts can see it."""
     who, own = holder_column(holder), djangos_own(holder)
-    with transaction.atomic(router.db_for_write(Grant)):
+    with writing():
         remove(permission, holder, place)
         if until is None and place is None and own is not None:
             change_own(own.add, permission)
@@ -107,7 +107,7 @@ def give(
 
 def revoke(permission: Permission, holder: Any, place: Place, *, actor: Any) -> bool:
     """False if there was no such grant."""
-    with transaction.atomic(router.db_for_write(Grant)):
+    with writing():
         existed = remove(permission, holder, place)
         if existed:
             note("revoked", permission, holder, place, actor=actor)
@@ -115,6 +115,6 @@ def revoke(permission: Permission, holder: Any, place: Place, *, actor: Any) -> 
 
 
 def kick(user: Any, place: Place, *, actor: Any) -> None:
-    with transaction.atomic(router.db_for_write(Kick)):
+    with writing():
         Kick.objects.create(user_key=str(user.pk), **place_columns(place))
         trail.record("kicked", user=user, actor=actor, **place_columns(place))

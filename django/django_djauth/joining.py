@@ -7,13 +7,14 @@ from datetime import timedelta
 from typing import Any
 
 from django.core.exceptions import ValidationError
-from django.db import IntegrityError, router, transaction
+from django.db import IntegrityError
 from django.db.models import F
 from django.utils import timezone
 
 from . import times, trail
 from .access.people import rows
 from .models import Host, HostGroup, JoinedHost, JoinToken
+from .transactions import writing
 
 TOKEN_PREFIX = "djauth_join_"
 CREDENTIAL_PREFIX = "djauth_host_"
@@ -41,7 +42,7 @@ def make_token(
     if host_name:
         Host._meta.get_field("name").clean(host_name, None)
     token = TOKEN_PREFIX + secrets.token_hex(24)
-    with transaction.atomic(router.db_for_write(JoinToken)):
+    with writing():
         record = JoinToken.objects.create(
             digest=digest(token),
             uses_left=uses,
@@ -78,7 +79,7 @@ def join(token: str, name: str, address: str) -> tuple[Host, str]:
         ) from None
     credential = CREDENTIAL_PREFIX + secrets.token_hex(32)
     try:
-        with transaction.atomic(router.db_for_write(JoinToken)):
+        with writing():
             unused = rows(JoinToken).filter(pk=record.pk, uses_left__gt=0)
             if not unused.update(uses_left=F("uses_left") - 1):
                 raise Refused("used_token", f"the token has been used up: {advice} --uses N")
@@ -130,7 +131,7 @@ def identify(credential: str) -> JoinedHost | None:
 def leave(joined: JoinedHost) -> None:
     """A host that has grants of its own stays, since a host cannot be trusted to delete those."""
     host = joined.host
-    with transaction.atomic(router.db_for_write(Host)):
+    with writing():
         joined.delete()
         trail.record("host_left", host=host)
         if not is_spoken_for(host):
@@ -138,6 +139,6 @@ def leave(joined: JoinedHost) -> None:
 
 
 def remove(host: Host, *, actor: Any) -> None:
-    with transaction.atomic(router.db_for_write(Host)):
+    with writing():
         trail.record("host_removed", host=host, actor=actor)
         host.delete()

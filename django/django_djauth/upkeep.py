@@ -6,13 +6,13 @@ No decision waits for this: each goes by the clock.
 import time
 from datetime import timedelta
 
-from django.db import router, transaction
 from django.utils import timezone
 
 from . import conf, grants
 from .access.directory import KICK_LIFETIME
 from .access.people import CHUNK, rows
 from .models import Approval, Event, Grant, JoinToken, Kick
+from .transactions import writing
 
 INTERVAL_SECONDS = 2.0
 LEFTOVER_INTERVAL_SECONDS = 600.0
@@ -49,7 +49,7 @@ def end_grants() -> None:
     ended = rows(Grant).filter(expires_at__lte=timezone.now())
     for grant in ended.select_related("permission__content_type")[:CHUNK]:
         holder, place = grant.user or grant.group, grant.host or grant.host_group
-        with transaction.atomic(router.db_for_write(Grant)):
+        with writing():
             # Whichever worker deletes it records it.
             if ended.filter(pk=grant.pk).delete()[0]:
                 grants.note("grant_ended", grant.permission, holder, place, at=grant.expires_at)

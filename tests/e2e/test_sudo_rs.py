@@ -1,5 +1,6 @@
 """sudo-rs in sudo's place, under those of test_sudo's tests that apply to it."""
 
+import fcntl
 import os
 
 import pytest
@@ -19,7 +20,11 @@ sudoers = test_sudo.sudoers
 def build():
     """Debian 12 has no package. Without optimisation the build is short, and it is kept."""
     prefix = paths.cache() / f"sudo-rs-{VERSION}"
-    if not (prefix / "bin/sudo").exists():
+    # Two files of tests want it, perhaps at once.
+    with (paths.cache() / "sudo-rs.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if (prefix / "bin/sudo").exists():
+            return prefix / "bin"
         install = ["cargo", "install", "--locked", "--debug", "--bin=sudo", "--bin=visudo"]
         run(
             [*install, f"--root={prefix}", f"sudo-rs@{VERSION}"],

@@ -4,6 +4,7 @@ import json
 import shutil
 import stat
 import sys
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -131,9 +132,9 @@ def test_a_host_that_follows_the_database_joins_and_keeps_its_accounts(
 
     def accounts():
         fields = ("unix_name", "uid", "home")
-        return {
-            name: [it[key] for key in fields] for name, it in member.users().items()
-        }, member.groups()
+        return {name: [it[key] for key in fields] for name, it in member.users().items()}, {
+            name: (it["unix_name"], it["gid"]) for name, it in member.groups().items()
+        }
 
     before = accounts()
     # The name has a grant, which a token for the whole group must not get.
@@ -201,7 +202,7 @@ def test_a_restored_backup_keeps_the_host_joined_and_brings_nobody_back(site, me
     member.ctl("backup", tmp_path / "backup")
     site("user('bob').user_permissions.clear()")
     member.until(lambda it: not it.admits("bob"))
-    member.ctl("restore", tmp_path / "backup", "--yes")
+    member.ctl("restore", tmp_path / "backup")
     member.until(lambda it: it.active() == ["ada"])
 
 
@@ -257,8 +258,9 @@ def test_it_works_on_other_stacks(kind, request, make_site, member):
     member.join(site)
     site.manage("djauth_grant djauth.login --user ada --hosts web --for 2h")
     member.until(lambda it: it.admits("ada"))
-    steps = member.call("Admin.Explain", username="ada", service="sshd")["steps"]
-    assert "1 h 59 min left" in json.dumps(steps) or "2 h" in json.dumps(steps), steps
+    (grant,) = member.call("Admin.ShowPermission", perm="djauth.login")["holders"]
+    left = datetime.fromisoformat(grant["expires_at"]) - datetime.now(UTC)
+    assert timedelta(minutes=110) < left < timedelta(hours=2)
     member.accepts("ada", "wrong 🔑")
     member.accepts("🔑\0")
     site.until(lambda it: it.kinds("--host web1").count("login_failed") == 2)

@@ -1,5 +1,6 @@
 """What the app's admin pages share."""
 
+from contextlib import nullcontext
 from typing import Any
 
 from django.contrib import admin
@@ -12,11 +13,28 @@ from django.urls import URLPattern, path
 
 from .. import rights, second_factor
 from ..access.people import is_superuser
+from ..transactions import writing
 
 USERNAME = f"user__{get_user_model().USERNAME_FIELD}"
 
 
-class BaseAdmin(admin.ModelAdmin):
+class WritingAdmin(admin.ModelAdmin):
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        with writing() if request.method == "POST" else nullcontext():
+            return super().changeform_view(request, *args, **kwargs)
+
+    def delete_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        with writing() if request.method == "POST" else nullcontext():
+            return super().delete_view(request, *args, **kwargs)
+
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet) -> None:
+        """One by one, so that each is in the audit trail."""
+        with writing():
+            for record in queryset:
+                self.delete_model(request, record)
+
+
+class BaseAdmin(WritingAdmin):
     # A site may have too many users for a drop-down list.
     raw_id_fields: tuple[str, ...] = ("user",)
 
@@ -57,12 +75,8 @@ class BaseAdmin(admin.ModelAdmin):
         self.record(request.user, obj, is_added=False)
         super().delete_model(request, obj)
 
-    def delete_queryset(self, request: HttpRequest, queryset: QuerySet) -> None:
-        for record in queryset:
-            self.delete_model(request, record)
 
-
-class SuperuserAdmin(admin.ModelAdmin):
+class SuperuserAdmin(WritingAdmin):
     """For what gives rights to whoever changes it. Staff can at most look."""
 
     def has_add_permission(self, request: HttpRequest) -> bool:
@@ -73,10 +87,6 @@ class SuperuserAdmin(admin.ModelAdmin):
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return is_superuser(request.user)
-
-    def delete_queryset(self, request: HttpRequest, queryset: QuerySet) -> None:
-        for record in queryset:
-            self.delete_model(request, record)
 
 
 class ReadOnlyAdmin(admin.ModelAdmin):

@@ -7,13 +7,13 @@ from typing import Any
 from django import forms
 from django.contrib.admin.widgets import FilteredSelectMultiple
 from django.contrib.auth.models import Permission
-from django.db import router, transaction
 
 from .. import grants, rights, times
 from ..access import holdings, people
 from ..access.audience import label
 from ..description import tables
-from ..models import Grant, Host, HostGroup
+from ..models import Host, HostGroup
+from ..transactions import writing
 
 MAX_GRANTS = 5000
 
@@ -115,7 +115,7 @@ class GrantForm(forms.Form):
             itertools.product(self.cleaned_data["permissions"], self.holders, self.places)
         )
         reason = self.cleaned_data["reason"]
-        with transaction.atomic(router.db_for_write(Grant)):
+        with writing():
             for permission, holder, place in wanted:
                 grants.give(
                     permission, holder, place, self.end, actor=self.actor.user, reason=reason

@@ -5,7 +5,6 @@ from typing import Any
 
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
-from django.db import router, transaction
 from django.http import HttpResponse
 from django.utils import timezone
 
@@ -16,6 +15,7 @@ from ..joining import Refused
 from ..models import Event, JoinedHost, user_key_field
 from ..text import printable
 from ..trail.reports import to_event
+from ..transactions import writing
 from .calls import Body, host_endpoint, reply
 from .sync import published_for
 
@@ -50,7 +50,7 @@ def report(joined: JoinedHost, body: Body) -> HttpResponse:
         report_minute=joined.report_minute,
         report_count=joined.report_count,
     )
-    with transaction.atomic(router.db_for_write(Event)):
+    with writing():
         if not unchanged.update(**changes):
             raise Refused("too_many", "another report of this host came at the same time", 429)
         Event.objects.bulk_create(events)

@@ -23,11 +23,12 @@ def confirm(request: HttpRequest, code: str) -> HttpResponse:
     if approvals.has_guessed_too_often(request.user):
         text = _("You have tried too many wrong codes. Wait ten minutes.")
         return notice(request, 429, _("Too many wrong codes"), text)
+    # Another site can make a browser fetch this page, and must not use up the person's tries.
+    if request.headers.get("Sec-Fetch-Dest", "document") != "document":
+        return HttpResponse(status=403)
     approval = approvals.find(request.user, code)
     if approval is None:
-        # Another site can make a browser fetch this page, and must not use up the person's tries.
-        if request.headers.get("Sec-Fetch-Dest", "document") == "document":
-            trail.record("approval_wrong_code", user=request.user)
+        trail.record("approval_wrong_code", user=request.user)
         text = _("No attempt of yours has this code. Check it, and whom you are signed in as.")
         return notice(request, 404, _("Unknown code"), text)
     if not approvals.is_open(approval):

@@ -3,7 +3,6 @@
 import shlex
 from typing import Any
 
-from django.db import router, transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -14,6 +13,7 @@ from .. import rights, second_factor, trail
 from ..access import publication
 from ..access.audience import reach
 from ..models import SshKey, UnixAccount
+from ..transactions import writing
 from .common import ask_for_second_factor, notice, page, respond
 from .forms import KeyForm, ShellForm
 
@@ -71,7 +71,7 @@ def add_key(request: HttpRequest) -> HttpResponse:
     if not form.is_valid():
         return overview(request, 400, key_form=form)
     key = form.cleaned_data["public_key"]
-    with transaction.atomic(router.db_for_write(SshKey)):
+    with writing():
         SshKey.objects.create(user_id=request.user.pk, public_key=str(key))
         trail.record("key_added", user=request.user, fingerprint=key.fingerprint)
     return redirect(reverse("djauth:my_access") + "#keys")
@@ -84,7 +84,7 @@ def remove_key(request: HttpRequest, key: int) -> HttpResponse:
     if not rights.may_change_key(request.user, record):
         text = _("Only a superuser can remove a key that has restrictions.")
         return notice(request, 403, _("This key stays"), text)
-    with transaction.atomic(router.db_for_write(SshKey)):
+    with writing():
         record.delete()
         trail.record("key_removed", user=request.user, fingerprint=record.fingerprint)
     return redirect(reverse("djauth:my_access") + "#keys")
@@ -102,7 +102,7 @@ def choose_shell(request: HttpRequest) -> HttpResponse:
         return overview(request, 400, shell_form=form)
     if form.has_changed():
         shell = form.cleaned_data["shell"]
-        with transaction.atomic(router.db_for_write(UnixAccount)):
+        with writing():
             UnixAccount.objects.update_or_create(user_id=request.user.pk, defaults={"shell": shell})
             trail.record("shell_changed", user=request.user, shell=shell)
     return redirect(reverse("djauth:my_access") + "#shell")

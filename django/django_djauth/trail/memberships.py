@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from django.contrib.auth.models import Permission
-from django.db import DatabaseError, router, transaction
+from django.db import DatabaseError, router
 from django.db.models import Q
 from django.db.models.signals import m2m_changed
 
@@ -14,7 +14,7 @@ from .. import grants
 from ..access import holdings
 from ..access.people import among, rows
 from ..description import tables
-from ..models import Event
+from ..transactions import writing
 from .record import record
 
 logger = logging.getLogger("django_djauth")
@@ -54,7 +54,7 @@ def changed(
     keys = pk_set or set()
     try:
         # The site's own work must go on, also in the middle of loaddata or before migrate.
-        with transaction.atomic(router.db_for_write(Event)):
+        with writing():
             if action == "post_add":
                 pairs = {(key, instance.pk) if reverse else (instance.pk, key) for key in keys}
             else:

@@ -2,10 +2,10 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management import CommandError
-from django.db import router, transaction
 
 from ... import grants, times
-from ...models import Grant, Host
+from ...models import Host
+from ...transactions import writing
 from .. import base
 
 
@@ -32,7 +32,7 @@ class Command(base.Command):
         if "" in (options["duration"], options["until"]):
             raise CommandError("--for or --until is empty. Leave it out for a grant with no end.")
         until = times.parse_end(options["duration"], options["until"])
-        with transaction.atomic(router.db_for_write(Grant)):
+        with writing():
             if options["host"] and not options["revoke"]:
                 self.expect(options["host"])
             place = base.place_of(options)

@@ -2,11 +2,11 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management import CommandError
-from django.db import router, transaction
 
 from ... import trail
 from ...models import HostGroup
 from ...trail.settings import record_host_group
+from ...transactions import writing
 from .. import base
 
 
@@ -34,7 +34,7 @@ class Command(base.Command):
             raise CommandError("Name the host group.")
         if name is None:
             return self.show(list(HostGroup.objects.all()), options["json"])
-        with transaction.atomic(router.db_for_write(HostGroup)):
+        with writing():
             if options["delete"]:
                 return self.delete(base.host_group_named(name))
             group, is_new = base.get_or_make_host_group(name)

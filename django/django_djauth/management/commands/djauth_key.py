@@ -6,10 +6,10 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.management import CommandError
-from django.db import router, transaction
 
 from ... import ssh_keys, trail
 from ...models import SshKey
+from ...transactions import writing
 from .. import base
 
 MAX_FILE = 1024 * 1024
@@ -28,7 +28,7 @@ class Command(base.Command):
         owner = base.user_named(user)
         stored = SshKey.objects.filter(user=owner).order_by("pk")
         about = {"user": owner, "actor": base.ACTOR}
-        with transaction.atomic(router.db_for_write(SshKey)):
+        with writing():
             if remove is not None:
                 matches = [key for key in stored.all() if key.fingerprint == remove]
                 for key in base.found(

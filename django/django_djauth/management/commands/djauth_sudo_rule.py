@@ -2,11 +2,11 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management import CommandError
-from django.db import router, transaction
 
 from ... import sudo_commands, trail
 from ...models import SudoRule
 from ...trail.settings import record_sudo_rule
+from ...transactions import writing
 from .. import base
 
 
@@ -35,7 +35,7 @@ class Command(base.Command):
             return self.show(list(SudoRule.objects.all()), options["json"])
         if name is None or bool(command) == options["delete"]:
             raise CommandError("Give a name, and either --command or --delete.")
-        with transaction.atomic(router.db_for_write(SudoRule)):
+        with writing():
             rule = SudoRule.objects.filter(name=name).first()
             if not command:
                 base.found(rule, "sudo rule", name).delete()

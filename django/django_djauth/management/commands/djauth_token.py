@@ -1,10 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.db import router, transaction
-
 from ... import joining, times
-from ...models import HostGroup
+from ...transactions import writing
 from .. import base
 
 
@@ -30,7 +28,7 @@ class Command(base.Command):
 
     def handle(self, **options: Any) -> None:
         lifetime = times.parse_duration(options["duration"])
-        with transaction.atomic(router.db_for_write(HostGroup)):
+        with writing():
             groups = [base.get_or_make_host_group(it)[0] for it in dict.fromkeys(options["hosts"])]
             token = joining.make_token(
                 groups,

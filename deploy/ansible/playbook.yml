@@ -1,0 +1,5 @@
+- name: Give hosts the site's accounts
+  hosts: all
+  become: true
+  roles:
+    - djauth

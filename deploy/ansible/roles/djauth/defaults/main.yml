@@ -1,0 +1,12 @@
+# The package, on the machine that runs Ansible. Empty takes djauth from the host's apt sources.
+djauth_package: ""
+# Where the site includes the app's URLs. Empty joins no site.
+djauth_url: ""
+# From manage.py djauth_token. A host that has joined already does not use it.
+djauth_token: ""
+# The host's name on the site. Empty is its host name.
+djauth_name: ""
+# The site's own certificate authority, on the machine that runs Ansible. Empty is the system's.
+djauth_ca: ""
+# The text of /etc/djauth/djauth.toml. Empty leaves that file alone.
+djauth_config: ""

@@ -1,0 +1,30 @@
+- name: Copy the site's certificate authority
+  ansible.builtin.copy:
+    src: "{{ djauth_ca }}"
+    dest: /etc/djauth/site.pem
+    mode: "0644"
+  when: djauth_ca | length > 0
+
+- name: Run djauthctl join
+  ansible.builtin.command:
+    argv: >-
+      {{ ['djauthctl', 'join', '--json', '--token-stdin']
+         + (['--name', djauth_name] if djauth_name else [])
+         + (['--ca', '/etc/djauth/site.pem'] if djauth_ca else [])
+         + ['--', djauth_url] }}
+    stdin: "{{ djauth_token or 'none' }}"
+  register: djauth_join
+  changed_when: djauth_join.rc == 0 and (djauth_join.stdout | from_json).changed
+  failed_when: false
+  # The task's arguments hold the token, so the next two tasks say what happened.
+  no_log: true
+
+- name: Say why the host did not join
+  ansible.builtin.fail:
+    msg: "{{ (djauth_join.stdout | from_json).message if djauth_join.stdout else djauth_join.msg }}"
+  when: not ansible_check_mode and djauth_join.rc != 0
+
+- name: Show the host's warnings
+  ansible.builtin.debug:
+    msg: "{{ (djauth_join.stdout | from_json).warnings }}"
+  when: not ansible_check_mode and (djauth_join.stdout | from_json).warnings | length > 0

@@ -1,0 +1,227 @@
+"""A booted host with the package, real sshd and real sudo, which has joined a real site."""
+
+import json
+
+import pytest
+
+from e2e.accounts import PASSWORD, add_local_user
+from support import wait_for
+
+from .booted import ENTER, add_person, join, link_on, over_ssh, settle
+from .served import ServedSite
+
+WHO = "sudo -k id -un"
+
+
+@pytest.fixture(scope="module")
+def site(host):
+    with ServedSite() as site:
+        site("add('first', 'djauth.login')")
+        join(host, site)
+        assert host.ssh("first", password="first-secret").stdout == "first\n"
+        yield site
+
+
+def test_a_person_with_no_password_gets_sudo_for_a_while_and_all_of_it_is_in_the_trail(
+    host, site, browser
+):
+    def sign_in(name, path="/djauth/"):
+        browser.get(f"{site.origin}/sso/{name}/?next={path}")
+
+    def look(name):
+        assert browser.fits_its_width()
+        browser.photograph(name)
+
+    site(
+        "User.objects.create_user('ada', 'ada@example.org'); add('lead', email='lead@example.org')"
+    )
+    site.manage("djauth_grant djauth.login --user ada --hosts web")
+    site.manage("djauth_grant djauth.approve --user lead --hosts web")
+    key, public_key = host.keygen()
+    assert host.ssh("ada", key=key).refused
+
+    browser.set_size(390, 1100)
+    sign_in("ada")
+    browser.fill(public_key=public_key)
+    browser.press("#add-key")
+    assert browser.texts(".command") == ["ssh ada@web1"]
+    wait_for(lambda: host.ssh("ada", key=key).stdout == "ada\n", "her key to work")
+
+    browser.follow("Requests")
+    browser.fill(permission="sudo", duration="1m", reason="Restart the queue")
+    look("phone-requests")
+    browser.press("#ask")
+    sign_in("lead", "/djauth/requests/")
+    browser.follow("ada: sudo on web for 1m")
+    look("phone-request")
+    browser.press("[value=accept]")
+    settle(host, site)
+    sign_in("ada")
+    look("phone-my-access")
+    assert any(text.startswith("sudo · ") for text in browser.texts(".rights li"))
+
+    script = f"{WHO}; read pause; {WHO}; echo status $?"
+    with over_ssh(host, "ada", key, script, source="127.0.0.7") as terminal:
+        path, code = link_on(terminal)
+        browser.get(site.origin + path)
+        look("phone-approve")
+        assert browser.find(".code").text == code
+        assert browser.texts("dd")[:4] == ["web1", "sudo", "127.0.0.7", WHO]
+        browser.press("[value=approve]")
+        terminal.sendline("")
+        terminal.expect("root\r\n")
+
+        browser.set_size(1000, 900)
+        sign_in("ada")
+        look("my-access")
+        # The host ends it by its own clock, with no word from the site.
+        site.web.stop()
+        wait_for(lambda: "djauth-sudo" not in host.out("id ada"), "the minute to end")
+        site.web.start()
+        terminal.sendline("")
+        browser.get(site.origin + link_on(terminal)[0])
+        browser.press("[value=approve]")
+        terminal.sendline("")
+        terminal.expect("status 1")
+        assert "root" not in terminal.before
+
+    story = ["granted", "key_added", "login", "requested", "request_accepted", "granted", "login"]
+    story += ["approved", "sudo", "grant_ended", "approved", "refused", "logout"]
+
+    def has_the_story(site):
+        kinds = iter(site.kinds("--user ada"))
+        return all(kind in kinds for kind in story)
+
+    site.until(has_the_story)
+    (ran,) = [it for it in site.events("--user ada --host web1") if it["kind"] == "sudo"]
+    assert (ran["detail"]["target"], ran["detail"]["command"]) == ("root", WHO)
+
+
+def test_sudo_goes_on_only_after_a_yes_from_its_own_person(host, site):
+    key = add_person(host, site, "bea", "djauth.sudo")
+    add_person(host, site, "mallory")
+    script = f"sudo -k -p Secret: id -un; {WHO}; {WHO}; echo finished"
+    with over_ssh(host, "bea", key, script) as terminal:
+        terminal.expect(r"(/djauth/approve/\S+/) ")
+        path = terminal.match[1]
+        assert site.visitor("mallory").post(path, answer="approve").status == 404
+        terminal.answer("Secret:|press Enter", "")
+        site.visitor("bea").post(path, answer="decline")
+        terminal.expect("it was declined")
+
+        link_on(terminal)
+        site("Approval.objects.update(expires_at=timezone.now())")
+        terminal.sendline("")
+        terminal.expect("the code has expired")
+        assert "root\n" not in terminal.transcript
+
+        # Enter may come first.
+        path, _ = link_on(terminal)
+        terminal.sendline("")
+        site.visitor("bea").post(path, answer="approve")
+        terminal.expect("root\r\nfinished")
+    site.until(lambda it: it.kinds("--user bea").count("login_failed") == 2)
+
+
+def test_sudo_fails_at_once_where_nobody_can_be_asked(host, site):
+    key = add_person(host, site, "cy", "djauth.sudo")
+    for command in (
+        "sudo -n id",
+        "sudo id </dev/null",
+        "sudo -S id </dev/null",
+        "yes secret | sudo -S id",
+    ):
+        # A wait for the browser would take longer than this.
+        result = host.ssh("cy", f"timeout -s KILL 14 sh -c '{command}'", key=key)
+        assert (result.returncode, result.stdout) == (1, ""), (command, result)
+    assert site("Approval.objects.filter(state='pending', user=user('cy')).count()") == 0
+
+
+def test_with_the_site_down_keys_go_on_and_sudo_says_why_it_cannot(host, site):
+    key = add_person(host, site, "dee", "djauth.sudo")
+    with_password = add_person(host, site, "eli", "djauth.sudo", password=True)
+    site.web.stop()
+    try:
+        with over_ssh(host, "dee", key, WHO) as terminal:
+            assert terminal.finish() == 1
+        assert "needs approval on the site, which cannot be asked now" in terminal.transcript
+        assert "connection" in terminal.transcript
+        result = host.ssh("eli", "sudo -kS id -un", key=with_password, input="eli-secret\n")
+        assert result.stdout == "root\n"
+    finally:
+        site.web.start()
+
+
+def test_a_sites_sudo_rule_gives_its_commands_and_no_more(host, site):
+    site.manage("djauth_sudo_rule whoami --no-password --command", "/usr/bin/id -un")
+    key = add_person(host, site, "fay", "djauth.sudo_whoami", password=True)
+    wait_for(lambda: host.ssh("fay", "sudo -n id -un", key=key).stdout == "root\n", "the rule", 30)
+    assert host.ssh("fay", "sudo -S id", key=key, input="fay-secret\n").returncode == 1
+    site.manage("djauth_grant djauth.sudo_whoami --user fay --hosts web --revoke")
+    settle(host, site)
+    assert host.ssh("fay", "sudo -S id -un", key=key, input="fay-secret\n").returncode == 1
+    site.until(lambda it: "sudo_not_granted" in it.kinds("--user fay"))
+
+
+def test_the_site_ends_sessions_by_a_kick_and_when_access_is_lost(host, site):
+    keys = {name: add_person(host, site, name) for name in ("gus", "hal")}
+    wait = "echo ready; sleep 600"
+    with (
+        over_ssh(host, "gus", keys["gus"], wait) as gus,
+        over_ssh(host, "hal", keys["hal"], wait) as hal,
+    ):
+        gus.expect("ready"), hal.expect("ready")
+        site.until(lambda it: {"gus", "hal"} <= set(it("JoinedHost.objects.get().running_users")))
+        site.manage("djauth_hostgroup db")
+        site.manage("djauth_kick hal --hosts db")
+        site.manage("djauth_kick gus")
+        assert gus.finish() != 0 and host.succeeds("pgrep -u hal sleep")
+
+        with over_ssh(host, "gus", keys["gus"], wait) as again:
+            again.expect("ready")
+            site.manage("djauth_hostgroup web --end-sessions true")
+            settle(host, site)
+            host.run("systemctl restart djauthd")
+            site.sql("UPDATE auth_user SET is_active = false WHERE username = 'hal'")
+            assert hal.finish() != 0
+            assert host.succeeds("pgrep -u gus sleep"), "a kick is carried out once"
+    site.manage("djauth_hostgroup web --end-sessions false")
+
+
+def test_explain_and_doctor_know_that_sudo_needs_no_password(host, site):
+    add_person(host, site, "ida", "djauth.sudo")
+    assert "in their browser" in host.ctl("explain", "ida", "--service", "sudo").stdout
+    assert "0 errors" in (report := host.ctl("doctor").stdout) and "have none" not in report
+
+
+def test_ssh_asks_for_approval_after_the_key_where_a_host_group_wants_it(host, site):
+    key, local = add_person(host, site, "jo", password=True), add_local_user(host)
+    site.manage("djauth_hostgroup web --ssh-approval true")
+    settle(host, site)
+    try:
+        assert host.ssh("jo", key=key).refused and host.ssh("jo", password="jo-secret").refused
+        assert host.ctl("explain", "jo", "--service", "sshd", check=False).returncode == 1
+        findings = json.loads(host.ctl("doctor", "--json", check=False).stdout)["findings"]
+        (fix,) = [it["fix"] for it in findings if "approval in the browser" in it["detail"]]
+        host.run(fix)
+        assert host.ctl("explain", "jo", "--service", "sshd").returncode == 0
+        assert host.ssh(local, password=PASSWORD).stdout == f"{local}\n"
+
+        both = "publickey,keyboard-interactive"
+        for answer, status in (("decline", 255), ("approve", 0)):
+            with over_ssh(host, "jo", key, "id -un", method=both, source="127.0.0.9") as terminal:
+                path, _ = link_on(terminal)
+                assert "127.0.0.9" in site.visitor("jo").get(path).text
+                site.visitor("jo").post(path, answer=answer)
+                terminal.sendline("")
+                assert terminal.finish() == status
+
+        # Neither a stranger nor a wrong password makes the site ask. The right one does.
+        count = site("Approval.objects.count()")
+        assert host.ssh("jo", key=host.keygen()[0], method=both, answers=["wrong"]).refused
+        assert site("Approval.objects.count()") == count
+        asked = host.ssh("jo", method="keyboard-interactive", answers=["jo-secret", "no"])
+        assert asked.refused and asked.prompts[-1].endswith(ENTER)
+    finally:
+        site.manage("djauth_hostgroup web --ssh-approval false")
+        host.run("rm -f /etc/ssh/sshd_config.d/00-djauth-codes.conf; systemctl reload ssh")

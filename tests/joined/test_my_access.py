@@ -1,0 +1,97 @@
+"""The page My access."""
+
+import pytest
+
+from .keys import public_key
+from .served import errors
+
+PAGES = ("/djauth/", "/djauth/requests/", "/djauth/approve/", "/djauth/approve/BCDF-GHJK/")
+
+
+@pytest.fixture
+def ada(site):
+    site.enrol("web1"), site.enrol("db1", "db")
+    site("add('ada'); add('bob', 'djauth.login')")
+    site.manage("djauth_grant djauth.login --user ada --hosts web")
+    return site.visitor("ada")
+
+
+def comments(site, name):
+    return [key["comment"] for key in site.json(f"djauth_key {name}")]
+
+
+def test_it_shows_a_persons_own_hosts_and_rights(site, ada):
+    site.manage("djauth_grant djauth.sudo --user ada --host web1 --for 2h")
+    site("UnixAccount.objects.create(user=user('ada'), unix_name='lovelace')")
+    page = ada.get("/djauth/")
+    assert "ssh lovelace@web1" in page.text and "db1" not in page.text
+    assert "sudo · 1h 59m left" in page.text or "sudo · 2h left" in page.text
+    assert page.headers["X-Frame-Options"] == "DENY" and "no-store" in page.headers["Cache-Control"]
+
+
+def test_it_is_closed_to_strangers_customers_and_the_inactive(site, ada):
+    site("add('customer')")
+    customer = site.visitor("customer")
+    for page in PAGES:
+        assert site.visitor().get(page).headers["Location"].startswith("/login/?next=")
+        reply = customer.get(page)
+        assert reply.status == 403 and "web" not in reply.text
+    assert customer.post("/djauth/keys/add/", public_key=public_key()).status == 403
+    site("User.objects.filter(username='ada').update(is_active=False)")
+    assert ada.post("/djauth/keys/add/", public_key=public_key()).status == 302
+    assert site("SshKey.objects.count()") == 0
+
+
+def test_a_person_adds_and_removes_their_own_keys_and_nobody_elses(site, ada):
+    key = public_key("<b>laptop</b>")
+    assert ada.post("/djauth/keys/add/", public_key=key, user=site("user('bob').pk")).status == 302
+    assert "&lt;b&gt;laptop" in ada.get("/djauth/").text and comments(site, "bob") == []
+    assert "already" in errors(ada.post("/djauth/keys/add/", public_key=key))
+    private = "-----BEGIN OPENSSH PRIVATE KEY-----\nAAAA\n-----END OPENSSH PRIVATE KEY-----"
+    for bad in (private, f"{public_key()}\n{public_key()}", "ssh-ed25519 AAAA"):
+        assert ada.post("/djauth/keys/add/", public_key=bad).status == 400
+    remove = f"/djauth/keys/{site('SshKey.objects.get().pk')}/remove/"
+    assert site.visitor("bob").post(remove).status == 404 and ada.get(remove).status == 405
+    assert ada.post(remove).status == 302 and comments(site, "ada") == []
+    assert site.kinds("--user ada")[-2:] == ["key_added", "key_removed"]
+
+
+def test_a_forged_form_does_nothing_even_without_the_sites_middleware(make_site):
+    middleware = [
+        "django.contrib.sessions.middleware.SessionMiddleware",
+        "django.contrib.auth.middleware.AuthenticationMiddleware",
+        "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    ]
+    site = make_site(settings={"MIDDLEWARE": middleware})
+    site("add('ada', 'djauth.login'); client = Client(); client.force_login(user('ada'))")
+    assert site.api("state", site.enrol("web1")).status == 200
+    ada = site.visitor()
+    ada.cookies["sessionid"] = site("client.cookies['sessionid'].value")
+    for forged in ({"csrfmiddlewaretoken": "y" * 32}, {"origin": "https://evil.example"}):
+        assert ada.post("/djauth/keys/add/", public_key=public_key(), **forged).status == 403
+    assert comments(site, "ada") == []
+    assert ada.post("/djauth/keys/add/", public_key=public_key()).status == 302
+
+
+def test_a_restricted_key_or_shell_cannot_be_lifted(site, ada):
+    key = site(
+        "SshKey.objects.create(user=user('ada'), public_key=key).pk", key=f"restrict {public_key()}"
+    )
+    assert "restricted" in errors(ada.post("/djauth/keys/add/", public_key=public_key()))
+    assert ada.post(f"/djauth/keys/{key}/remove/").status == 403
+
+    assert ada.post("/djauth/shell/", shell="/tmp/sh").status == 400
+    assert ada.post("/djauth/shell/", shell="/bin/sh", unix_name="root2").status == 302
+    assert site("list(UnixAccount.objects.values_list('shell', 'unix_name'))") == [["/bin/sh", ""]]
+    site("UnixAccount.objects.update(shell='/usr/bin/git-shell')")
+    assert ada.post("/djauth/shell/", shell="/bin/bash").status == 403
+
+
+def test_a_site_overrides_the_templates(make_site, tmp_path):
+    (tmp_path / "djauth").mkdir()
+    (tmp_path / "djauth/base.html").write_text("Our own look {% block content %}{% endblock %}")
+    engine = {"BACKEND": "django.template.backends.django.DjangoTemplates", "APP_DIRS": True}
+    site = make_site(settings={"TEMPLATES": [engine | {"DIRS": [str(tmp_path)]}]})
+    site("add('ada', 'djauth.login')")
+    page = site.visitor("ada").get("/djauth/").text
+    assert page.startswith("Our own look") and "ssh keys" in page

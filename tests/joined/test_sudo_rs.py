@@ -1,0 +1,13 @@
+"""Approval in the browser under sudo-rs."""
+
+from e2e import test_sudo_rs
+
+from . import test_host
+
+host = test_sudo_rs.host
+site = test_host.site
+
+test_only_its_own_person = test_host.test_sudo_goes_on_only_after_a_yes_from_its_own_person
+test_nobody_to_ask = test_host.test_sudo_fails_at_once_where_nobody_can_be_asked
+test_the_site_is_down = test_host.test_with_the_site_down_keys_go_on_and_sudo_says_why_it_cannot
+test_a_rule = test_host.test_a_sites_sudo_rule_gives_its_commands_and_no_more
