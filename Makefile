@@ -1,5 +1,5 @@
 # make            build the programs and modules
-# make demo       show ssh and sudo on a throwaway host (root)
+# make demo       show ssh and sudo on throwaway hosts, without a site and with one (root)
 # make test       run every test (root); TESTS="tests/e2e -k sudo" runs a part
 # make test-vm    test AppArmor and a real reboot, on Debian 13 under QEMU (root)
 # make test-mysql test MySQL 8, whose programs are in MYSQL_BIN_DIR (root)
@@ -65,8 +65,8 @@ uninstall:
 	@[ -n "$(DESTDIR)" ] || ldconfig
 
 demo: tools
-	$(MAKE) -j2 deb base-root
-	$(IN_VENV) python scripts/demo.py
+	$(MAKE) -j2 deb base-root $(VENV)/demo.stamp
+	$(IN_VENV) python scripts/demo/main.py
 
 # The downloads go on while the compiler works.
 test: tools
@@ -134,7 +134,11 @@ $(VENV)/support.stamp: tests/support/requirements.txt
 	$(VENV)/bin/pip install --quiet -r $<
 	touch $@
 
-$(VENV)/tests.stamp: $(VENV)/support.stamp $(PIP_TESTS)
+$(VENV)/demo.stamp: $(VENV)/support.stamp scripts/demo/requirements.txt
+	$(VENV)/bin/pip install --quiet -r scripts/demo/requirements.txt
+	touch $@
+
+$(VENV)/tests.stamp: $(VENV)/support.stamp $(PIP_TESTS) scripts/demo/requirements.txt
 	$(VENV)/bin/pip install --quiet $(addprefix -r ,$(PIP_TESTS))
 	touch $@
 

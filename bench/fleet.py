@@ -27,7 +27,7 @@ from pathlib import Path
 
 import psycopg
 
-from support import REPO, Daemon, PostgreSQL, run, wait_for
+from support import REPO, Daemon, PostgreSQL, Varlink, run, wait_for
 
 PROJECT = REPO / "tests/fleet/project"
 DATABASE = "site"
@@ -77,15 +77,19 @@ def arguments() -> argparse.Namespace:
     return options
 
 
-def manage(server: PostgreSQL, *words: str, app: bool) -> None:
-    site = {"database": server.django_settings(DATABASE), "apps": ["django_djauth"] * app}
-    env = {
+def site_environment(server: PostgreSQL, *, app: bool, **settings: object) -> dict[str, str]:
+    database = {**server.django_settings(DATABASE), "CONN_MAX_AGE": None}
+    site = {"database": database, "apps": ["django_djauth"] * app, "settings": settings}
+    return os.environ | {
         "SITE": json.dumps(site),
         "DJANGO_SETTINGS_MODULE": "settings",
         "PYTHONPATH": f"{PROJECT}:{REPO / 'django'}",
         "PYTHONDONTWRITEBYTECODE": "1",
     }
-    run([sys.executable, "-m", "django", *words], env=os.environ | env)
+
+
+def manage(env: dict[str, str], *words: str) -> str:
+    return run([sys.executable, "-m", "django", *words], env=env).stdout
 
 
 def cpu_seconds(pids: list[int]) -> float:
@@ -121,6 +125,7 @@ class Fleet:
         step = options.users // options.staff
         self.staff = [f"user{n * step}" for n in range(1, options.staff + 1)]
         self.random = random.Random(7)
+        self.changed_at = 0.0
 
     def check(self) -> None:
         for host in self.hosts:
@@ -163,18 +168,22 @@ class Fleet:
             done.set()
             thread.join()
 
+    def listen(self, stack: ExitStack) -> list[Varlink]:
+        listeners = [stack.enter_context(host.connect()) for host in self.hosts]
+        for listener in listeners:
+            listener.send("io.djauth.Admin.Events", {"recent": False}, more=True)
+            while listener.receive()["signal"] != "listening":
+                pass
+        return listeners
+
     def deactivate(self) -> list[float]:
         """How long one change took to reach each host."""
         name = self.staff.pop()
         with ExitStack() as stack:
-            listeners = [stack.enter_context(host.connect()) for host in self.hosts]
-            for listener in listeners:
-                listener.send("io.djauth.Admin.Events", {"recent": False}, more=True)
-                while listener.receive()["signal"] != "listening":
-                    pass
+            listeners = self.listen(stack)
             # So that changes do not fall into step with the polls.
             time.sleep(1 + self.random.random())
-            started = time.time()
+            started = self.changed_at = time.time()
             self.site.execute("UPDATE auth_user SET is_active = false WHERE username = %s", [name])
             events = [listener.receive() for listener in listeners]
         if any(event["fields"]["target"] != name for event in events):
@@ -244,13 +253,14 @@ def main() -> None:
     with ExitStack() as stack:
         server = stack.enter_context(PostgreSQL(settings=settings))
         server.create_database(DATABASE)
-        manage(server, "migrate", app=False)
+        manage(site_environment(server, app=False), "migrate")
         step = options.users // options.staff
         server.sql(POPULATE.format(**vars(options), step=step, password=server.password), DATABASE)
         fleet = Fleet(server, options, stack)
         plain = fleet.measure("plain")
-        manage(server, "migrate", app=True)
-        manage(server, "djauth_role", "narrow", "--group", "ops", app=True)
+        env = site_environment(server, app=True)
+        manage(env, "migrate")
+        manage(env, "djauth_role", "narrow", "--group", "ops")
         server.sql("VACUUM ANALYZE", DATABASE)
         with_app = fleet.measure("narrow")
     print("| | Without the app | With the app |\n|---|--:|--:|")

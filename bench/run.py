@@ -17,7 +17,9 @@ from sidebyside.results import Result, print_table
 from sidebyside.rows import ROWS
 from sidebyside.stage import Stage
 
-PARTS = [*ROWS, "large", "fleet"]
+# Each of these is a script of its own, about a site.
+SCRIPTS = ("fleet", "joined", "trail")
+PARTS = [*ROWS, "large", *SCRIPTS]
 
 
 def arguments() -> argparse.Namespace:
@@ -26,7 +28,7 @@ def arguments() -> argparse.Namespace:
     for name, default, meaning in [
         ("--users", 100_000, "the population"),
         ("--large-users", 1_000_000, "the population of the part `large`"),
-        ("--hosts", 100, "the daemons of the part `fleet`"),
+        ("--hosts", 100, "the daemons of the parts `fleet` and `joined`"),
         ("--rounds", 10, "how often the contestants take turns"),
     ]:
         parser.add_argument(name, type=int, default=default, help=f"{meaning}; default: {default}")
@@ -75,12 +77,14 @@ def main() -> int:
     options = arguments()
     # As for Ctrl-C, so that the hosts and their gigabytes of files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if set(options.parts) != {"fleet"}:
+    if set(options.parts) - set(SCRIPTS):
         missed = sum(result.is_missed for result in measure(options))
         print(f"\nTargets missed: {missed}\n", flush=True)
-    if "fleet" in options.parts:
-        fleet = Path(__file__).with_name("fleet.py")
-        return subprocess.call([sys.executable, fleet, "--hosts", str(options.hosts)])
+    for name in filter(options.parts.__contains__, SCRIPTS):
+        hosts = [] if name == "trail" else ["--hosts", str(options.hosts)]
+        script = Path(__file__).with_name(f"{name}.py")
+        if status := subprocess.call([sys.executable, script, *hosts]):
+            return status
     return 0
 
 

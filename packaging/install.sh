@@ -54,7 +54,7 @@ files() {
     for page in man/*.[1-8]; do
         copy 644 "$page" "$PREFIX/share/man/man${page##*.}/${page##*/}"
     done
-    for page in README.md docs/*.md; do
+    for page in README.md docs/*.md docs/*.png; do
         copy 644 "$page" "$PREFIX/share/doc/djauth/$page"
     done
     copy 644 daemon/djauth.example.toml "$PREFIX/share/doc/djauth/examples/djauth.toml"
@@ -109,7 +109,8 @@ uninstall)
     setting() { if cmp -s "$2" "$DESTDIR$3"; then copy "$@"; fi; }
     completions() { rm -f "$DESTDIR$2"; }
     files
-    rm -f "$DESTDIR/etc/ssh/sshd_config.d/zz-djauth.conf" "$DESTDIR/etc/sudoers.d/0-djauth-rules"
+    rm -f "$DESTDIR/etc/ssh/sshd_config.d/zz-djauth.conf" "$DESTDIR/etc/sudoers.d/0-djauth-rules" \
+        "$DESTDIR/etc/sudoers.d/0-djauth-approvals"
     rm -rf "${offered%/*}" "$DESTDIR/var/lib/djauth-setup"
     rm -rf "$DESTDIR$PREFIX/share/doc/djauth" "$DESTDIR$PREFIX/libexec/djauth"
     rmdir "$DESTDIR/etc/djauth" "$DESTDIR$UNITDIR/ssh.service.d" 2>/dev/null || true

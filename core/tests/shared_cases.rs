@@ -2,6 +2,7 @@
 
 use djauth_core::fields::check_path;
 use djauth_core::ids::{Gid, Uid};
+use djauth_core::sudo_rules::{RuleName, SudoCommand};
 use serde_json::Value;
 
 const CASES: &str = include_str!("../../tests/cases/accounts.json");
@@ -23,6 +24,22 @@ fn a_host_takes_every_shell_that_the_app_takes() {
         for shell in shells.as_array().unwrap() {
             let checked = check_path("shell", shell.as_str().unwrap());
             assert_eq!(checked.is_ok(), verdict == "accepted", "{shell}");
+        }
+    }
+}
+
+#[test]
+fn a_host_takes_exactly_the_sudo_rules_that_the_app_takes() {
+    let cases: Value =
+        serde_json::from_str(include_str!("../../tests/cases/sudo_rules.json")).unwrap();
+    for (verdict, is_accepted) in [("accepted", true), ("refused", false)] {
+        let texts =
+            |kind: &str| cases[kind][verdict].as_array().unwrap().iter().flat_map(Value::as_str);
+        for text in texts("commands") {
+            assert_eq!(SudoCommand::parse(text).is_ok(), is_accepted, "{text:?}");
+        }
+        for text in texts("names") {
+            assert_eq!(RuleName::parse(text).is_ok(), is_accepted, "{text:?}");
         }
     }
 }

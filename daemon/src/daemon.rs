@@ -53,7 +53,7 @@ impl Daemon {
         let host = Arc::new(CurrentHost::open(config, &paths.etc_dir)?);
         // The host's own users must still get in.
         let membership = Membership::load(&paths.state_dir).inspect_err(|error| log!("{error}"));
-        host.set_membership(membership.ok().flatten().map(Arc::new));
+        host.set_membership(membership.unwrap_or_else(|_| Some(Membership::lost())).map(Arc::new));
         let store = Arc::new(Store::open(&paths.state_dir, host.clone())?);
         let signals = Arc::new(Signals::new(paths.syslog_socket.clone())?);
         let writes = Arc::new(DeferredWrites::default());

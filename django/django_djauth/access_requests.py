@@ -92,7 +92,7 @@ def decide(request: AccessRequest, approver: Any, *, accept: bool) -> bool:
         note("request_accepted" if accept else "request_declined", request, actor=approver)
         if accept:
             # Beside any grant that they have, which this one must not shorten.
-            until = request.decided_at + request.duration
+            until = times.after(request.duration)
             Grant.objects.create(
                 permission=request.permission,
                 user=request.user,
@@ -111,7 +111,7 @@ def withdraw(request: AccessRequest) -> bool:
     return was_waiting
 
 
-def close(request: AccessRequest, state: str, by: Any) -> bool:
+def close(request: AccessRequest, state: Any, by: Any) -> bool:
     pending = rows(AccessRequest).filter(pk=request.pk, state=State.PENDING)
     is_closed = pending.update(state=state, decided_by=by.pk, decided_at=timezone.now())
     request.refresh_from_db(using=pending.db, fields=("state", "decided_by", "decided_at"))

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from . import trail
+from . import times, trail
 from .access.people import rows
 from .joining import Refused
 from .models import Approval, Event, Host
@@ -37,7 +37,7 @@ def begin(host: Host, user_key: Any, *, service: str, address: str, command: str
         service=printable(service, 64),
         remote_address=printable(address),
         command=printable(command, 1000),
-        expires_at=now + LIFETIME,
+        expires_at=times.after(LIFETIME),
     )
 
 

@@ -21,6 +21,7 @@ class DjauthConfig(AppConfig):
         for model in (get_user_model(), *get_user_model()._meta.get_parent_list()):
             pre_save.connect(receivers.wait_for_fixture_ids, sender=model)
         pre_save.connect(receivers.keep_group_unix_name, sender="auth.Group")
+        post_save.connect(receivers.make_rule_permission, sender="djauth.SudoRule")
         post_delete.connect(receivers.delete_rule_permission, sender="djauth.SudoRule")
         memberships.connect()
         register(checks.check_settings)

@@ -12,12 +12,14 @@ from .access import holdings
 from .access.people import is_superuser
 from .models import SshKey, UnixAccount, UnixGroup
 
+# The grant would outlast whatever gives them the right now.
+NOT_TO_ONESELF = "You cannot grant anything to yourself. Ask somebody else."
+
 
 class ActorForm(ModelForm):
     """A form that knows who fills it in."""
 
     actor: Any
-    owes_second_factor = False
 
 
 class OwnedForm(ActorForm):
@@ -40,8 +42,6 @@ class SshKeyForm(OwnedForm):
             return  # The field's validator says what is wrong.
         if why := key_objection(self.actor, user, new, replaces=self.instance):
             self.add_error("public_key", why)
-        elif self.owes_second_factor:
-            self.add_error(None, "Sign in with your second factor before you add a key.")
 
 
 def key_objection(actor: Any, user: Any, new: ssh_keys.PublicKey, replaces: SshKey) -> str | None:
@@ -74,6 +74,12 @@ class HostGrantForm(OwnedForm):
             self.fields["permission"].queryset = Permission.objects.select_related(
                 "content_type"
             ).order_by(Case(usual, default=1), "content_type__app_label", "codename")
+
+    def clean_user(self) -> Any:
+        user = super().clean_user()
+        if user == self.actor and not is_superuser(user):
+            raise ValidationError(NOT_TO_ONESELF)
+        return user
 
     def clean_group(self) -> Any:
         group = self.cleaned_data["group"]

@@ -114,6 +114,14 @@ def revoke(permission: Permission, holder: Any, place: Place, *, actor: Any) -> 
     return existed
 
 
+def is_still_held(permissions: list[Permission], holder: Any) -> bool:
+    """Anywhere, and for a user also through a group."""
+    held = holdings.of_permissions([permission.pk for permission in permissions])
+    if is_group(holder):
+        return any(it.group == holder.pk for it in held)
+    return holder.pk in holdings.holders(held)
+
+
 def kick(user: Any, place: Place, *, actor: Any) -> None:
     with writing():
         Kick.objects.create(user_key=str(user.pk), **place_columns(place))

@@ -46,7 +46,7 @@ def make_token(
         record = JoinToken.objects.create(
             digest=digest(token),
             uses_left=uses,
-            expires_at=timezone.now() + lifetime,
+            expires_at=times.after(lifetime),
             host_name=host_name,
         )
         record.groups.set(groups)
@@ -60,6 +60,12 @@ def make_token(
             until=record.expires_at,
         )
     return token
+
+
+def live_tokens(groups: Iterable[HostGroup]) -> Any:
+    """Those with which a host could still join one of `groups`."""
+    keys = rows(JoinToken).filter(groups__in=list(groups)).values_list("pk", flat=True)
+    return rows(JoinToken).filter(pk__in=list(keys), uses_left__gt=0, expires_at__gt=timezone.now())
 
 
 def join(token: str, name: str, address: str) -> tuple[Host, str]:
@@ -128,11 +134,13 @@ def identify(credential: str) -> JoinedHost | None:
     return next(iter(found), None)
 
 
-def leave(joined: JoinedHost) -> None:
+def leave(joined: JoinedHost, unsent_events: int) -> None:
     """A host that has grants of its own stays, since a host cannot be trusted to delete those."""
     host = joined.host
     with writing():
         joined.delete()
+        if unsent_events:
+            trail.record("gap", host=host, reason="host_left", count=unsent_events)
         trail.record("host_left", host=host)
         if not is_spoken_for(host):
             host.delete()

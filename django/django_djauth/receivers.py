@@ -1,32 +1,33 @@
-"""What the app does when the site migrates, adds a user, renames a group or deletes a rule."""
+"""What the app does when the site migrates, adds a user, renames a group or saves a sudo rule."""
 
 import sys
 from typing import Any
 
 from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Group, Permission
+from django.contrib.contenttypes.models import ContentType
 from django.db import connections
 
 from . import conf, description
-from .models import SudoRule, UnixGroup, UnixId, has_integer_keys
+from .models import Host, SudoRule, UnixGroup, UnixId, has_integer_keys
 from .postgres import install, uninstall, unix_ids
 
 
 def finish_migration(using: str, verbosity: int = 1, **options: Any) -> None:
     """Runs after every migration of the site, since any of them may change the user model."""
-    connection = connections[using]
+    connection, stdout = connections[using], options.get("stdout") or sys.stdout
     if UnixId._meta.db_table not in connection.introspection.table_names():
         return
     # First, so that hosts find it when the feed makes them read again.
     for problem in description.record(connection):
         if conf.has_database_hosts():
-            options.get("stdout", sys.stdout).write(f"djauth: {problem}\n")
+            stdout.write(f"djauth: {problem}\n")
     if connection.vendor == "postgresql" and not conf.has_database_hosts():
         uninstall(connection)
     elif connection.vendor == "postgresql":
         for role in install(connection):
             if verbosity:
-                options.get("stdout", sys.stdout).write(
+                stdout.write(
                     f"djauth: the role {role} reads the users, so it may now read the app's "
                     "tables too. Hosts need them to keep following.\n"
                 )
@@ -60,6 +61,15 @@ def keep_group_unix_name(instance: Group, raw: bool, using: str, **_: Any) -> No
     if not record.derived_from:
         record.derived_from = old
         record.save(update_fields=["derived_from"])
+
+
+def make_rule_permission(instance: SudoRule, using: str, **_: Any) -> None:
+    """Also for a fixture, since dumps usually leave permissions out."""
+    Permission.objects.using(using).get_or_create(
+        content_type=ContentType.objects.db_manager(using).get_for_model(Host),
+        codename=instance.codename,
+        defaults={"name": f"Can use the sudo rule {instance.name}"},
+    )
 
 
 def delete_rule_permission(instance: SudoRule, using: str, **_: Any) -> None:

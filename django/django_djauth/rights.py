@@ -110,11 +110,22 @@ def has_some_access(user: Any) -> bool:
     return is_superuser(user) or any(holdings.is_host_permission(name) for name, _ in named(user))
 
 
-def approves_on(user: Any) -> list[int]:
-    """The host groups whose requests they decide."""
-    places = {it.host_group for name, it in named(user) if name == conf.APPROVE and it.host is None}
+def host_groups_of(user: Any, perm: str) -> list[int]:
+    places = {it.host_group for name, it in named(user) if name == perm and it.host is None}
     groups = rows(HostGroup).values_list("pk", flat=True)
     return [key for key in groups if is_superuser(user) or places & {None, key}]
+
+
+def approves_on(user: Any) -> list[int]:
+    """The host groups whose requests they decide."""
+    return host_groups_of(user, conf.APPROVE)
+
+
+def may_ask_on(user: Any) -> list[int]:
+    """Anywhere, unless all that they hold is the permission to ask."""
+    if any(name != conf.REQUEST and holdings.is_host_permission(name) for name, _ in named(user)):
+        return list(rows(HostGroup).values_list("pk", flat=True))
+    return host_groups_of(user, conf.REQUEST)
 
 
 def is_confined(actor: Any, account: UnixAccount) -> bool:
@@ -122,6 +133,7 @@ def is_confined(actor: Any, account: UnixAccount) -> bool:
     return (
         not is_superuser(actor)
         and account.user_id == actor.pk
+        and account.shell not in conf.shells()
         and PurePosixPath(account.shell).name not in ("", *ORDINARY_SHELLS)
     )
 

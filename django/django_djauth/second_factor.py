@@ -1,5 +1,6 @@
 """Second factors of django-otp and django-allauth. Their seeds never leave the site."""
 
+import inspect
 from collections.abc import Collection
 from typing import Any
 from urllib.parse import urlencode
@@ -40,7 +41,10 @@ def was_used(request: HttpRequest) -> bool:
     if apps.is_installed("allauth.mfa"):
         from allauth.account.authentication import get_authentication_records
 
-        return any(it.get("method") == "mfa" for it in get_authentication_records(request))
+        # Later versions keep the records by user.
+        takes_user = "user" in inspect.signature(get_authentication_records).parameters
+        records = get_authentication_records(request, *[request.user] * takes_user)
+        return any(record.get("method") == "mfa" for record in records)
     return False
 
 

@@ -1,6 +1,7 @@
 """Durations and moments: as people type them, as pages show them, and as hosts are sent them."""
 
 import re
+import time
 from datetime import datetime, timedelta
 from datetime import timezone as zones
 
@@ -36,11 +37,16 @@ def parse_moment(text: str) -> datetime:
     return from_micros(micros(moment))
 
 
+def after(duration: timedelta) -> datetime:
+    """Counted in UTC, since without USE_TZ the site's own clock jumps twice a year."""
+    return from_micros(time.time_ns() // 1000 + duration // MICROSECOND)
+
+
 def parse_end(duration: str | None, until: str | None) -> datetime | None:
     if duration and until:
         raise ValidationError(_("Give a duration or an end time, not both."))
     if duration:
-        return timezone.now() + parse_duration(duration)
+        return after(parse_duration(duration))
     end = parse_moment(until) if until else None
     if end and end <= timezone.now():
         raise ValidationError(
@@ -52,14 +58,15 @@ def parse_end(duration: str | None, until: str | None) -> datetime | None:
 def parse_past(text: str) -> datetime:
     """A moment, or a duration that counts back from now."""
     try:
-        return timezone.now() - parse_duration(text)
+        return after(-parse_duration(text))
     except ValidationError:
         return parse_moment(text)
 
 
 def show_duration(duration: timedelta) -> str:
     """In its two largest units."""
-    rest, parts = max(round(duration.total_seconds()), 0), []
+    rest = max(round(duration.total_seconds()), 0)
+    parts: list[str] = []
     for unit, size in UNITS.items():
         count, rest = divmod(rest, size)
         if count or parts:

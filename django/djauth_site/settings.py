@@ -1,4 +1,4 @@
-"""To change these, write a module that imports * from here, and name it in DJANGO_SETTINGS_MODULE."""
+"""To change these, import * from here in a module that DJANGO_SETTINGS_MODULE names."""
 
 import os
 

@@ -10,6 +10,8 @@ pub enum Request {
     Ping,
     /// Makes these the only rules in djauth's sudoers file.
     WriteSudoers(Vec<Rule>),
+    /// Has sudo ask exactly these uids afresh each time.
+    WriteSudoApprovals(Vec<u32>),
     /// Ends the sessions and processes of these uids.
     EndSessions(Vec<u32>),
     /// Gives `uid` the range that starts at `recorded`, or else a new one from `lowest` on.

@@ -32,6 +32,9 @@ fn answer(stream: &UnixStream) -> io::Result<Reply> {
     match request {
         Request::Ping => Ok(Reply::Done),
         Request::WriteSudoers(rules) => sudoers::write(rules, &local).map(|()| Reply::Done),
+        Request::WriteSudoApprovals(uids) => {
+            sudoers::write_approvals(uids, &local).map(|()| Reply::Done)
+        }
         Request::EndSessions(uids) => sessions::end(&uids, &local).map(Reply::Ended),
         Request::AddSubordinateIds { uid, recorded, lowest } => {
             subordinate_ids::add(uid, recorded, lowest, &local).map(Reply::Range)

@@ -1,11 +1,11 @@
-//! Writes djauth's sudoers file. Its rules name users by `#uid`, so they count in an open shell.
+//! Writes djauth's sudoers files. They name users by `#uid`, so they count in an open shell.
 
 use std::io;
 use std::path::Path;
 use std::time::Duration;
 
 use djauth_core::sudo_rules::SudoCommand;
-use djauth_shared::paths::SUDO_RULES;
+use djauth_shared::paths::{SUDO_APPROVALS, SUDO_RULES};
 
 use crate::etc_files::{self, Draft};
 use crate::local::LocalUids;
@@ -34,7 +34,29 @@ pub fn write(mut rules: Vec<Rule>, local: &LocalUids) -> io::Result<()> {
     if rules.is_empty() {
         return etc_files::remove(path);
     }
-    let text = render(rules);
+    install(path, &render(rules))
+}
+
+/// sudo would otherwise remember one approval for a quarter of an hour, and for any command.
+pub fn write_approvals(mut uids: Vec<u32>, local: &LocalUids) -> io::Result<()> {
+    uids.retain(|&uid| local.may_act_on(uid));
+    let path = Path::new(SUDO_APPROVALS);
+    if uids.is_empty() || !VISUDOS.iter().any(|visudo| Path::new(visudo).is_file()) {
+        return etc_files::remove(path);
+    }
+    let mut text =
+        "# djauth rewrites this file. These users approve each sudo in their browser.\n".to_owned();
+    for uids in uids.chunks(UIDS_PER_LINE) {
+        text += &format!("Defaults:{} timestamp_timeout=0\n", user_list(uids));
+    }
+    install(path, &text)
+}
+
+fn user_list(uids: &[u32]) -> String {
+    uids.iter().map(|uid| format!("#{uid}")).collect::<Vec<_>>().join(", ")
+}
+
+fn install(path: &Path, text: &str) -> io::Result<()> {
     if std::fs::read(path).is_ok_and(|old| old == text.as_bytes()) {
         return Ok(());
     }
@@ -60,9 +82,7 @@ fn render(mut rules: Vec<Rule>) -> String {
         let commands: Vec<_> = rule.commands.iter().map(SudoCommand::to_sudoers).collect();
         text += &format!("\n# The holders of {}\n", rule.name.perm());
         for uids in rule.uids.chunks(UIDS_PER_LINE) {
-            let users: Vec<_> = uids.iter().map(|uid| format!("#{uid}")).collect();
-            text +=
-                &format!("{} ALL=({run_as}) {tag}: {}\n", users.join(", "), commands.join(", "));
+            text += &format!("{} ALL=({run_as}) {tag}: {}\n", user_list(uids), commands.join(", "));
         }
     }
     text

@@ -1,6 +1,7 @@
 //! `pam_djauth.so` asks, forwards, and maps the daemon's answer to a PAM code. It decides nothing
 //! but whose user a name is.
 
+mod command_line;
 mod daemon;
 mod home;
 mod hooks;

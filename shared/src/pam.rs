@@ -81,6 +81,18 @@ calls! { "io.djauth.Pam";
     ResetPassword(user: String, origin: Origin; new_password: Secret) -> Verdict;
 }
 
+impl Origin {
+    /// The service, or "sshd" for an sshd that was given another name. It has no terminal yet, and
+    /// says "ssh" in its place.
+    pub fn kind_of_service(&self) -> &str {
+        if self.tty.as_deref() == Some("ssh") && !is_sudo(&self.service) {
+            "sshd"
+        } else {
+            &self.service
+        }
+    }
+}
+
 /// Whether `service` is sudo's, where the invoker matters and not the target.
 pub fn is_sudo(service: &str) -> bool {
     matches!(service, "sudo" | "sudo-i")

@@ -12,3 +12,5 @@ pub const HELPER_SOCKET: &str = "/run/djauth-helper.sock";
 pub const SUDO_RULES: &str = "/etc/sudoers.d/0-djauth-rules";
 /// Exists while systemd runs the daemon, or is about to start or restart it.
 pub const EXPECTED: &str = "/run/djauth/expected";
+/// The root helper writes it on a host whose users approve sudo in their browser.
+pub const SUDO_APPROVALS: &str = "/etc/sudoers.d/0-djauth-approvals";

@@ -1,4 +1,4 @@
-"""The rules for IDs and shells that hosts have too. Their tests read the same file."""
+"""The rules for IDs, shells and sudo that hosts have too. Their tests read the same files."""
 
 import json
 
@@ -28,3 +28,21 @@ def test_the_app_agrees_with_hosts_on_ids_and_shells(make_site):
     assert [site(IDS, n=case["number"]) for case in CASES["ids"]] == CASES["ids"]
     for verdict, shells in CASES["shells"].items():
         assert [site(SHELL, shell=shell) for shell in shells] == [verdict] * len(shells)
+
+
+RULE = """
+from django.core.exceptions import ValidationError
+try:
+    SudoRule(**{"name": "r", "commands": "/bin/id", field: text}).full_clean()
+    verdict = "accepted"
+except ValidationError:
+    verdict = "refused"
+verdict
+"""
+
+
+def test_the_app_agrees_with_hosts_on_sudo_rules(make_site):
+    site, cases = make_site(), json.loads((REPO / "tests/cases/sudo_rules.json").read_text())
+    for kind, field in (("commands", "commands"), ("names", "name")):
+        for verdict, texts in cases[kind].items():
+            assert [site(RULE, field=field, text=it) for it in texts] == [verdict] * len(texts)

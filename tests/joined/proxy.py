@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 class Proxy(ThreadingHTTPServer):
-    """`rule(call, forward)` returns the status, the body and perhaps headers; or None to hang up."""
+    """`rule(call, forward)` returns the status, the body and perhaps headers. None hangs up."""
 
     daemon_threads = True
 

@@ -20,7 +20,8 @@ users = User.objects.bulk_create(User(username=f'user{n:04}', password=hashed) f
 teams = {'web': (120, 'developers'), 'db': (30, 'databases'), 'build': (50, 'release')}
 for place, (name, (count, team)) in enumerate(teams.items()):
     host_group = HostGroup.objects.create(name=name, passwordless=name == 'db')
-    token = joining.make_token([host_group], uses=count, lifetime=timedelta(hours=1), host_name='', actor='')
+    token = joining.make_token(
+        [host_group], uses=count, lifetime=timedelta(hours=1), host_name='', actor='')
     credentials = [joining.join(token, f'{name}{n:03}', '')[1] for n in range(1, count + 1)]
     group(team).user_set.add(*users[place * 600:place * 600 + (6 if name == 'db' else 600)])
     manage('djauth_grant', 'djauth.login', '--group', team, '--hosts', name)
@@ -35,7 +36,8 @@ states = publication.fresh().states
 for joined in JoinedHost.objects.all():
     JoinedHost.objects.filter(pk=joined.pk).update(
         applied_digest=states.digest(joined.pk), djauth_version='0.1.0')
-JoinedHost.objects.filter(host__name='build002').update(last_seen=timezone.now() - timedelta(hours=5))
+long_ago = timezone.now() - timedelta(hours=5)
+JoinedHost.objects.filter(host__name='build002').update(last_seen=long_ago)
 JoinedHost.objects.filter(host__name='build004').update(applied_digest='')
 JoinedHost.objects.filter(host__name='db001').update(running_users=['user0600'])
 credentials[5]
@@ -62,8 +64,8 @@ def test_the_pages_answer_at_a_glance(make_site, browser):
     }
     site.api("report", build006, clock=now, events=[event], **texts)
 
-    def rows(table):
-        return [" ".join(text.split()) for text in browser.texts(f"{table} tbody tr")]
+    def rows(table, part="tr"):
+        return [" ".join(text.split()) for text in browser.texts(f"{table} tbody {part}")]
 
     def shows_markup_as_text():
         return MARKUP in browser.find("#content").text and not browser.execute_script(
@@ -84,7 +86,7 @@ def test_the_pages_answer_at_a_glance(make_site, browser):
         ("build006", "failing"),
     ]
     browser.follow("build006")
-    assert shows_markup_as_text() and len(rows("#entrants")) == 601
+    assert shows_markup_as_text() and len(rows("#entrants", "")) == 601
     browser.press(".object-tools a[href*=event]")
     browser.photograph("events")
     assert json.dumps(MARKUP) in rows("#events")[0] and not browser.execute_script(
@@ -94,17 +96,21 @@ def test_the_pages_answer_at_a_glance(make_site, browser):
     browser.get(f"{site.origin}/admin/djauth/host/?q=db001")
     browser.follow("db001")
     browser.photograph("host")
-    entrants = {row.split()[0]: row for row in rows("#entrants")}
+    entrants = {row.split()[0]: row for row in rows("#entrants", "")}
     assert len(entrants) == 8 and "superuser" in entrants["boss"]
     assert "granted on this host" in entrants["user0007"] and "2d 23h left" in entrants["user0007"]
-    for words in ("login sudo sudo rule restart-db", "in the group databases", "1h 59m left"):
+    for words in (
+        "sudo rule restart-db in the group databases",
+        "sudo granted on the host group db",
+        "m left",
+    ):
         assert words in entrants["user0600"]
 
     browser.follow("user0600")
     browser.photograph("person")
     account = browser.find("#account").text
     assert str(1_910_000_000 + site("user('user0600').pk")) in account and "SHA256:" in account
-    assert len(rows("#hosts")) == 30
+    assert len(rows("#hosts", "")) == 30
     browser.follow("People")
     browser.photograph("people")
     assert "of 1207" in browser.find(".paginator").text

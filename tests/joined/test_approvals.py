@@ -5,7 +5,6 @@ import re
 import pytest
 
 from .keys import public_key
-from .served import errors
 
 TOTP_SEED = "JBSWY3DPEHPK3PXP"
 
@@ -89,10 +88,7 @@ def test_guessing_codes_is_stopped_and_recorded(site, attempts):
     code, page = attempts.begin()
     ada = site.visitor("ada")
     for _ in range(12):
-        assert (
-            ada.send("GET", "/djauth/approve/BBBB-BBBB/", **{"Sec-Fetch-Dest": "image"}).status
-            == 403
-        )
+        assert "Enter a code</h1>" in ada.send("GET", page, **{"Sec-Fetch-Site": "cross-site"}).text
     assert {ada.get(f"/djauth/approve/BBBB-BBB{it}/").status for it in "BCDFGHJKLM"} == {404}
     assert site.visitor("ada").post(page, answer="approve").status == 429
     assert attempts.collect(code) == "pending"
@@ -145,7 +141,8 @@ FACTORS = {
     ),
     "allauth": (
         ("allauth", "allauth.account", "allauth.mfa"),
-        f"from allauth.mfa.totp.internal.auth import TOTP; TOTP.activate(user('ada'), {TOTP_SEED!r})",
+        "from allauth.mfa.totp.internal.auth import TOTP\n"
+        f"TOTP.activate(user('ada'), {TOTP_SEED!r})",
         use_allauth,
     ),
 }
@@ -159,7 +156,8 @@ def test_whoever_has_a_second_factor_must_have_used_it(make_site, package):
     site(enrol)
     site("User.objects.filter(username='ada').update(is_staff=True, is_superuser=True)")
     ids = site(
-        "[user('ada').pk, perm('djauth.sudo').pk, HostGroup.objects.get().pk, Host.objects.get().pk]"
+        "[user('ada').pk, perm('djauth.sudo').pk, HostGroup.objects.get().pk, "
+        "Host.objects.get().pk]"
     )
     asked = site.visitor("eve").post(
         "/djauth/requests/", permission=ids[1], host_group=ids[2], duration="1h", reason="x"
@@ -172,6 +170,9 @@ def test_whoever_has_a_second_factor_must_have_used_it(make_site, package):
         lambda: ada.post(asked.headers["Location"], answer="accept"),
     ]
     in_admin = [
+        lambda: ada.post(
+            "/admin/djauth/sudorule/add/", name="sh", commands="/bin/sh", run_as="root"
+        ),
         lambda: ada.post("/admin/djauth/sshkey/add/", user=ids[0], public_key=public_key()),
         lambda: ada.post(
             "/admin/djauth/grant/add/", permissions=ids[1], users="eve", everywhere="on"
@@ -180,7 +181,10 @@ def test_whoever_has_a_second_factor_must_have_used_it(make_site, package):
     for action in actions:
         reply = action()
         assert reply.status == 403 and "second factor" in reply.text
-    assert all("second factor" in errors(action()) for action in in_admin)
+    for action in in_admin:
+        reply = action()
+        assert "second factor first" in (reply.text or ada.get(reply.headers["Location"]).text)
+    assert site.json("djauth_sudo_rule") == [] and site("Grant.objects.count()") == 0
     assert attempts.collect(code) == "pending" and site("SshKey.objects.count()") == 0
     assert site.visitor("eve").post("/djauth/keys/add/", public_key=public_key()).status == 302
 
@@ -199,5 +203,8 @@ def test_whoever_has_a_second_factor_must_have_used_it(make_site, package):
     assert is_named() == [False] * 3
 
     use(site, ada)
-    assert [action().status for action in actions + in_admin] == [200, 302, 302, 302, 302]
-    assert attempts.collect(code) == "approved"
+    assert [action().status for action in actions + in_admin] == [200, 302, 302, 302, 302, 302]
+    assert (
+        attempts.collect(code) == "approved"
+        and site("SshKey.objects.filter(user=user('ada')).count()") == 2
+    )

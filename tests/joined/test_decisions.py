@@ -17,7 +17,8 @@ def fleet(site, make_member):
 
 def test_a_grant_counts_where_it_was_made_and_the_site_says_the_same(site, fleet):
     site(
-        "add('one'); add('team', groups=['ops']); add('all'); add('none'); add('boss', is_superuser=True)"
+        "add('one'); add('team', groups=['ops']); add('all'); add('none')\n"
+        "add('boss', is_superuser=True)"
     )
     site.manage("djauth_grant djauth.login --user one --host web2 --for 1h")
     site.manage("djauth_grant djauth.login --group ops --hosts web")
@@ -108,6 +109,44 @@ def test_switching_passwordless_on_wipes_the_hashes(site, fleet):
     fleet["db1"].until(lambda it: digest.encode() not in it.stored_bytes())
 
 
+def test_a_backup_brings_no_hash_back_to_a_passwordless_host(site, member, proxy, tmp_path):
+    site("add('ada', 'djauth.login')")
+    member.join(site, url=proxy.url)
+    member.ctl("backup", tmp_path / "backup")
+    site.manage("djauth_hostgroup web --passwordless true")
+    settle(site, member)
+    proxy.rule = lambda call, forward: None
+    member.ctl("restore", tmp_path / "backup")
+    assert member.admits("ada") and not member.accepts("ada")
+    member.stop()
+    assert site("user('ada').password").encode() not in member.stored_bytes()
+
+
+def test_a_passwordless_host_knows_a_person_whose_name_and_date_have_changed(site, member):
+    site("add('ada', 'djauth.login')")
+    site.manage("djauth_hostgroup web --passwordless true")
+    member.join(site)
+    uid = member.users()["ada"]["uid"]
+    site("User.objects.update(username='lovelace', date_joined='2020-01-01T00:00Z')")
+    member.until(lambda it: it.admits("lovelace"))
+    assert member.users()["lovelace"]["uid"] == uid
+
+
+def test_the_usual_dump_loads_with_its_rules_and_grants(site, make_site, tmp_path):
+    site("add('ada', 'djauth.login')")
+    credential = site.enrol("web1")
+    site.manage("djauth_sudo_rule id --command /usr/bin/id")
+    for place in ("", "--host web1", "--hosts web"):
+        site.manage(f"djauth_grant djauth.sudo_id --user ada {place}")
+    left_out = "-e auth.permission -e contenttypes -e sessions"
+    site.manage(f"dumpdata --natural-foreign {left_out} --output {tmp_path}/dump.json")
+    moved = make_site()
+    moved.manage(f"loaddata {tmp_path}/dump.json")
+    assert moved.json("djauth_access --user ada") == site.json("djauth_access --user ada")
+    assert len(moved.json("djauth_access --user ada")[1]["reasons"]) == 3
+    assert moved.api("state", credential).json["site"] == site.api("state", credential).json["site"]
+
+
 def test_a_hosts_config_narrows_what_the_site_gives(site, make_member):
     site(
         "add('ada', 'djauth.login'); add('eve', 'djauth.login'); add('guest', groups=['customers'])"
@@ -185,6 +224,8 @@ def test_what_the_sites_own_backend_refuses_reaches_no_host(make_site, member):
     )
     member.join(site)
     assert member.active() == ["ada"] and "has_perm() refuses" in member.warnings()
+    site("add('odd', 'djauth.login'); add('bob', 'djauth.login')")
+    member.until(lambda it: it.active() == ["ada", "bob"] and "raises an error" in it.warnings())
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from support import wait_for
 from .booted import ENTER, add_person, join, link_on, over_ssh, settle
 from .served import ServedSite
 
-WHO = "sudo -k id -un"
+WHO = "sudo id -un"
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +100,7 @@ def test_a_person_with_no_password_gets_sudo_for_a_while_and_all_of_it_is_in_the
 def test_sudo_goes_on_only_after_a_yes_from_its_own_person(host, site):
     key = add_person(host, site, "bea", "djauth.sudo")
     add_person(host, site, "mallory")
-    script = f"sudo -k -p Secret: id -un; {WHO}; {WHO}; echo finished"
+    script = f"sudo -k -p Secret: id -un; {WHO}; {WHO}; sudo -n id -un; echo status $?"
     with over_ssh(host, "bea", key, script) as terminal:
         terminal.expect(r"(/djauth/approve/\S+/) ")
         path = terminal.match[1]
@@ -119,7 +119,9 @@ def test_sudo_goes_on_only_after_a_yes_from_its_own_person(host, site):
         path, _ = link_on(terminal)
         terminal.sendline("")
         site.visitor("bea").post(path, answer="approve")
-        terminal.expect("root\r\nfinished")
+        terminal.expect("root\r\n")
+        # sudo has not remembered it.
+        terminal.expect("status 1")
     site.until(lambda it: it.kinds("--user bea").count("login_failed") == 2)
 
 
@@ -160,7 +162,12 @@ def test_a_sites_sudo_rule_gives_its_commands_and_no_more(host, site):
     site.manage("djauth_grant djauth.sudo_whoami --user fay --hosts web --revoke")
     settle(host, site)
     assert host.ssh("fay", "sudo -S id -un", key=key, input="fay-secret\n").returncode == 1
-    site.until(lambda it: "sudo_not_granted" in it.kinds("--user fay"))
+
+
+def test_a_sudo_without_the_right_is_in_the_trail(host, site):
+    key = add_person(host, site, "flo", password=True)
+    assert host.ssh("flo", "sudo -S id", key=key, input="flo-secret\n").returncode == 1
+    site.until(lambda it: "sudo_not_granted" in it.kinds("--user flo"))
 
 
 def test_the_site_ends_sessions_by_a_kick_and_when_access_is_lost(host, site):
@@ -179,10 +186,11 @@ def test_the_site_ends_sessions_by_a_kick_and_when_access_is_lost(host, site):
 
         with over_ssh(host, "gus", keys["gus"], wait) as again:
             again.expect("ready")
+            # The host hears of both in one state.
+            host.run("systemctl stop djauthd")
             site.manage("djauth_hostgroup web --end-sessions true")
-            settle(host, site)
-            host.run("systemctl restart djauthd")
             site.sql("UPDATE auth_user SET is_active = false WHERE username = 'hal'")
+            host.run("systemctl start djauthd")
             assert hal.finish() != 0
             assert host.succeeds("pgrep -u gus sleep"), "a kick is carried out once"
     site.manage("djauth_hostgroup web --end-sessions false")
@@ -201,6 +209,10 @@ def test_ssh_asks_for_approval_after_the_key_where_a_host_group_wants_it(host, s
     try:
         assert host.ssh("jo", key=key).refused and host.ssh("jo", password="jo-secret").refused
         assert host.ctl("explain", "jo", "--service", "sshd", check=False).returncode == 1
+        renamed = ["pamtester", "-I", "tty=ssh", "other-sshd", "jo", "acct_mgmt"]
+        assert not host.succeeds(renamed) and host.succeeds(
+            [it for it in renamed if it not in ("-I", "tty=ssh")]
+        )
         findings = json.loads(host.ctl("doctor", "--json", check=False).stdout)["findings"]
         (fix,) = [it["fix"] for it in findings if "approval in the browser" in it["detail"]]
         host.run(fix)

@@ -189,6 +189,16 @@ def test_leaving_takes_the_sites_users_and_ends_the_credential(site, member):
     assert member.users()["ada"]["uid"] == uid
 
 
+def test_leaving_again_finishes_what_a_crash_cut_short(site, member):
+    site("add('ada', 'djauth.login')")
+    member.join(site)
+    member.kill()
+    (member.state_dir / "membership.json").unlink()
+    member.start()
+    assert not member.admits("ada")
+    assert "has left" in member.ctl("leave").stdout and member.users() == {}
+
+
 def test_a_host_leaves_a_site_that_is_down(site, member, proxy):
     member.join(site, url=proxy.url)
     proxy.rule = lambda call, forward: None
@@ -206,13 +216,15 @@ def test_a_restored_backup_keeps_the_host_joined_and_brings_nobody_back(site, me
     member.until(lambda it: it.active() == ["ada"])
 
 
-def test_a_damaged_membership_refuses_the_sites_users_and_no_others(site, member):
+def test_a_damaged_membership_refuses_the_sites_users_and_no_others(site, make_member):
+    member = make_member(config(site.url))
     site("add('ada', 'djauth.login')")
     member.ctl("user", "add", "own", "--unusable", "--perm", "djauth.login")
     member.join(site)
     member.stop()
     (member.state_dir / "membership.json").write_text(json.dumps({"format": 1})[:-1])
     member.start()
+    member.until_error("cannot be read")
     assert member.admits("own") and not member.admits("ada")
     assert "join again" in member.stderr()
     member.join(site, token=site.token("web --name web1"))

@@ -48,7 +48,12 @@ def test_a_person_adds_and_removes_their_own_keys_and_nobody_elses(site, ada):
     assert "&lt;b&gt;laptop" in ada.get("/djauth/").text and comments(site, "bob") == []
     assert "already" in errors(ada.post("/djauth/keys/add/", public_key=key))
     private = "-----BEGIN OPENSSH PRIVATE KEY-----\nAAAA\n-----END OPENSSH PRIVATE KEY-----"
-    for bad in (private, f"{public_key()}\n{public_key()}", "ssh-ed25519 AAAA"):
+    for bad in (
+        private,
+        f"no-pty {public_key()}",
+        f"{public_key()}\n{public_key()}",
+        "ssh-ed25519 AAAA",
+    ):
         assert ada.post("/djauth/keys/add/", public_key=bad).status == 400
     remove = f"/djauth/keys/{site('SshKey.objects.get().pk')}/remove/"
     assert site.visitor("bob").post(remove).status == 404 and ada.get(remove).status == 405

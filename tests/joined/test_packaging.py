@@ -22,7 +22,7 @@ def from_git(checkout):
     git = ["git", "-C", checkout, "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "A copy"]):
         run([*git, *words])
-    return f"django-djauth @ git+file://{checkout}#subdirectory=django"
+    return f"git+file://{checkout}#subdirectory=django"
 
 
 @pytest.mark.parametrize("requirement", [from_wheel, from_git])

@@ -31,7 +31,7 @@ def test_the_role_installs_joins_and_then_changes_nothing(site, bare_host, tmp_p
         "djauth_name": "web7",
         "djauth_config": "auth.backends = ['deny', 'model', 'object']\ndeny.users = ['eve']\n",
         "ansible_python_interpreter": "/usr/bin/python3",
-        "ansible_ssh_args": "-F /dev/null -o UserKnownHostsFile=/dev/null -o StrictHostKeyChecking=no",
+        "ansible_ssh_args": "-F none -oUserKnownHostsFile=/dev/null -oStrictHostKeyChecking=no",
     }
 
     def play(token):

@@ -152,6 +152,7 @@ def test_it_is_fit_to_deploy_and_limits_logins(site, stack):
     site.web.stop()
     site.start(stack)
     assert "Too many failed" in errors(site.sign_in("ada")[1])
+    assert "Too many failed" in errors(site.sign_in("ada", headers={"Host": "localhost:7"})[1])
 
 
 def test_it_runs_on_postgresql_with_a_certificate_of_ones_own(tmp_path, stack, postgresql, member):
@@ -196,5 +197,10 @@ def test_behind_a_proxy_it_takes_the_scheme_and_the_address_from_it(site, stack)
     ],
 )
 def test_a_wrong_option_is_named_and_not_remembered(site, options, cause):
-    assert cause in site.run("serve", "--bind", "127.0.0.1:0", *options.split(), check=False).stderr
+    assert (
+        cause
+        in site.run(
+            "serve", "--bind", f"127.0.0.1:{site.port}", *options.split(), check=False
+        ).stderr
+    )
     assert not (site.dir / "options.json").exists()

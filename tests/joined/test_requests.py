@@ -103,6 +103,8 @@ def test_a_request_that_has_ended_gives_nothing(site, ask, ending):
 def test_what_can_be_asked_for(site, ask):
     site("add('customer'); add('newcomer', 'djauth.request')")
     assert ask("customer").status == 403 and ask("newcomer", "djauth.login").status == 302
+    site.manage("djauth_grant djauth.request --user customer --hosts db")
+    assert "valid choice" in errors(ask("customer"))
     assert "valid choice" in errors(ask(right="djauth.approve"))
     assert "valid choice" in errors(ask(right="auth.change_user"))
     assert "at most 7d" in errors(ask(duration="8d"))
@@ -133,7 +135,8 @@ def test_both_get_mail_and_the_site_gets_signals_even_if_one_of_them_fails(site,
             return client.post(path, fields).url
         def request(name):
             return post(name, '/djauth/requests/', permission=perm('djauth.sudo').pk, duration='2h',
-                host_group=HostGroup.objects.get(name='web').pk, reason='a <fix>\\nBcc: eve@example.org')
+                host_group=HostGroup.objects.get(name='web').pk,
+                reason='a <fix>\\nBcc: eve@example.org')
         with override_settings(EMAIL_BACKEND='django.core.mail.backends.locmem.EmailBackend',
                                DJAUTH_URL='https://example.org/hosts'):
             mail.outbox = []

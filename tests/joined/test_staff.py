@@ -27,7 +27,7 @@ def ids(site):
     site.manage("djauth_grant djauth.login --user dba --hosts db --for 1h")
     return site(
         """
-        named = [*Host.objects.all(), *HostGroup.objects.all(), *Group.objects.all(), *SudoRule.objects.all()]
+        named = [it for model in (Host, HostGroup, Group, SudoRule) for it in model.objects.all()]
         ({it.name: it.pk for it in named} | {it.username: it.pk for it in User.objects.all()}
          | {name: perm(f'djauth.{name}').pk for name in ('login', 'sudo', 'sudo_id', 'approve')})
         """
@@ -48,13 +48,14 @@ def test_staff_grant_only_what_they_hold_where_and_while_they_hold_it(site, ids)
 
     web = {"host_groups": ids["web"]}
     for right, fields, why in [
-        ("login", {"users": "sam", "host_groups": ids["db"]}, "You cannot grant"),
+        ("login", {"users": "ada", "host_groups": ids["db"]}, "You cannot grant"),
         ("login", {"users": "ada", "hosts": [ids["web1"], ids["db1"]]}, "You cannot grant"),
-        ("login", {"users": "sam", "everywhere": "on"}, "You cannot grant"),
-        ("sudo", {"users": "sam", **web}, "You cannot grant"),
-        ("sudo", {"users": "sam", "duration": "2h", **web}, "You cannot grant"),
-        ("sudo_id", {"users": "sam", "duration": "1m", **web}, "You cannot grant"),
+        ("login", {"users": "ada", "everywhere": "on"}, "You cannot grant"),
+        ("sudo", {"users": "ada", **web}, "You cannot grant"),
+        ("sudo", {"users": "ada", "duration": "2h", **web}, "You cannot grant"),
+        ("sudo_id", {"users": "ada", "duration": "1m", **web}, "You cannot grant"),
         ("approve", {"users": "ada", **web}, "You cannot grant"),
+        ("login", {"users": "sam", "hosts": ids["web1"]}, "to yourself"),
         ("login", {"users": "root2", **web}, "holds rights that you lack"),
         ("login", {"users": "dba", **web}, "holds rights that you lack"),
         ("login", {"groups": ids["others"], **web}, "You are not in"),
@@ -62,8 +63,10 @@ def test_staff_grant_only_what_they_hold_where_and_while_they_hold_it(site, ids)
         ("login", {"users": "ada"}, "Choose a host group"),
     ]:
         assert why in errors(grant(right, **fields)), (right, fields)
-    lasting = {"host": ids["web1"], "permission": ids["sudo"], "user": ids["sam"]}
+    lasting = {"host": ids["web1"], "permission": ids["sudo"], "user": ids["ada"]}
     assert "cannot grant" in errors(sam.post(f"{ADMIN}hostgrant/add/", **lasting))
+    own = lasting | {"permission": ids["login"], "user": ids["sam"]}
+    assert "to yourself" in errors(sam.post(f"{ADMIN}hostgrant/add/", **own))
     theirs = f"permission:{ids['login']} user:{ids['dba']} hostgroup:{ids['db']}"
     sam.post(f"{ADMIN}grant/", revoke=theirs)
     assert everything(site) == before
@@ -75,6 +78,8 @@ def test_staff_grant_only_what_they_hold_where_and_while_they_hold_it(site, ids)
         "djauth.sudo",
     ]
     assert site.events("--user ada")[-1]["actor"] == "sam"
+    site("user('sam').user_permissions.remove(perm('djauth.delete_grant'))")
+    assert "shorten" in errors(grant("login", groups=ids["team"], hosts=ids["web1"], duration="1s"))
     site.visitor("boss").post(f"{ADMIN}grant/", revoke=theirs)
     assert site.json("djauth_access --user dba") == []
 

@@ -86,6 +86,16 @@ def test_a_damaged_queue_is_a_gap_and_later_events_still_count(site, member):
     site.until(lambda it: failures(it) == ["before", "after"] and "gap" in it.kinds())
 
 
+def test_events_still_count_after_a_wrong_clock_and_a_lost_queue(site, member):
+    member.join(site)
+    site.until(lambda it: "host_change" in it.kinds())
+    site(
+        "JoinedHost.objects.update(last_event=next_year)", next_year=int((time.time() + 3e7) * 1e6)
+    )
+    fail(member, "one", "two")
+    site.until(lambda it: failures(it) == ["one", "two"] and "gap" in it.kinds())
+
+
 def test_a_person_is_found_under_a_new_name_and_as_the_one_who_acted(site, member):
     site("add('ada', 'djauth.login'); add('bob')")
     member.join(site)
@@ -109,14 +119,18 @@ def test_rights_given_by_djangos_own_means_are_recorded(site):
         """
         ada, ops = add('ada', groups=['customers']), group('ops', 'auth.view_user', 'djauth.login')
         ops.user_set.add(ada); ada.groups.clear()
-        ada.user_permissions.add(perm('djauth.sudo')); ada.user_permissions.remove(perm('djauth.login'))
+        ada.user_permissions.add(perm('djauth.sudo'))
+        ada.user_permissions.remove(perm('djauth.login'))
         ada.user_permissions.set([])
+        for ada.is_superuser in (True, True, False): ada.save()
         """
     )
     assert [(it["kind"], it["user"], it["detail"].get("group")) for it in site.events()] == [
         ("granted", "", "ops"),
         ("joined_group", "ada", "ops"),
         ("left_group", "ada", "ops"),
+        ("granted", "ada", None),
+        ("revoked", "ada", None),
         ("granted", "ada", None),
         ("revoked", "ada", None),
     ]
@@ -190,8 +204,8 @@ def test_each_page_reads_about_as_many_rows_as_it_shows(make_site, postgresql):
     site("add('boss', is_superuser=True, is_staff=True); add('user7')")
     site.sql(
         """INSERT INTO djauth_event (time, kind, "user", user_key, host, actor, detail)
-        SELECT now() - n / 3 * interval '1 s', 'login', 'user' || mod(n, 20), mod(n, 20), 'web' || mod(n, 7),
-            '', jsonb_build_object('n', n) FROM generate_series(1, 60000) n"""
+        SELECT now() - n / 3 * interval '1 s', 'login', 'user' || mod(n, 20), mod(n, 20),
+            'web' || mod(n, 7), '', jsonb_build_object('n', n) FROM generate_series(1, 60000) n"""
     )
     site.sql("ANALYZE djauth_event")
     plans, numbers = site(
@@ -200,7 +214,7 @@ def test_each_page_reads_about_as_many_rows_as_it_shows(make_site, postgresql):
         from django.test.utils import CaptureQueriesContext
         client = Client(); client.force_login(user('boss'))
         plans, numbers = [], []
-        for query in ('user=user7', 'host=web3', 'user=nobody', 'until=3h', 'host=none&since=5h', ''):
+        for query in ('user=user7', 'host=web3', 'user=nobody', 'until=3h', 'host=x&since=5h', ''):
             for page in range(3):
                 with CaptureQueriesContext(connection) as queries:
                     html = client.get(f'/admin/djauth/event/?{query}').content.decode()

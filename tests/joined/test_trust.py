@@ -103,6 +103,25 @@ def test_a_removed_host_refuses_the_sites_users_until_it_joins_again(site, membe
     assert member.admits("ada")
 
 
+def test_a_replaced_host_notices_and_a_revoked_token_brings_none_back(site, member):
+    site("add('ada', 'djauth.login')")
+    token = site.token("web --uses 5")
+    member.join(site, token=token)
+    site.api("join", token=site.token("web --name web1"), name="web1")
+    member.until_error("removed or replaced")
+    assert not member.admits("ada")
+    assert site.manage("djauth_token --hosts web --revoke") == "Tokens revoked: 1.\n"
+    assert site.api("join", token=token, name="web2").error == (403, "used_token")
+
+
+def test_a_host_in_no_group_gets_no_hash_and_no_superuser(site):
+    site("add('ada', 'djauth.login'); add('boss', is_superuser=True)")
+    credential = site.enrol("web1")
+    site.manage("djauth_hostgroup web --remove-host web1")
+    site.until(lambda it: usernames(it, credential) == ["ada"])
+    assert "pbkdf2" not in site.api("state", credential).text
+
+
 def test_a_report_past_its_size_or_rate_or_of_nonsense_is_refused(site):
     credential = site.enrol("web1")
 

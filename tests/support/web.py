@@ -24,7 +24,8 @@ class Authority:
         run([*new, "-subj", "/CN=test-ca", *signs, "-keyout", own_key, "-out", self.file])
         run(
             [
-                *(*new, "-subj", f"/CN={name}", "-CA", self.file, "-CAkey", own_key),
+                *new,
+                *("-subj", f"/CN={name}", "-CA", self.file, "-CAkey", own_key),
                 *("-keyout", self.key, "-out", self.cert, "-addext", f"subjectAltName=DNS:{name}"),
                 *("-addext", "basicConstraints=CA:FALSE"),
             ]

@@ -129,7 +129,7 @@ calls! { "io.djauth.Admin";
     /// is trusted in the place of the system's roots. A host that has joined it uses no token.
     Join(url: String, token: Secret; name: String, ca: String) -> Joined;
 
-    /// Gives up the credential, and deletes the site's users unless the config names a database.
+    /// Gives up the credential, and deletes the site's users.
     Leave() -> Changed;
 
     /// With `more`: the recent signals, then each new one; the signal "listening" marks the

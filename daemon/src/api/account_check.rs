@@ -15,18 +15,6 @@ use crate::host::Host;
 use crate::store::naming::{self, UsedNames};
 use crate::store::{credentials, invitations, sudo_rules};
 
-/// Whether the user proves themselves in their browser: for sudo in the place of a password that
-/// this host cannot check, and for ssh after the key where a host group asks for it.
-pub fn needs_approval(host: &Host, user: &User, service: &str) -> bool {
-    let upstream = &host.config.upstream;
-    upstream.joined.is_some()
-        && user.is_followed()
-        && match service {
-            "sshd" => upstream.needs_ssh_approval(),
-            _ => is_sudo(service) && djauth_hashers::inspect(user.password.expose()).is_err(),
-        }
-}
-
 /// The facts that do not depend on the calling process.
 pub fn facts<'a>(
     db: &Connection,
@@ -49,7 +37,7 @@ pub fn facts<'a>(
         now: clock::now(),
         is_stale: host.is_stale(user),
         has_totp,
-        owes_approval: service == "sshd" && needs_approval(host, user, service),
+        owes_approval: service == "sshd" && host.needs_approval(user, service),
         is_invited: may_need_code && !has_totp && invitations::has_code(db, user.id)?,
         sudoers,
         ..access::Attempt::default()

@@ -10,7 +10,7 @@ use djauth_core::{access, fix};
 use djauth_shared::pam::is_sudo;
 use rusqlite::Connection;
 
-use super::account_check::{credentials, needs_approval, password, steps};
+use super::account_check::{credentials, password, steps};
 use super::authority::Need;
 use super::{Call, advice};
 use crate::clock;
@@ -52,8 +52,8 @@ fn access(
         has_totp: credentials::has_totp(db, user.id)?,
         code_required: rights.requires_code(subject, service),
         code_groups,
-        approval_required: Some(needs_approval(host, user, service)),
-        sudo_by_approval: Some(needs_approval(host, user, "sudo")),
+        approval_required: Some(host.needs_approval(user, service)),
+        sudo_by_approval: Some(host.needs_approval(user, "sudo")),
     }))
 }
 

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 const FILE: &str = "membership.json";
 pub const FORMAT: u32 = 1;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Membership {
     pub format: u32,
     /// It ends with a slash.
@@ -56,6 +56,17 @@ pub struct Fingerprint {
 }
 
 impl Membership {
+    /// Stands in for a file that cannot be read. The host then refuses the site's users, and does not
+    /// go back to a database that its config may still name.
+    pub fn lost() -> Self {
+        let standing = Standing { is_removed: true, ..Standing::default() };
+        Self { format: FORMAT, standing, ..Self::default() }
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.site.is_empty()
+    }
+
     pub fn load(state_dir: &Path) -> Result<Option<Self>> {
         let path = state_dir.join(FILE);
         let bytes = match std::fs::read(&path) {

@@ -123,8 +123,8 @@ impl UpstreamConfig {
         self.joined.as_ref().is_some_and(|joined| joined.standing.is_removed)
     }
 
-    pub fn needs_ssh_approval(&self) -> bool {
-        self.joined.as_ref().is_some_and(|joined| joined.standing.options.ssh_approval)
+    pub fn is_passwordless(&self) -> bool {
+        self.joined.as_ref().is_some_and(|joined| joined.standing.options.passwordless)
     }
 
     pub fn poll_interval(&self) -> Duration {

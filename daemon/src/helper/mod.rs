@@ -1,5 +1,6 @@
 //! The daemon's side of the root helper: it decides what is to be done, and asks until it is.
 
+mod approvals;
 mod client;
 mod sessions;
 mod subordinate_ids;

@@ -5,8 +5,10 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
-use djauth_core::ids::Uid;
+use djauth_core::ids::{FOLLOWED_UIDS, Uid};
 use djauth_core::time::Time;
 use djauth_core::timed::earlier;
 use djauth_helper::protocol::{Reply, Request};
@@ -28,12 +30,14 @@ pub struct SessionEnder {
     /// The stored uids, and any that could not be stored yet.
     admitted: Mutex<BTreeSet<Uid>>,
     last_error: Mutex<Option<String>>,
+    was_on: AtomicBool,
 }
 
 impl SessionEnder {
     pub fn new(store: Arc<Store>, signals: Arc<Signals>, helper: Helper) -> Result<Self> {
         let admitted = store.read(stored)?.into();
-        Ok(Self { store, signals, helper, admitted, last_error: Mutex::default() })
+        let was_on = store.host.config().access.end_sessions.into();
+        Ok(Self { was_on, store, signals, helper, admitted, last_error: Mutex::default() })
     }
 
     /// Returns how many processes there were. `reason` is for the signal.
@@ -103,27 +107,40 @@ impl SessionEnder {
     async fn end_kicked(&self) -> Result<()> {
         let sql = "SELECT uid, at FROM site_kicks WHERE NOT is_done";
         let kicks: Vec<(Uid, i64)> = self.store.read(|db| db.all(sql, [], |row| row.try_into()))?;
-        if kicks.is_empty() {
-            return Ok(());
-        }
-        self.end(&kicks.iter().map(|&(uid, _)| uid).collect(), "kick").await?;
         let sql = "UPDATE site_kicks SET is_done = true WHERE uid = ? AND at = ?";
-        let strike_off = |db: &Connection| {
-            kicks.iter().try_for_each(|(uid, at)| db.run(sql, params![uid, at]).map(drop))
-        };
-        self.store.write_without_snapshot(strike_off).await
+        // Each by itself: one process that will not die must not have others kicked again and again.
+        let mut outcome = Ok(());
+        for (uid, at) in kicks {
+            let strike_off = |db: &Connection| db.run(sql, params![uid, at]).map(drop);
+            outcome = outcome.and(match self.end(&[uid].into(), "kick").await {
+                Ok(_) => self.store.write_without_snapshot(strike_off).await,
+                Err(error) => Err(error),
+            });
+        }
+        outcome
     }
 
     /// Returns when the clock alone may next take somebody's access.
     async fn end_lost(&self) -> Result<Option<Time>> {
         let host = self.store.host.get();
+        let was_on = self.was_on.swap(host.config.access.end_sessions, Relaxed);
         if !host.config.access.end_sessions {
             self.admitted.lock().clear();
             return self.save().await.map(|()| None);
         }
         // These few come first, since judging everyone takes a second for 100,000 users.
         let running = block_in_place(processes::by_id).into_keys().map(Uid::from_raw);
-        let running = running.filter(|uid| self.admitted.lock().contains(uid)).collect();
+        let running: Vec<_> = running.collect();
+        // A site can switch this on and take somebody's access in one state.
+        if !was_on && host.config.upstream.joined.is_some() {
+            for &uid in running.iter().filter(|uid| FOLLOWED_UIDS.contains(&uid.as_raw())) {
+                if self.store.read(|db| users::by_uid(db, uid))?.is_some() {
+                    self.admitted.lock().insert(uid);
+                }
+            }
+        }
+        let running =
+            running.into_iter().filter(|uid| self.admitted.lock().contains(uid)).collect();
         let lost = self.store.scan(|db| without_access(db, &host, running))?;
         let ended = self.strike_off(lost).await;
 

@@ -18,6 +18,7 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 
 use super::Helper;
+use super::approvals::ApprovalsFile;
 use crate::error::Result;
 use crate::host::Host;
 use crate::store::sudo_rules::{self, Entries};
@@ -33,6 +34,7 @@ pub struct SudoersFile {
     /// The generation of the store that the file is known to match.
     synced: tokio::sync::Mutex<Option<u64>>,
     is_foreign: AtomicBool,
+    approvals: ApprovalsFile,
     last_error: Mutex<Option<String>>,
 }
 
@@ -40,7 +42,14 @@ impl SudoersFile {
     pub fn new(store: Arc<Store>, helper: Helper) -> Result<Self> {
         let exists = helper.exists && std::fs::metadata(SUDO_RULES).is_ok();
         let is_foreign = (exists && !store.read(sudo_rules::has_ever_had_entries)?).into();
-        Ok(Self { store, helper, synced: None.into(), is_foreign, last_error: Mutex::default() })
+        Ok(Self {
+            store,
+            helper,
+            synced: None.into(),
+            approvals: ApprovalsFile::default(),
+            is_foreign,
+            last_error: Mutex::default(),
+        })
     }
 
     /// Whether the file is still that of a database which this one has replaced.
@@ -69,6 +78,7 @@ impl SudoersFile {
     /// Writes the file again even if nothing has changed, in case someone has edited it.
     pub async fn rewrite(&self) {
         *self.synced.lock().await = None;
+        self.approvals.forget();
         self.sync().await;
     }
 
@@ -80,7 +90,9 @@ impl SudoersFile {
             return;
         }
         let is_known = synced.take().is_some();
-        let error = self.write(is_known).await.err().map(|error| error.to_string());
+        let rules = self.write(is_known).await;
+        let approvals = self.approvals.sync(&self.store, self.helper).await;
+        let error = rules.and(approvals).err().map(|error| error.to_string());
         *synced = error.is_none().then_some(generation);
         if std::mem::replace(&mut *self.last_error.lock(), error.clone()) != error {
             self.warning().inspect(|warning| log!("{warning}"));

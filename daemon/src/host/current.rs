@@ -7,6 +7,7 @@ use djauth_core::host_rights::HostRights;
 use djauth_core::local::LocalAccounts;
 use djauth_core::model::{Subject, User};
 use djauth_core::time::Time;
+use djauth_shared::pam::is_sudo;
 use parking_lot::{Mutex, RwLock};
 
 use super::local_files::LocalFiles;
@@ -47,6 +48,25 @@ impl Host {
 
     pub fn is_stale(&self, user: &User) -> bool {
         user.is_followed() && self.copy_is_stale()
+    }
+
+    /// Whether the user proves themselves in their browser: for sudo in the place of a password that
+    /// this host cannot check, and for ssh after the key where a host group asks for it.
+    pub fn needs_approval(&self, user: &User, service: &str) -> bool {
+        let joined = self.config.upstream.joined.as_ref().filter(|_| user.is_followed());
+        joined.is_some_and(|joined| match service {
+            "sshd" => joined.standing.options.ssh_approval,
+            _ => {
+                is_sudo(service)
+                    && (self.takes_no_password_of(user)
+                        || djauth_hashers::inspect(user.password.expose()).is_err())
+            }
+        })
+    }
+
+    /// It holds even while a hash is still stored, as it is just after a restore.
+    pub fn takes_no_password_of(&self, user: &User) -> bool {
+        user.is_followed() && self.config.upstream.is_passwordless()
     }
 
     pub fn may_act(&self, subject: &Subject) -> bool {

@@ -64,6 +64,12 @@ impl Attempt<'_> {
         subject: &Subject,
         credentials: Credentials,
     ) -> Result<BackendName, Refusal> {
+        let credentials = match credentials {
+            Credentials::Password { .. } if self.host.takes_no_password_of(&subject.user) => {
+                Credentials::Password { correct: false }
+            }
+            other => other,
+        };
         let is_stale = self.host.is_stale(&subject.user);
         authenticate(&self.host.config, subject, credentials, is_stale, clock::now())
     }

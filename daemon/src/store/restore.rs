@@ -35,6 +35,9 @@ pub fn prepare(backup: &Connection, live: &Path, host: &Host) -> Result<Vec<Stri
     warnings.extend(lost_local_uids(backup)?);
     drop_replaced_followed_users(backup)?;
     warnings.extend(withhold_names(backup, host)?);
+    if host.config.upstream.is_passwordless() {
+        backup.run("UPDATE main.users SET password = '!' WHERE site_key IS NOT NULL AND password NOT LIKE '!%'", [])?;
+    }
     backup.execute_batch(include_str!("restore.sql"))?;
     backup.execute_batch("COMMIT; DETACH live;")?;
     Ok(shortened(warnings))

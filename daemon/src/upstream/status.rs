@@ -1,7 +1,7 @@
 //! How the following goes, for `status` and for syslog.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use djauth_client::api::operations::{JoinedStatus, UpstreamStatus};
 use djauth_core::following::Outage;
@@ -21,6 +21,7 @@ use crate::{clock, log};
 
 /// A poll may connect, wait for a lock and wait for an answer, each for one timeout.
 const TIMEOUTS_PER_POLL: u32 = 3;
+const SCRUB_TRIES: u32 = 50;
 
 pub struct Upstream {
     pub(super) store: Arc<Store>,
@@ -89,7 +90,14 @@ impl Upstream {
         self.after_apply(&self.store.write(apply::forget).await?);
         *self.progress.lock() = Progress::default();
         self.store.host.set_last_sync(None);
-        tokio::task::block_in_place(|| self.store.truncate_wal()).map(drop)
+        // No follower is left to try again, and a reader may be in the way for a moment.
+        for _ in 0..SCRUB_TRIES {
+            if tokio::task::block_in_place(|| self.store.truncate_wal()).unwrap_or(false) {
+                break;
+            }
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+        Ok(())
     }
 
     /// Call it after the commit.

@@ -43,12 +43,12 @@ class Audience:
     def __init__(self, directory: Directory, key: AudienceKey) -> None:
         self.directory = directory
         self.host_groups, self.host = key
-        # A group may have been deleted between two of the directory's queries.
         options = [directory.host_groups[it] for it in key[0] if it in directory.host_groups]
-        self.passwordless = any(it.passwordless for it in options)
+        # To take a host out of its last group must not give it more than it had.
+        self.passwordless = not options or any(it.passwordless for it in options)
         self.ssh_approval = any(it.ssh_approval for it in options)
         self.end_sessions = any(it.end_sessions for it in options)
-        self.superusers = all(it.superusers for it in options)
+        self.superusers = bool(options) and all(it.superusers for it in options)
         self.of_user: dict[Any, list[Holding]] = defaultdict(list)
         self.of_group: dict[int, list[Holding]] = defaultdict(list)
         for holding in directory.holdings:

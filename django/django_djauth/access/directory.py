@@ -8,6 +8,7 @@ from datetime import timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.contrib.auth.models import Permission
 from django.utils import timezone
 
@@ -42,6 +43,10 @@ class Person(NamedTuple):
         return self.chosen_name or self.username
 
     @property
+    def has_password(self) -> bool:
+        return bool(self.password) and not self.password.startswith(UNUSABLE_PASSWORD_PREFIX)
+
+    @property
     def uid(self) -> int:
         return models.FIRST_UID + self.number
 
@@ -73,8 +78,13 @@ class HostGroup(NamedTuple):
 
 class Host(NamedTuple):
     name: str
-    is_joined: bool
+    # Its digest. Empty for a host that has not joined.
+    credential: str
     groups: tuple[int, ...]
+
+    @property
+    def is_joined(self) -> bool:
+        return bool(self.credential)
 
 
 class SudoRule(NamedTuple):
@@ -116,7 +126,7 @@ class Directory:
     @cached_property
     def singled_out(self) -> set[int | None]:
         """The hosts that are told something which the others of their groups are not."""
-        return {it.host for it in (*self.holdings, *self.kicks)}
+        return {it.host for it in self.holdings} | {it.host for it in self.kicks}
 
 
 def read() -> Directory:
@@ -125,7 +135,8 @@ def read() -> Directory:
     placed = holdings.placed()
     ways_in = [it for it in placed if it.permission in logins]
     ways_in += holdings.of_users("target", logins) + holdings.of_groups("target", logins)
-    users = people.able_to_sign_in({*holdings.holders(ways_in), *people.superuser_keys()})
+    guard = people.Guard()
+    users = people.able_to_sign_in({*holdings.holders(ways_in), *people.superuser_keys()}, guard)
 
     keys = {user.pk for user in users}
     groups_of = grouped(holdings.pairs(tables.groups(), "owner", keys))
@@ -140,7 +151,7 @@ def read() -> Directory:
             "needs a grant of djauth.login like anyone else"
         )
     if people.has_own_permission_rules():
-        refused = refused_by_the_site(users, groups_of, own, permissions)
+        refused = refused_by_the_site(users, groups_of, own, permissions, guard)
         users = [user for user in users if user.pk not in refused]
         if refused:
             warnings.append(
@@ -151,13 +162,19 @@ def read() -> Directory:
     accounts = list(
         rows(models.UnixAccount).order_by("pk").values_list("user", "unix_name", "shell")
     )
+    described = describe(users, groups_of, {key: rest for key, *rest in accounts}, guard)
+    if guard.failed:
+        warnings.append(
+            f"{len(guard.failed)} of the site's users are left out, because its own code raises an "
+            "error for them: see its log"
+        )
     hosts = read_hosts()
     options = rows(models.HostGroup).values_list("pk", *HostGroup._fields)
     return Directory(
         permissions=permissions,
         login_permissions=logins,
         groups=read_groups(),
-        people=describe(users, groups_of, {key: rest for key, *rest in accounts}),
+        people=described,
         holdings=sorted(held, key=lambda it: tuple(map(str, it))),
         chosen_names=[(key, name) for key, name, _ in accounts if name],
         host_groups={key: HostGroup(*rest) for key, *rest in sorted(options)},
@@ -193,14 +210,16 @@ def read_groups() -> dict[int, SiteGroup]:
 
 def read_hosts() -> dict[int, Host]:
     # In this order, so that a host that is just joining is never seen without its groups.
-    found = list(rows(models.Host).order_by("pk").values_list("pk", "name", "joined"))
+    found = list(
+        rows(models.Host).order_by("pk").values_list("pk", "name", "joined__credential_digest")
+    )
     groups = grouped(rows(models.HostGroup.hosts.through).values_list("host", "hostgroup"))
-    return {key: Host(name, joined is not None, groups.get(key, ())) for key, name, joined in found}
+    return {key: Host(name, digest or "", groups.get(key, ())) for key, name, digest in found}
 
 
 def read_kicks() -> list[Kick]:
     recent = rows(models.Kick).filter(at__gt=timezone.now() - KICK_LIFETIME).order_by("at", "pk")
-    return [Kick(*row[:-1], times.micros(row[-1])) for row in recent.values_list(*Kick._fields)]
+    return [Kick(it.user_key, it.host_id, it.host_group_id, times.micros(it.at)) for it in recent]
 
 
 def refused_by_the_site(
@@ -208,51 +227,55 @@ def refused_by_the_site(
     groups_of: dict[Any, tuple[int, ...]],
     own: list[Holding],
     permissions: dict[int, SitePermission],
+    guard: people.Guard,
 ) -> set[Any]:
     """Hosts decide by grants, so one that the site's own code overrules must not reach them."""
     ask = {it.perm for it in permissions.values() if holdings.is_host_permission(it.perm)}
     own = [it for it in own if it.permission in permissions]
     of_user = grouped((it.user, permissions[it.permission].perm) for it in own)
     of_group = grouped((it.group, permissions[it.permission].perm) for it in own)
-    return {
-        user.pk
-        for user in users
-        if people.refused_permissions(
-            user,
-            direct=set(of_user.get(user.pk, ())),
-            inherited={it for key in groups_of.get(user.pk, ()) for it in of_group.get(key, ())},
-            ask=ask,
-        )
-    }
+
+    def is_refused(user: Any) -> bool:
+        inherited = {it for key in groups_of.get(user.pk, ()) for it in of_group.get(key, ())}
+        return bool(people.refused_permissions(user, set(of_user.get(user.pk, ())), inherited, ask))
+
+    verdicts = guard.each(users, is_refused)
+    return {user.pk for user in users if verdicts.get(user.pk, True)}
 
 
 def describe(
-    users: list[Any], groups_of: dict[Any, tuple[int, ...]], accounts: dict[Any, list[str]]
+    users: list[Any],
+    groups_of: dict[Any, tuple[int, ...]],
+    accounts: dict[Any, list[str]],
+    guard: people.Guard,
 ) -> dict[Any, Person]:
     keys = [user.pk for user in users]
     ssh_keys = grouped(among(rows(models.SshKey).values_list("user", "public_key"), "user", keys))
     numbers = read_numbers(keys)
 
-    def text(user: Any, name: str) -> str:
-        return str(getattr(user, name, None) or "")
-
-    found = (
-        Person(
-            user.pk,
-            numbers[user.pk],
-            str(user.get_username()),
-            user.password if user.password and user.has_usable_password() else "!",
-            *(text(user, name) for name in ("email", "first_name", "last_name")),
-            bool(getattr(user, "is_staff", False)),
-            people.is_superuser(user),
-            people.joined_at(user),
-            groups_of.get(user.pk, ()),
-            *accounts.get(user.pk, ("", "")),
-            ssh_keys.get(user.pk, ()),
+    def person(user: Any) -> Person:
+        email, first_name, last_name = (
+            str(getattr(user, name, None) or "") for name in ("email", "first_name", "last_name")
         )
-        for user in users
-    )
-    return {person.key: person for person in sorted(found, key=lambda person: person.number)}
+        chosen_name, shell = accounts.get(user.pk, ("", ""))
+        return Person(
+            key=user.pk,
+            number=numbers[user.pk],
+            username=str(user.get_username()),
+            password=user.password or "",
+            email=email,
+            first_name=first_name,
+            last_name=last_name,
+            is_staff=bool(getattr(user, "is_staff", False)),
+            is_superuser=people.is_superuser(user),
+            joined_at=people.joined_at(user),
+            groups=groups_of.get(user.pk, ()),
+            chosen_name=chosen_name,
+            shell=shell,
+            ssh_keys=ssh_keys.get(user.pk, ()),
+        )
+
+    return guard.each(sorted(users, key=lambda user: numbers[user.pk]), person)
 
 
 def read_numbers(keys: list[Any]) -> dict[Any, int]:

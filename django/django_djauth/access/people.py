@@ -1,22 +1,28 @@
 """Asks the site's own models and backends about its users."""
 
+import logging
 from collections.abc import Callable, Collection, Iterator
 from datetime import date, datetime, time
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from django.conf import settings
 from django.contrib.auth import get_backends, get_user_model
 from django.contrib.auth.backends import ModelBackend
 from django.contrib.auth.base_user import BaseUserManager
 from django.contrib.auth.models import PermissionsMixin
-from django.core.exceptions import MultipleObjectsReturned, ObjectDoesNotExist
-from django.db import connections, router
+from django.core.exceptions import MultipleObjectsReturned, ObjectDoesNotExist, ValidationError
+from django.db import DatabaseError, connections, router
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from .. import times
 from ..description import is_active, tables
+
+T = TypeVar("T")
+logger = logging.getLogger("django_djauth")
+# The users whose errors this process has logged. They come again several times a second.
+_logged: set[Any] = set()
 
 # Old versions of SQLite take no more parameters in one query.
 CHUNK = 900
@@ -48,18 +54,47 @@ def manager() -> Any:
 def find(username: str) -> Any:
     """Active or not. None if the site has no such user."""
     model = get_user_model()
-    matches = list(rows(model).filter(**{model.USERNAME_FIELD: username})[:2])
+    named = {model.USERNAME_FIELD: username}
+    try:
+        matches = [] if "\0" in username else list(rows(model).filter(**named)[:2])
+    except (ValueError, ValidationError):
+        return None  # The field cannot hold such a value.
     if len(matches) > 1:
-        matches = list(manager().filter(**{model.USERNAME_FIELD: username})[:2])
+        matches = list(manager().filter(**named)[:2])
     return matches[0] if len(matches) == 1 else None
 
 
-def able_to_sign_in(keys: Collection[Any]) -> list[Any]:
+class Guard:
+    """Runs the site's own code for each user. An error for one must not stop all revocations."""
+
+    def __init__(self) -> None:
+        self.failed: set[Any] = set()
+
+    def each(self, users: list[Any], ask: Callable[[Any], T]) -> dict[Any, T]:
+        answers, last_error = {}, None
+        for user in users:
+            try:
+                answers[user.pk] = ask(user)
+            except DatabaseError:
+                raise
+            except Exception as error:
+                last_error = error
+                self.failed.add(user.pk)
+                if user.pk not in _logged:
+                    _logged.add(user.pk)
+                    logger.exception("User %s is left off the hosts", user.pk)
+        # That is an outage of something that the code needs, and hosts keep their copy through it.
+        if last_error and not answers and len(users) > 1:
+            raise last_error
+        return answers
+
+
+def able_to_sign_in(keys: Collection[Any], guard: Guard | None = None) -> list[Any]:
     """Those whom `authenticate()` would accept, given the right password."""
-    users = manager().filter(getattr(settings, "DJAUTH_ACTIVE_WHEN", None) or Q())
-    is_accepted = acceptance()
-    found = {user.pk: user for user in among(users, "pk", keys) if is_accepted(user)}
-    return list(found.values())
+    query = manager().filter(getattr(settings, "DJAUTH_ACTIVE_WHEN", None) or Q())
+    users = list({user.pk: user for user in among(query, "pk", keys)}.values())
+    accepted = (guard or Guard()).each(users, acceptance())
+    return [user for user in users if accepted.get(user.pk)]
 
 
 def can_sign_in(user: Any) -> bool:

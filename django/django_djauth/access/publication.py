@@ -6,7 +6,6 @@ compares digests. That needs no worker, and writes nothing while nothing changes
 """
 
 import hashlib
-import itertools
 import threading
 import time
 from dataclasses import dataclass, field
@@ -37,7 +36,9 @@ class States:
         self.directory, self.secret = directory, secret
         self.joined = [key for key, host in directory.hosts.items() if host.is_joined]
         self._digests: dict[AudienceKey, str] = {}
-        self._encode = lru_cache(CACHED_STATES)(lambda key: state.encode(Audience(directory, key)))
+        self._encode = lru_cache(CACHED_STATES)(
+            lambda key: state.encode(Audience(directory, key), secret)
+        )
 
     def body(self, host: int) -> bytes:
         return self._encode(key_of(self.directory, host))
@@ -50,10 +51,10 @@ class States:
 
     @cached_property
     def marks(self) -> list[str]:
-        """One changes whenever the state or the name of a host in its bucket does."""
+        """One changes with the state, the name or the credential of any host in its bucket."""
         buckets = [hashlib.blake2s(key=self.secret.encode(), digest_size=4) for _ in range(BUCKETS)]
         for host in self.joined:
-            line = ascii((host, self.directory.hosts[host].name, self.digest(host)))
+            line = ascii((host, self.directory.hosts[host], self.digest(host)))
             buckets[host % BUCKETS].update(line.encode())
         return [bucket.hexdigest() for bucket in buckets]
 
@@ -91,8 +92,14 @@ _lock = threading.Lock()
 _last: Published | None = None
 
 
+def preview() -> States:
+    """As of now, for pages and commands. They may be in a transaction that is still to be undone,
+    so this publishes nothing."""
+    record = rows(Publication).first()
+    return States(directories.read(), record.secret if record else "")
+
+
 def fresh() -> Published:
-    """As of now, for pages and commands."""
     global _last
     with _lock:
         _last = publish(_last)
@@ -130,7 +137,7 @@ def publish_again() -> None:
 @sensitive_variables()
 def publish(last: Published | None) -> Published:
     previous = None
-    for reading in itertools.count(1):
+    for reading in range(1, 4 * MAX_READINGS):
         record = load()
         started, issued_at = time.monotonic(), time.time_ns() // 1000
         directory = directories.read()
@@ -147,6 +154,8 @@ def publish(last: Published | None) -> Published:
                 record.version = version
                 break
         previous = directory.digest
+    else:
+        raise RuntimeError("djauth cannot publish: other workers keep doing so first")
     if last and (last.states.directory.digest, last.states.secret) == (
         directory.digest,
         record.secret,

@@ -3,6 +3,7 @@
 Add keys freely. A change that an older host would get wrong needs a new version in the API's path.
 """
 
+import hmac
 import json
 from typing import Any
 
@@ -14,7 +15,7 @@ from .directory import Person
 from .holdings import Holding
 
 
-def encode(audience: Audience) -> bytes:
+def encode(audience: Audience, secret: str) -> bytes:
     directory, people = audience.directory, audience.people
     joined = {group for person in people for group in person.groups}
     held = {
@@ -38,7 +39,7 @@ def encode(audience: Audience) -> bytes:
             }
             for key, group in directory.groups.items()
         ],
-        "users": [user(audience, person) for person in people],
+        "users": [user(audience, person, secret) for person in people],
         "chosen_names": contested_names(audience),
         "sudo_rules": [
             rule._asdict() | {"commands": sudo_commands.split(rule.commands)}
@@ -56,10 +57,19 @@ def wire_key(key: Any) -> int | str:
     return key if isinstance(key, int) else str(key)
 
 
-def user(audience: Audience, person: Person) -> dict[str, Any]:
+def password(audience: Audience, person: Person, secret: str) -> str:
+    """A host knows a renamed person by their hash. Where it gets none, it gets a stand-in that no
+    password matches, and that tells nothing without the site's secret."""
+    if person.has_password and not audience.passwordless:
+        return person.password
+    stand_in = hmac.digest(secret.encode(), person.password.encode(errors="replace"), "sha256")
+    return "!" + (stand_in.hex()[:20] if len(person.password) > 1 else "")
+
+
+def user(audience: Audience, person: Person, secret: str) -> dict[str, Any]:
     return person._asdict() | {
         "key": wire_key(person.key),
-        "password": "!" if audience.passwordless else person.password,
+        "password": password(audience, person, secret),
         "is_superuser": audience.is_superuser(person),
         "grants": grants(audience, audience.of_user.get(person.key, [])),
     }

@@ -3,11 +3,12 @@
 from contextlib import nullcontext
 from typing import Any
 
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.auth import get_user_model
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path
 
@@ -15,11 +16,15 @@ from .. import rights, second_factor
 from ..access.people import is_superuser
 from ..transactions import writing
 
+SECOND_FACTOR_FIRST = "Nothing was saved. Sign in with your second factor first."
 USERNAME = f"user__{get_user_model().USERNAME_FIELD}"
 
 
 class WritingAdmin(admin.ModelAdmin):
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if request.method == "POST" and second_factor.is_owed(request):
+            self.message_user(request, SECOND_FACTOR_FIRST, messages.ERROR)
+            return redirect(request.get_full_path())
         with writing() if request.method == "POST" else nullcontext():
             return super().changeform_view(request, *args, **kwargs)
 
@@ -47,7 +52,6 @@ class BaseAdmin(WritingAdmin):
         # The class is made afresh for each request.
         form = super().get_form(request, *args, **kwargs)
         form.actor = request.user
-        form.owes_second_factor = request.method == "POST" and second_factor.is_owed(request)
         return form
 
     def may_manage(self, actor: Any, record: Any) -> bool:

@@ -77,5 +77,6 @@ class EventAdmin(PagesAdmin):
 
 async def one_by_one(chunks: Iterator[str]) -> AsyncIterator[str]:
     """Under ASGI, Django would read a plain iterator to its end before it sent anything."""
-    while (chunk := await sync_to_async(next)(chunks, None)) is not None:
+    take = sync_to_async(lambda: next(chunks, None))
+    while (chunk := await take()) is not None:
         yield chunk

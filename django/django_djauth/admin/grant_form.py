@@ -12,6 +12,7 @@ from .. import grants, rights, times
 from ..access import holdings, people
 from ..access.audience import label
 from ..description import tables
+from ..forms import NOT_TO_ONESELF
 from ..models import Host, HostGroup
 from ..transactions import writing
 
@@ -67,6 +68,8 @@ class GrantForm(forms.Form):
                 "There is no user named %(names)s.", params={"names": ", ".join(unknown)}
             )
         for name, user in found.items():
+            if user.pk == self.actor.user.pk and not self.actor.is_superuser:
+                raise forms.ValidationError(NOT_TO_ONESELF)
             if not self.actor.holds_as_much_as(user):
                 raise forms.ValidationError(
                     "%(name)s holds rights that you lack. Ask a superuser.", params={"name": name}
@@ -99,6 +102,22 @@ class GrantForm(forms.Form):
             raise forms.ValidationError("That is too many grants. Use a group and a host group.")
         for permission, place in itertools.product(given["permissions"], self.places):
             self.check(permission, place)
+        if not self.actor.user.has_perm("djauth.delete_grant") and self.shortens_a_grant():
+            raise forms.ValidationError("This would shorten a grant, and you may not revoke any.")
+
+    def shortens_a_grant(self) -> bool:
+        given = self.cleaned_data
+        users, groups = ({it.pk for it in given[name]} for name in ("users", "groups"))
+        places = {(None, it.pk) for it in given["host_groups"]} | {
+            (it.pk, None) for it in given["hosts"]
+        }
+        places |= {(None, None)} if given["everywhere"] else set()
+        return any(
+            (it.user in users or it.group in groups)
+            and (it.host, it.host_group) in places
+            and times.outlasts(it.until, self.end)
+            for it in holdings.of_permissions([it.pk for it in given["permissions"]])
+        )
 
     def check(self, permission: Permission, place: grants.Place) -> None:
         about = {"right": label(grants.name_of(permission)), "place": place or "every host"}

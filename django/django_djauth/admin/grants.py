@@ -19,7 +19,7 @@ from ..access.audience import label
 from ..access.people import among, rows
 from ..description import tables
 from ..models import AccessRequest, Grant, Host, HostGroup
-from .base import USERNAME, PagesAdmin, ReadOnlyAdmin, require
+from .base import SECOND_FACTOR_FIRST, USERNAME, PagesAdmin, ReadOnlyAdmin, require
 from .grant_form import GrantForm
 
 PAGE_SIZE = 100
@@ -123,7 +123,7 @@ class GrantAdmin(PagesAdmin):
         data = request.POST if request.method == "POST" else None
         form = GrantForm(request.user, data, initial=initial)
         if form.is_bound and second_factor.is_owed(request):
-            form.add_error(None, "Sign in with your second factor before you grant anything.")
+            form.add_error(None, SECOND_FACTOR_FIRST)
         if form.is_valid():
             try:
                 self.message_user(request, f"Grants made: {form.save()}.")

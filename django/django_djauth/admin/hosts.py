@@ -13,7 +13,7 @@ from django.utils import timezone
 from .. import host_status, joining, second_factor, times, trail
 from ..access import publication
 from ..access.audience import Audience, key_of
-from ..access.directory import Person
+from ..access.directory import Directory, Person
 from ..access.people import is_superuser
 from ..models import Host, HostGroup
 from ..trail.settings import record_host_group
@@ -27,7 +27,7 @@ def bypassed(audiences: list[Audience]) -> list[Person]:
         for audience in audiences
         if not audience.passwordless
         for person in audience.people
-        if person.password != "!"
+        if person.has_password
     }
     protected = second_factor.users_with_one(exposed)
     return sorted((exposed[key] for key in protected), key=lambda person: person.username)
@@ -42,7 +42,7 @@ class StatusFilter(admin.SimpleListFilter):
     def queryset(self, request: HttpRequest, queryset: QuerySet) -> QuerySet:
         if not self.value():
             return queryset
-        states = publication.recent().states
+        states = publication.preview()
         found = ((host.pk, host_status.of(host, states)) for host in queryset)
         wanted = "lag" if self.value() == "lagging" else "warnings"
         return queryset.filter(pk__in=[key for key, status in found if getattr(status, wanted)])
@@ -82,7 +82,7 @@ class HostAdmin(BaseAdmin):
         return super().get_queryset(request).select_related("joined").prefetch_related("groups")
 
     def get_changelist_instance(self, request: HttpRequest) -> Any:
-        states = publication.fresh().states
+        states = publication.preview()
         changelist = super().get_changelist_instance(request)
         for host in changelist.result_list:
             host.status = host_status.of(host, states)
@@ -132,7 +132,7 @@ class HostAdmin(BaseAdmin):
         return str(render_to_string("admin/djauth/first_warning.html", context))
 
     def render_change_form(self, request: HttpRequest, context: Any, **options: Any) -> Any:
-        host, states = options.get("obj"), publication.fresh().states
+        host, states = options.get("obj"), publication.preview()
         if host is not None and host.pk in states.directory.hosts:
             audience = Audience(states.directory, key_of(states.directory, host.pk))
             people = sorted(audience.people, key=lambda person: person.username)
@@ -161,26 +161,27 @@ class HostGroupAdmin(SuperuserAdmin):
         return int(group.host_count)
 
     def second_factors_bypassed(self, group: HostGroup) -> int:
-        return len(self.bypassed(group))
+        return len(group.bypassed)
 
-    def bypassed(self, group: HostGroup) -> list[Person]:
-        directory = publication.recent().states.directory
+    def bypassed(self, directory: Directory, group: HostGroup) -> list[Person]:
         hosts = [key for key, host in directory.hosts.items() if group.pk in host.groups]
         keys = {key_of(directory, host) for host in hosts} or {((group.pk,), None)}
         return bypassed([Audience(directory, key) for key in keys])
 
-    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
-        publication.fresh()
-        return super().changelist_view(request, extra_context)
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        directory = publication.preview().directory
+        changelist = super().get_changelist_instance(request)
+        for group in changelist.result_list:
+            group.bypassed = self.bypassed(directory, group)
+        return changelist
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        # Its hosts would lose its options unnoticed, and might get password hashes.
+        # A host that is in another group too would lose this one's options unnoticed.
         return super().has_delete_permission(request) and not (obj and obj.hosts.exists())
 
     def render_change_form(self, request: HttpRequest, context: Any, **options: Any) -> Any:
         if group := options.get("obj"):
-            publication.fresh()
-            context["bypassed"] = self.bypassed(group)
+            context["bypassed"] = self.bypassed(publication.preview().directory, group)
         return super().render_change_form(request, context, **options)
 
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:

@@ -38,7 +38,7 @@ class PersonAdmin(PagesAdmin):
 
     def list_view(self, request: HttpRequest) -> HttpResponse:
         require(self.has_view_permission(request))
-        directory = publication.fresh().states.directory
+        directory = publication.preview().directory
         wanted = request.GET.get("q", "").strip().casefold()
         found = [
             it
@@ -61,7 +61,7 @@ class PersonAdmin(PagesAdmin):
             grants.kick(user, None, actor=request.user)
             self.message_user(request, "Their sessions end on every host.", messages.SUCCESS)
             return redirect(request.get_full_path())
-        directory = publication.fresh().states.directory
+        directory = publication.preview().directory
         person = directory.people.get(user.pk)
         hosts = reach(directory, person) if person else []
         return self.page(

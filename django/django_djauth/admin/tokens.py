@@ -13,7 +13,7 @@ from django.urls import NoReverseMatch, reverse
 from .. import joining, second_factor, times, validators
 from ..models import HostGroup, JoinToken
 from ..pages.common import absolute_url
-from .base import SuperuserAdmin, require
+from .base import SECOND_FACTOR_FIRST, SuperuserAdmin, require
 
 
 class TokenForm(forms.Form):
@@ -54,7 +54,7 @@ class JoinTokenAdmin(SuperuserAdmin):
         form = TokenForm(request.POST if request.method == "POST" else None)
         context = {"opts": self.opts, "title": "Add a join token", "form": form}
         if form.is_bound and second_factor.is_owed(request):
-            form.add_error(None, "Sign in with your second factor before you make a token.")
+            form.add_error(None, SECOND_FACTOR_FIRST)
         try:
             context["url"] = absolute_url(request, reverse("djauth:my_access"))
         except NoReverseMatch:

@@ -34,10 +34,10 @@ class Body:
         self.value = value
 
     def get(self, key: str, kind: type, default: Any = ...) -> Any:
-        found = self.value.get(key)
+        found: Any = self.value.get(key)
         if found is None and default is not ...:
             return default
-        if type(found) is not kind or (kind is int and not 0 <= found < MAX_NUMBER):
+        if (isinstance(found, int) and not 0 <= found < MAX_NUMBER) or type(found) is not kind:
             raise Refused("bad_request", f"{key} is missing, or of the wrong type", 400)
         return found
 

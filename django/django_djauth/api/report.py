@@ -1,5 +1,6 @@
 """A host's report: how it is doing, and its events."""
 
+import time
 from datetime import timedelta
 from typing import Any
 
@@ -59,6 +60,7 @@ def report(joined: JoinedHost, body: Body) -> HttpResponse:
     fields = {
         "version": published.version,
         "digest": published.states.digest(joined.pk),
+        "last_event": last_event,
         "report_seconds": published.states.report_seconds,
         "deleted_users": deleted(former),
     }
@@ -67,7 +69,7 @@ def report(joined: JoinedHost, body: Body) -> HttpResponse:
 
 def status(body: Body) -> dict[str, Any]:
     warnings = [printable(it, 1000) for it in body.list_of("warnings", str, MAX_WARNINGS)]
-    skew = times.from_micros(body.get("clock", int)) - timezone.now()
+    skew = timedelta(microseconds=body.get("clock", int) - time.time_ns() // 1000)
     if abs(skew) > MAX_CLOCK_SKEW:
         side, effect = ("ahead", "early") if skew > timedelta() else ("behind", "late")
         warnings.insert(

@@ -77,5 +77,5 @@ def state(joined: JoinedHost, body: Body) -> HttpResponse:
 
 @host_endpoint
 def leave(joined: JoinedHost, body: Body) -> HttpResponse:
-    joining.leave(joined)
+    joining.leave(joined, body.get("unsent_events", int, 0))
     return reply(str(publication.load().site), {})

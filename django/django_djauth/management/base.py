@@ -56,7 +56,7 @@ def found(record: Any, kind: str, name: str, advice: str = "") -> Any:
 
 
 def user_named(name: str) -> Any:
-    return found(people.find(printable(name)), "user", name)
+    return found(people.find(name), "user", name)
 
 
 def group_named(name: str) -> Any:

@@ -1,3 +1,7 @@
+# First, so that a dump has each rule, and so its permission, before the grants of it.
+from .rules import SudoRule
+
+# isort: split
 from .accounts import (
     FIRST_GID,
     FIRST_UID,
@@ -12,7 +16,7 @@ from .accounts import (
     has_integer_keys,
     user_key_field,
 )
-from .grants import Grant, Kick, Person, SudoRule
+from .grants import Grant, Kick, Person
 from .hosts import HostGroup, JoinedHost, JoinToken, Publication
 from .requests import AccessRequest, Approval
 from .trail import Event

@@ -4,12 +4,10 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.models import Group, Permission
-from django.contrib.contenttypes.models import ContentType
 from django.core.exceptions import ValidationError
-from django.db import models, router, transaction
+from django.db import models
 from django.utils import timezone
 
-from .. import sudo_commands
 from .accounts import Host, UnixAccount
 from .hosts import HostGroup
 
@@ -42,43 +40,6 @@ class Grant(models.Model):
             raise ValidationError("Choose either a user or a group.")
         if self.host_id is not None and self.host_group_id is not None:
             raise ValidationError("Choose a host or a host group, not both.")
-
-
-class SudoRule(models.Model):
-    """It is granted as the permission `djauth.sudo_NAME`, which comes and goes with it."""
-
-    name = models.CharField(max_length=64, unique=True, validators=[sudo_commands.validate_name])
-    commands = models.TextField(
-        validators=[sudo_commands.validate_commands],
-        help_text="One on each line: an absolute path and its exact arguments. A shell, an editor "
-        "or a pager gives all that the account can do.",
-    )
-    run_as = models.CharField(
-        max_length=32, default="root", validators=[sudo_commands.validate_run_as]
-    )
-    needs_password = models.BooleanField(
-        default=True, help_text="sudo asks for the password, or for approval in the browser."
-    )
-
-    class Meta:
-        ordering = ("name",)
-
-    def __str__(self) -> str:
-        return self.name
-
-    def save(self, *args: Any, **kwargs: Any) -> None:
-        using = kwargs.get("using") or router.db_for_write(SudoRule)
-        with transaction.atomic(using):
-            super().save(*args, **kwargs)
-            Permission.objects.using(using).get_or_create(
-                content_type=ContentType.objects.db_manager(using).get_for_model(Host),
-                codename=self.codename,
-                defaults={"name": f"Can use the sudo rule {self.name}"},
-            )
-
-    @property
-    def codename(self) -> str:
-        return f"sudo_{self.name}"
 
 
 class Kick(models.Model):

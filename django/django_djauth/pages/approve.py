@@ -23,9 +23,14 @@ def confirm(request: HttpRequest, code: str) -> HttpResponse:
     if approvals.has_guessed_too_often(request.user):
         text = _("You have tried too many wrong codes. Wait ten minutes.")
         return notice(request, 429, _("Too many wrong codes"), text)
-    # Another site can make a browser fetch this page, and must not use up the person's tries.
-    if request.headers.get("Sec-Fetch-Dest", "document") != "document":
-        return HttpResponse(status=403)
+    # Another website can send a browser here, and must not use up the person's tries.
+    if (
+        request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+        and request.method != "POST"
+    ):
+        return respond(
+            request, "enter_code", title=_("Enter a code"), code=approvals.normalise(code)
+        )
     approval = approvals.find(request.user, code)
     if approval is None:
         trail.record("approval_wrong_code", user=request.user)

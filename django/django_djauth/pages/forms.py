@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from .. import access_requests, conf, grants, ssh_keys, times
+from .. import access_requests, conf, grants, rights, ssh_keys, times
 from ..access.audience import label
 from ..forms import key_objection
 from ..models import HostGroup, SshKey
@@ -32,7 +32,11 @@ class KeyForm(forms.Form):
         key = ssh_keys.parse(self.cleaned_data["public_key"])
         if why := key_objection(self.user, self.user, key, replaces=SshKey()):
             raise forms.ValidationError(why)
-        if SshKey.objects.filter(user=self.user.pk).count() >= MAX_KEYS:
+        own = list(SshKey.objects.filter(user=self.user.pk))
+        # They could not take it off again.
+        if key.options and key.options not in {it.options for it in own}:
+            raise forms.ValidationError(_("Only an administrator can add a key with options."))
+        if len(own) >= MAX_KEYS:
             raise forms.ValidationError(_("You have too many keys. Remove one first."))
         return key
 
@@ -70,8 +74,11 @@ class RequestForm(forms.Form):
     )
     reason = forms.CharField(label=_("Why"), max_length=500, widget=forms.Textarea({"rows": 2}))
 
-    def __init__(self, data: Any = None) -> None:
+    def __init__(self, user: Any, data: Any = None) -> None:
         super().__init__(data, label_suffix="")
+        self.fields["host_group"].queryset = HostGroup.objects.filter(
+            pk__in=rights.may_ask_on(user)
+        )
         self.fields["permission"].queryset = access_requests.askable()
 
     def clean_duration(self) -> timedelta:

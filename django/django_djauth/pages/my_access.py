@@ -23,16 +23,17 @@ def account_of(user: Any) -> UnixAccount:
 
 
 def hosts_of(user: Any) -> list[dict[str, Any]]:
-    directory = publication.fresh().states.directory
+    directory = publication.preview().directory
     person = directory.people.get(user.pk)
+    if person is None:
+        return []
     return [
         {
             "name": directory.hosts[host].name,
             "ssh": ssh_command(person.unix_name, directory.hosts[host].name),
             "rights": held,
-            "passwordless": audience.passwordless or person.password == "!",
         }
-        for host, audience, held in (reach(directory, person) if person else ())
+        for host, _audience, held in reach(directory, person)
     ]
 
 

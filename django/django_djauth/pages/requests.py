@@ -23,7 +23,7 @@ def path_of(asked: AccessRequest) -> str:
 @page
 @require_http_methods(["GET", "HEAD", "POST"])
 def overview(request: HttpRequest) -> HttpResponse:
-    form = RequestForm(request.POST if request.method == "POST" else None)
+    form = RequestForm(request.user, request.POST if request.method == "POST" else None)
     if form.is_valid():
         try:
             asked = access_requests.ask(request.user, **form.cleaned_data)

@@ -1,19 +1,22 @@
-"""Records rights on hosts that are given by Django's own means: its permissions and its groups."""
+"""Records rights on hosts that are given by Django's own means: permissions, groups, superusers."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Permission
 from django.db import DatabaseError, router
 from django.db.models import Q
-from django.db.models.signals import m2m_changed
+from django.db.models.signals import m2m_changed, post_save, pre_save
 
 from .. import grants
 from ..access import holdings
 from ..access.people import among, rows
 from ..description import tables
+from ..models import Event
 from ..transactions import writing
 from .record import record
 
@@ -23,6 +26,9 @@ Recorder = Callable[[set[tuple[Any, Any]], tables.Link, bool], None]
 
 
 def connect() -> None:
+    if tables.user_field("is_superuser"):
+        pre_save.connect(note_superuser, get_user_model())
+        post_save.connect(record_superuser, get_user_model())
     try:
         links = [
             (tables.user_permissions(), record_grants),
@@ -51,18 +57,42 @@ def changed(
         return
     if using != router.db_for_write(link.through) or pk_set == set():
         return
-    keys = pk_set or set()
+    with harmlessly():
+        if action == "post_add":
+            pairs = {(key, instance.pk) if reverse else (instance.pk, key) for key in pk_set or ()}
+        else:
+            pairs = holdings.pairs(link, "target" if reverse else "owner", [instance.pk])
+            pairs = {it for it in pairs if pk_set is None or it[not reverse] in pk_set}
+        recorder(pairs, link, action == "post_add")
+
+
+@contextmanager
+def harmlessly() -> Iterator[None]:
+    """The site's own work must go on, also in the middle of loaddata or before migrate."""
     try:
-        # The site's own work must go on, also in the middle of loaddata or before migrate.
         with writing():
-            if action == "post_add":
-                pairs = {(key, instance.pk) if reverse else (instance.pk, key) for key in keys}
-            else:
-                pairs = holdings.pairs(link, "target" if reverse else "owner", [instance.pk])
-                pairs = {it for it in pairs if pk_set is None or it[not reverse] in pk_set}
-            recorder(pairs, link, action == "post_add")
+            yield
     except DatabaseError:
-        logger.exception("A change of permissions or groups is missing from the audit trail")
+        logger.exception("A change of somebody's rights is missing from the audit trail")
+
+
+def note_superuser(instance: Any, raw: bool, using: str, update_fields: Any, **_: Any) -> None:
+    # Each login saves the user, with update_fields.
+    if (
+        raw
+        or using != router.db_for_write(Event)
+        or "is_superuser" not in (update_fields or ["is_superuser"])
+    ):
+        return
+    stored = rows(type(instance)).filter(pk=instance.pk, is_superuser=True)
+    instance._djauth_was_superuser = not instance._state.adding and stored.exists()
+
+
+def record_superuser(instance: Any, **_: Any) -> None:
+    before = instance.__dict__.pop("_djauth_was_superuser", None)
+    if before is not None and before != bool(instance.is_superuser):
+        with harmlessly():
+            record("revoked" if before else "granted", user=instance, permission="superuser")
 
 
 def by_key(key: Any, keys: set[Any]) -> dict[Any, Any]:

@@ -22,7 +22,7 @@ KINDS = {
     "events_lost": "gap",
 }
 SUDO_SERVICES = ("sudo", "sudo-i")
-LEFT_OUT = ("user", "sender", "password", "code")
+LEFT_OUT = ("user", "sender", "password", "code", "received")
 MAX_FIELDS = 20
 MAX_CLOCK_LEAD = timedelta(minutes=5)
 
@@ -44,6 +44,9 @@ def to_event(host: str, reported: dict[str, Any]) -> Event:
     # An event from the future would stand at the top of every page, and never be deleted.
     if time > now + MAX_CLOCK_LEAD:
         time, detail["host_time"] = now, times.iso(time)
+    # Only the host says when it happened.
+    elif time < now - MAX_CLOCK_LEAD:
+        detail["received"] = times.iso(now.replace(microsecond=0))
     return Event(
         time=time,
         kind=kind,

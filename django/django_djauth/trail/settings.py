@@ -9,13 +9,14 @@ from .record import record
 
 def record_host_group(group: HostGroup, hosts_before: set[Host], actor: Any) -> None:
     hosts = set(group.hosts.all())
+    options: dict[str, Any] = {it: str(getattr(group, it)).lower() for it in HostGroup.OPTIONS}
     record(
         "host_group_saved",
         actor=actor,
         host_group=group,
         added=" ".join(sorted(host.name for host in hosts - hosts_before)),
         removed=" ".join(sorted(host.name for host in hosts_before - hosts)),
-        **{name: str(getattr(group, name)).lower() for name in HostGroup.OPTIONS},
+        **options,
     )
 
 

@@ -6,7 +6,7 @@ use djauth_shared::pam::{Approval, ApprovalState, BeginApproval, CollectApproval
 use djauth_shared::varlink::Error;
 
 use super::Hook;
-use crate::system::process;
+use crate::command_line;
 
 const METHOD_NOT_FOUND: &str = "org.varlink.service.MethodNotFound";
 /// After Enter. sudo takes no Ctrl-C until the next prompt, so this is short.
@@ -18,11 +18,11 @@ const MAX_PROMPTS: usize = 9;
 /// Whether the user has approved. None if this attempt needs no approval.
 pub fn ask(hook: &mut Hook, user: &str) -> Option<bool> {
     // sudo tries three times, and the person has had their answer.
-    if hook.pam.approval(user) == Some(false) {
+    if is_sudo(&hook.service()) && hook.pam.approval(user) == Some(false) {
         return Some(false);
     }
     let mut call = BeginApproval::new(user, hook.origin());
-    call.command = is_sudo(&call.origin.service).then(process::sudo_command).flatten();
+    call.command = is_sudo(&call.origin.service).then(command_line::of_sudo).flatten();
     let last = match hook.daemon.ask_in_queue(&call) {
         Ok(Approval { state: ApprovalState::NotNeeded, .. }) => return None,
         // The daemon has not been restarted since an upgrade.

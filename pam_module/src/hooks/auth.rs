@@ -21,7 +21,8 @@ pub fn authenticate(hook: &mut Hook) -> Answer {
         Owner::Djauth(_) => Code::PAM_AUTH_ERR,
     };
     hook.pam.set_code_verified(None);
-    let (is_ours, is_ssh) = (matches!(owner, Owner::Djauth(_)), hook.service() == "sshd");
+    let (is_ours, is_ssh) =
+        (matches!(owner, Owner::Djauth(_)), hook.origin_for_signals().kind_of_service() == "sshd");
     // No stranger can make the site ask: sudo's caller is logged in, and sshd's has shown a key.
     let asks_first =
         if is_ssh { hook.pam.has_accepted_ssh_key() } else { is_sudo(&hook.service()) };

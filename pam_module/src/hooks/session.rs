@@ -7,9 +7,9 @@ use djauth_shared::varlink::Method;
 use pam::constants::PamResultCode as Code;
 
 use super::{Answer, Hook};
-use crate::home;
 use crate::owner::Owner;
 use crate::system::process;
+use crate::{command_line, home};
 
 pub fn open(hook: &mut Hook) -> Answer {
     let (user, owner) = hook.user()?;
@@ -25,7 +25,7 @@ pub fn open(hook: &mut Hook) -> Answer {
     let (user, target) = attribute(hook, user, owner)?;
     hook.pam.set_session_owner((user.clone(), target.clone()));
     let mut call = OpenSession::new(user, hook.origin_for_signals());
-    call.command = target.as_ref().and_then(|_| process::sudo_command());
+    call.command = target.as_ref().and_then(|_| command_line::of_sudo());
     call.target = target;
     announce(hook, &call)
 }

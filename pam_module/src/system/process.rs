@@ -1,11 +1,6 @@
 //! Facts about the calling process.
 
-use std::fs::File;
-use std::io::Read;
 use std::time::{Duration, SystemTime};
-
-/// More than the site shows, so that it marks a longer line as cut short.
-const MAX_COMMAND_BYTES: u64 = 8192;
 
 pub fn real_uid() -> u32 {
     // SAFETY: it takes nothing and cannot fail.
@@ -53,19 +48,6 @@ pub fn started_at() -> Option<i64> {
     }
     let uptime = Duration::new(uptime.tv_sec.try_into().ok()?, uptime.tv_nsec.try_into().ok()?);
     (now + started).checked_sub(uptime)?.as_micros().try_into().ok()
-}
-
-/// sudo's arguments as they were typed. One that could pass for several is quoted.
-pub fn sudo_command() -> Option<String> {
-    let mut line = Vec::new();
-    File::open("/proc/self/cmdline").ok()?.take(MAX_COMMAND_BYTES).read_to_end(&mut line).ok()?;
-    let line = String::from_utf8_lossy(&line);
-    let is_plain = |word: &str| {
-        !word.is_empty() && !word.contains(|c: char| c.is_whitespace() || "\"'\\".contains(c))
-    };
-    let words = line.split_terminator('\0').skip(1);
-    let words = words.map(|word| if is_plain(word) { word.into() } else { format!("{word:?}") });
-    Some(["sudo".to_owned()].into_iter().chain(words).collect::<Vec<_>>().join(" "))
 }
 
 /// When a process started, in clock ticks since boot.

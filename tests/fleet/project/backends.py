@@ -3,6 +3,8 @@ from django.contrib.auth.backends import ModelBackend
 
 class Strict(ModelBackend):
     def user_can_authenticate(self, user):
+        if user.username == "odd":
+            raise TypeError("The site's own code has a fault.")
         return user.is_active and user.username != "suspended"
 
     def has_perm(self, user_obj, perm, obj=None):

@@ -54,7 +54,9 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
             carried_gids,
             ..facts(db, &call.host, &user, service)?
         };
-        facts.owes_approval &= given.approved != Some(true);
+        facts.owes_approval = attempt.origin.kind_of_service() == "sshd"
+            && call.host.needs_approval(&user, "sshd")
+            && given.approved != Some(true);
         let rule_perms: Vec<_> = facts.sudoers.rules.iter().map(|rule| rule.name.perm()).collect();
         let mut perms = vec![rights.login_rule(service).0];
         if is_sudo(service) {

@@ -6,7 +6,6 @@ use djauth_shared::text::printable;
 
 use super::target::Target;
 use crate::api::Call;
-use crate::api::account_check::needs_approval;
 use crate::error::Result;
 use crate::login::Attempt;
 use crate::signals::SignalName;
@@ -29,7 +28,8 @@ fn refuse(call: &Call, attempt: &Attempt, reason: &str, why: &str) -> Approval {
 fn asked<'a>(call: &Call, target: &'a Target) -> Result<Result<&'a User, Approval>> {
     let Target { user, attempt, .. } = target;
     let user = user.as_ref().filter(|user| {
-        call.link.peer.is_privileged() && needs_approval(&call.host, user, &attempt.origin.service)
+        call.link.peer.is_privileged()
+            && call.host.needs_approval(user, attempt.origin.kind_of_service())
     });
     let Some(user) = user else { return Ok(Err(plain(ApprovalState::NotNeeded))) };
     let subject = call.daemon.store.read(|db| subjects::without_grants(db, user.clone()))?;

@@ -13,6 +13,7 @@ use super::super::apply;
 use super::super::state::{self, State};
 use super::client::{Client, parse_url};
 use super::protocol::{Admission, StateReply};
+use super::reporter::MIN_PAUSE;
 use super::site::JoinedSite;
 use super::source::{fetch_state, standing};
 use crate::clock;
@@ -39,7 +40,8 @@ impl JoinedSite {
         let client = self.client(&url, ca.as_deref())?;
         // First, so that no secret goes to what is not a djauth site, or to another one.
         let site = block_in_place(|| client.head(clock::now().0 / 1000, None))?.site;
-        if let Some(before) = &before {
+        let known = before.as_ref().filter(|before| !before.is_lost());
+        if let Some(before) = known {
             if before.site != site {
                 return Err(Error::AlreadyExists(format!(
                     "this host has joined another site, at {}: run djauthctl leave first",
@@ -52,7 +54,7 @@ impl JoinedSite {
         }
 
         let hostname = || self.upstream.store.host.config().hostname.clone();
-        let name = given.name.or_else(|| Some(before.as_ref()?.standing.name.clone()));
+        let name = given.name.or_else(|| Some(known?.standing.name.clone()));
         let body =
             json!({ "token": given.token.expose().trim(), "name": name.unwrap_or_else(hostname) });
         let Admission { host_id, name, credential, groups, version, joined_at, fingerprint } =
@@ -126,7 +128,7 @@ impl JoinedSite {
     ) -> Result<Vec<String>> {
         let (upstream, now) = (&self.upstream, clock::now());
         let standing = standing(&reply, &membership.standing);
-        let view = (reply.state.map(|state| state.into_view(membership, before.is_some())))
+        let mut view = (reply.state.map(|state| state.into_view(membership, false)))
             .ok_or_else(|| Error::Unavailable("the site sent no state".into()))?;
         let new = State {
             changed_at: now,
@@ -152,6 +154,8 @@ impl JoinedSite {
                 let (fingerprint, url) = (old.fingerprint.clone(), new.url.clone());
                 return state::save(tx, &State { fingerprint, url, ..*old }).map(|()| None);
             }
+            view.is_known_site =
+                old.as_ref().zip(before.as_ref()).is_some_and(|(old, it)| old.url == it.url);
             let report =
                 apply::apply(tx, &view, &old.map(|old| old.fingerprint).unwrap_or_default())?;
             state::save(tx, &new).map(|()| Some(report))
@@ -190,34 +194,45 @@ impl JoinedSite {
         Ok(Joined { url: status.url, name, groups, users, changed, warnings })
     }
 
-    /// Deletes the site's users, unless the config names its database to go back to.
+    /// Deletes the site's users. If the config names the site's database, they come back from there.
     pub async fn leave(&self) -> Result<Changed> {
         let _joining = self.joining.lock().await;
         let Some(membership) = self.membership() else {
-            return Ok(Changed { warnings: Vec::new(), changed: Some(false) });
+            // The daemon may have died half-way through an earlier call.
+            let state = self.upstream.store.read(state::load)?;
+            let is_left_over = state.is_some_and(|state| state.url.starts_with("https:"));
+            if is_left_over {
+                self.upstream.forget_site().await?;
+            }
+            return Ok(Changed { warnings: Vec::new(), changed: Some(is_left_over) });
         };
-        while self.queued_events() > 0 && self.report(Vec::new()).await.is_ok() {}
-        let unsent = self.queued_events();
+        let is_member = !membership.standing.is_removed;
+        while is_member && self.queued_events() > 0 && self.report(Vec::new()).await.is_ok() {
+            tokio::time::sleep(MIN_PAUSE * u32::from(self.queued_events() > 0)).await;
+        }
         block_in_place(|| self.set_membership(None))?;
+        if let Err(error) = self.upstream.forget_site().await {
+            return block_in_place(|| self.set_membership(Some(membership))).and(Err(error));
+        }
+        let unsent = self.queued_events();
+        block_in_place(|| self.outbox.discard());
         let mut warnings = Vec::new();
         if unsent > 0 {
             warnings
                 .push(format!("{unsent} events never reached the site, and are only in syslog"));
         }
-        block_in_place(|| self.outbox.discard());
-        if !self.upstream.store.host.config().upstream.names_a_database()
-            && let Err(error) = self.upstream.forget_site().await
-        {
-            return block_in_place(|| self.set_membership(Some(membership))).and(Err(error));
-        }
-        let client = self.client_of(&membership)?;
-        match block_in_place(|| client.post::<IgnoredAny>("leave", &json!({}), &membership)) {
-            Err(failure) if !failure.is_refusal("unknown_credential") => warnings.push(format!(
-                "the site was not told, because {}. Run there: manage.py djauth_hosts {}",
-                Error::from(failure),
-                djauth_core::fix::option("remove", &membership.standing.name)
-            )),
-            _ => {}
+        if is_member {
+            let (client, body) = (self.client_of(&membership)?, json!({ "unsent_events": unsent }));
+            match block_in_place(|| client.post::<IgnoredAny>("leave", &body, &membership)) {
+                Err(failure) if !failure.is_refusal("unknown_credential") => {
+                    warnings.push(format!(
+                        "the site was not told, because {}. Run there: manage.py djauth_hosts {}",
+                        Error::from(failure),
+                        djauth_core::fix::option("remove", &membership.standing.name)
+                    ))
+                }
+                _ => {}
+            }
         }
         Ok(Changed { warnings, changed: Some(true) })
     }

@@ -42,6 +42,19 @@ pub fn gap(reason: &str, more: &[(&str, String)]) -> Event {
     Event { number: 0, time: clock::now().0, signal: "events_lost".into(), key: None, fields }
 }
 
+/// Whether a stranger or any user can cause it at will. Such events stop at half of the limit, so
+/// that they crowd out no login and no sudo.
+fn is_cheap(event: &Event) -> bool {
+    let refusals = [
+        SignalName::SudoNotGranted,
+        SignalName::UserAccessDenied,
+        SignalName::UserLockedOut,
+        SignalName::UserLoginFailed,
+    ];
+    refusals.iter().any(|name| name.as_str() == event.signal)
+        || event.fields.get("caller_uid").is_some_and(|uid| uid != "0")
+}
+
 impl Outbox {
     /// The file is made at the first use.
     pub fn new(state_dir: &Path) -> Self {
@@ -52,15 +65,11 @@ impl Outbox {
         self.len.load(Relaxed)
     }
 
-    /// Adds what fits under `limit`, and counts the rest as lost. Anybody on the network can cause
-    /// failures, so those stop at half of it, and cannot crowd out the logins.
+    /// Adds what fits under `limit`, and counts the rest as lost.
     pub fn add(&self, events: &[Event], limit: u32) -> Result<()> {
-        let failures =
-            [SignalName::UserLoginFailed, SignalName::UserLockedOut].map(SignalName::as_str);
         self.change(|db, len| {
             for event in events {
-                let is_failure = failures.contains(&event.signal.as_str());
-                if *len < u64::from(if is_failure { limit / 2 } else { limit }) {
+                if *len < u64::from(if is_cheap(event) { limit / 2 } else { limit }) {
                     insert(db, event, len)?;
                 } else {
                     let sql = "UPDATE queue SET lost = lost + 1,
@@ -107,6 +116,23 @@ impl Outbox {
                 db.run("UPDATE queue SET lost = 0, lost_from = NULL, lost_until = NULL", [])?;
             }
             Ok(())
+        })
+    }
+
+    /// Whether the site has passed over every event, since it has seen a number from a clock that was
+    /// wrong, and this file has lost that number. The events then get higher ones.
+    pub fn renumber_above(&self, sites_last: i64) -> Result<bool> {
+        self.change(|db, len| {
+            let sql = "UPDATE queue SET last_number = ?1 WHERE last_number < ?1 AND ?2 < ?1";
+            if db.run(sql, params![sites_last, clock::now()])? == 0 {
+                return Ok(false);
+            }
+            let sql = "SELECT number FROM events ORDER BY number";
+            for old in db.all(sql, [], |row| row.get::<i64>(0))? {
+                let sql = "UPDATE events SET number = ?2, json = json_set(json, '$.number', ?2) WHERE number = ?1";
+                db.run(sql, [old, next_number(db)?])?;
+            }
+            insert(db, &gap("queue_went_back", &[]), len).map(|()| true)
         })
     }
 
@@ -180,9 +206,13 @@ impl Outbox {
 
 /// Numbers rise, and go by the clock. So they still rise after this file was lost, or the whole
 /// host was put back to a snapshot.
-fn insert(db: &Connection, event: &Event, len: &mut u64) -> Result<()> {
+fn next_number(db: &Connection) -> Result<i64> {
     let sql = "UPDATE queue SET last_number = max(last_number + 1, ?) RETURNING last_number";
-    let number = db.one(sql, [clock::now()], |row| row.get(0))?.unwrap_or_default();
+    Ok(db.one(sql, [clock::now()], |row| row.get(0))?.unwrap_or_default())
+}
+
+fn insert(db: &Connection, event: &Event, len: &mut u64) -> Result<()> {
+    let number = next_number(db)?;
     let json = serde_json::to_string(&Event { number, ..event.clone() })
         .map_err(Error::while_trying("encode an event"))?;
     db.run("INSERT INTO events VALUES (?, ?)", params![number, json])?;

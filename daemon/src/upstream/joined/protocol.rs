@@ -142,6 +142,7 @@ pub struct Report {
 #[derive(Deserialize)]
 pub struct Receipt {
     pub digest: String,
+    pub last_event: i64,
     pub report_seconds: u32,
     pub deleted_users: Vec<String>,
 }
@@ -204,7 +205,11 @@ impl State {
             let user = SiteUser {
                 number: Some(it.number),
                 username: it.username,
-                password: if self.options.passwordless { "!".into() } else { it.password },
+                password: if self.options.passwordless && !it.password.starts_with('!') {
+                    "!".into()
+                } else {
+                    it.password
+                },
                 email: it.email,
                 first_name: it.first_name,
                 last_name: it.last_name,

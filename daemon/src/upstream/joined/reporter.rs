@@ -19,7 +19,7 @@ use crate::{clock, log};
 
 const TICK: Duration = Duration::from_millis(250);
 /// This keeps a host under the site's limit of 120 reports a minute.
-const MIN_PAUSE: Duration = Duration::from_millis(750);
+pub(super) const MIN_PAUSE: Duration = Duration::from_millis(750);
 const MAX_PAUSE: Duration = Duration::from_secs(8);
 /// These keep a report under the site's limit of size.
 const MAX_WARNINGS: usize = 20;
@@ -96,11 +96,14 @@ impl JoinedSite {
             events,
         };
         let client = self.client_of(&membership)?;
-        let receipt: Receipt = block_in_place(|| client.post("report", &report, &membership))?;
-        if report.applied.as_ref() != Some(&receipt.digest) {
-            self.must_ask_for_state.store(true, Relaxed);
-        }
-        if last > 0 {
+        let receipt = block_in_place(|| client.post::<Receipt>("report", &report, &membership));
+        let is_in_doubt = match &receipt {
+            Ok(receipt) => report.applied.as_ref() != Some(&receipt.digest),
+            Err(failure) => failure.is_refusal("unknown_credential"),
+        };
+        self.must_ask_for_state.fetch_or(is_in_doubt, Relaxed);
+        let receipt = receipt?;
+        if last > 0 && !block_in_place(|| self.outbox.renumber_above(receipt.last_event))? {
             block_in_place(|| self.outbox.remove_up_to(last))?;
         }
         let mut deleted = receipt.deleted_users;

@@ -113,6 +113,11 @@ impl Source for JoinedSource<'_> {
     }
 
     fn poll(&mut self, poll: Poll) -> Result<Option<Update>> {
+        if self.membership.is_lost() {
+            let why =
+                "this host's membership.json cannot be read: join again, or run djauthctl leave";
+            return Err(Error::Unavailable(why.into()));
+        }
         let client = self.site.client_of(self.membership)?;
         let head = self.read_head(&client)?;
         let is_frozen = self.renewed_at.elapsed() > MAX_HEAD_AGE.max(self.poll_interval() * 3);

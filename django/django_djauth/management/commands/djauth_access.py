@@ -18,15 +18,15 @@ class Command(base.Command):
     def handle(self, user: str | None, host: str, **options: Any) -> None:
         if user is None:
             key = base.host_named(host).pk
-            directory = publication.fresh().states.directory
+            directory = publication.preview().directory
             audience = Audience(directory, key_of(directory, key))
             found = [(person, key, audience.rights(person)) for person in audience.people]
         else:
             key = base.user_named(user).pk
-            directory = publication.fresh().states.directory
+            directory = publication.preview().directory
             person = directory.people.get(key)
             found = [(person, it[0], it[2]) for it in reach(directory, person)] if person else []
-        shown = [
+        shown: list[dict[str, Any]] = [
             {
                 "user": person.username,
                 "uid": person.uid,

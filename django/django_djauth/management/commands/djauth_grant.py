@@ -36,7 +36,9 @@ class Command(base.Command):
             if options["host"] and not options["revoke"]:
                 self.expect(options["host"])
             place = base.place_of(options)
-            about = base.cell(f"{perm} on {place or 'every host'} for {user or group}")
+            about = base.cell(
+                f"{perm} {f'on {place}' if place else 'everywhere'} for {user or group}"
+            )
             if not options["revoke"]:
                 for it in permissions:
                     grants.give(
@@ -46,10 +48,12 @@ class Command(base.Command):
                 self.stdout.write(f"Granted {about}{end}.")
             elif sum(grants.revoke(it, holder, place, actor=base.ACTOR) for it in permissions):
                 self.stdout.write(f"Revoked {about}.")
+                if grants.is_still_held(permissions, holder):
+                    self.stderr.write("They still hold it by another grant: see djauth_access.")
             else:
                 self.stderr.write(
-                    f"There is no grant of {about}, so nothing changed. djauth_access shows where a "
-                    "right comes from."
+                    f"There is no grant of {about}, so nothing changed. djauth_access shows where "
+                    "a right comes from."
                 )
 
     def expect(self, name: str) -> None:

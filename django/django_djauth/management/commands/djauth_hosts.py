@@ -23,10 +23,16 @@ class Command(base.Command):
 
     def handle(self, remove: str | None, publish: bool, **options: Any) -> None:
         if remove is not None:
-            joining.remove(base.host_named(remove), actor=base.ACTOR)
+            removed = base.host_named(remove)
+            if joining.live_tokens(removed.groups.all()).exists():
+                self.stderr.write(
+                    "A token for its groups still works, and the host may have it. To end that: "
+                    "djauth_token --hosts GROUP --revoke"
+                )
+            joining.remove(removed, actor=base.ACTOR)
         if publish:
             publication.publish_again()
-        states = publication.fresh().states
+        states = publication.preview()
         hosts = Host.objects.select_related("joined").prefetch_related("groups")
         found = [
             (host.name, [group.name for group in host.groups.all()], host_status.of(host, states))

@@ -1,7 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from ... import joining, times
+from ... import joining, times, trail
 from ...transactions import writing
 from .. import base
 
@@ -25,8 +25,16 @@ class Command(base.Command):
             default="",
             help="for this host alone, which keeps the grants and groups that the name has",
         )
+        parser.add_argument(
+            "--revoke", action="store_true", help="make none, and end every token for these groups"
+        )
 
     def handle(self, **options: Any) -> None:
+        if options["revoke"]:
+            tokens = joining.live_tokens(map(base.host_group_named, options["hosts"]))
+            count = tokens.update(uses_left=0)
+            trail.record("tokens_revoked", actor=base.ACTOR, host_groups=" ".join(options["hosts"]))
+            return self.stdout.write(f"Tokens revoked: {count}.")
         lifetime = times.parse_duration(options["duration"])
         with writing():
             groups = [base.get_or_make_host_group(it)[0] for it in dict.fromkeys(options["hosts"])]

@@ -64,9 +64,9 @@ pub fn asks_for_another_password() -> bool {
 /// Reading the whole directory would also bring any other rule in it to life.
 fn include_ours() -> String {
     let files = Path::new("/etc/sudoers.d").read_dir().into_iter().flatten().flatten();
-    let mut others = files
-        .map(|file| file.path())
-        .filter(|file| file != Path::new(OURS) && file != Path::new(paths::SUDO_RULES));
+    let mut others = files.map(|file| file.path()).filter(|file| {
+        ![OURS, paths::SUDO_RULES, paths::SUDO_APPROVALS].iter().any(|ours| file == Path::new(ours))
+    });
     if others.all(|file| policy::lines(&file).is_empty()) {
         format!("echo '@includedir /etc/sudoers.d' >>{SUDOERS}")
     } else {
@@ -81,7 +81,9 @@ fn has_our_rule(lines: &[Line]) -> bool {
 fn grantees(check: &mut Check, lines: &[Line]) {
     // Without a snapshot none of our names resolves, and that has a finding of its own.
     let Ok(snapshot) = Snapshot::open(Path::new(paths::SNAPSHOT)) else { return };
-    let theirs = lines.iter().filter(|line| line.file != paths::SUDO_RULES);
+    let theirs = lines
+        .iter()
+        .filter(|line| line.file != paths::SUDO_RULES && line.file != paths::SUDO_APPROVALS);
     let named = theirs.flat_map(|line| line.grantees().into_iter().map(|n| (&line.file, n)));
     for (file, grantee) in named.collect::<BTreeSet<_>>() {
         let visudo = format!("with: visudo --file {file}");

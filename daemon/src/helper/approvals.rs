@@ -1,0 +1,38 @@
+//! Keeps sudo from remembering an approval, which is for one attempt.
+
+use djauth_helper::protocol::Request;
+use djauth_shared::paths::SUDO_APPROVALS;
+use parking_lot::Mutex;
+
+use super::Helper;
+use crate::error::Result;
+use crate::store::users::{self, select_users};
+use crate::store::{Sql, Store};
+
+/// The uids that the file is known to have.
+#[derive(Default)]
+pub struct ApprovalsFile(Mutex<Option<Vec<u32>>>);
+
+impl ApprovalsFile {
+    pub fn forget(&self) {
+        *self.0.lock() = None;
+    }
+
+    pub async fn sync(&self, store: &Store, helper: Helper) -> Result<()> {
+        let host = store.host.get();
+        let mut uids = Vec::new();
+        if host.config.upstream.joined.is_some() {
+            let sql = select_users!("WHERE site_key IS NOT NULL AND is_active ORDER BY uid");
+            let followed = store.scan(|db| db.all(sql, [], users::from_row))?;
+            let approving = followed.iter().filter(|user| host.needs_approval(user, "sudo"));
+            uids.extend(approving.map(|user| user.uid.as_raw()));
+        }
+        let is_absent = || matches!(std::fs::exists(SUDO_APPROVALS), Ok(false));
+        let written = self.0.lock().take();
+        if written.as_ref() != Some(&uids) && !(uids.is_empty() && is_absent()) {
+            helper.ask(&Request::WriteSudoApprovals(uids.clone())).await?;
+        }
+        *self.0.lock() = Some(uids);
+        Ok(())
+    }
+}
