@@ -40,7 +40,7 @@ class Host:
         envelope, has_state, state = reply.partition(STATE_KEY)
         self.known = json.loads(envelope + b"}" if has_state else envelope)
         if has_state:
-            self.report_at = min(self.report_at, time.monotonic() + poll * random.uniform(3, 6))
+            self.report_at = min(self.report_at, time.monotonic() + poll * random.uniform(4, 6))
             self.fleet.note(self, state)
 
     async def report(self) -> None:

@@ -42,6 +42,7 @@ asked = access_requests.ask(
     HostGroup.objects.get(), datetime.timedelta(hours=1), "A measurement")
 print(time.time())
 access_requests.decide(asked, User.objects.get(username="user1"), accept=True)
+time.sleep(4)  # Python's exit would compete with the hosts.
 """
 
 
@@ -162,6 +163,10 @@ class Fleet(database.Fleet):
 
         wait_for(all_have, "every host's report")
 
+    def rest(self, count: int) -> None:
+        """Until the last of `count` hosts has reported the last change."""
+        time.sleep(2 + 6 * max(0.5, count / 500))
+
     def time_deactivation(self) -> list[float]:
         if not self.generator:
             return self.deactivate()
@@ -174,6 +179,7 @@ class Fleet(database.Fleet):
         return real + [at - self.changed_at for at in arrivals]
 
     def time_request(self, name: str) -> list[float]:
+        self.rest(len(self.hosts))
         with ExitStack() as stack:
             listeners = self.listen(stack)
             started = float(self.manage("shell -v0 -c", ACCEPT.format(name=name)))
@@ -203,8 +209,7 @@ class Fleet(database.Fleet):
         before, started, times = used(), time.monotonic(), []
         for _ in range(self.options.changes):
             times += self.time_deactivation()
-            # Until the last host has reported, so that each change finds the fleet at rest.
-            time.sleep(2 + 6 * max(0.5, count / 500))
+            self.rest(count)
         elapsed = time.monotonic() - started
         cost = {
             name: (seconds - before[name] - idle[name] * elapsed) / self.options.changes

@@ -16,7 +16,8 @@ from django.contrib.auth.models import Group, User
 User.objects.create_superuser('boss')
 for name in ('Leads', 'Support'):
     Group.objects.create(name=name)
-Group.objects.create(name='Developers').user_set.add(User.objects.create_user('ada', password='secret'))
+ada = User.objects.create_user('ada', password='secret')
+Group.objects.create(name='Developers').user_set.add(ada)
 """
 
 

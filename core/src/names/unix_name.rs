@@ -68,7 +68,8 @@ fn flaw(name: &str) -> Option<&'static str> {
 }
 
 pub fn is_trusted(name: &str) -> bool {
-    TRUSTED.iter().chain(CLAIMED_BY_PACKAGES).any(|trusted| *trusted == key(name))
+    let key = key(name);
+    TRUSTED.iter().chain(CLAIMED_BY_PACKAGES).any(|trusted| *trusted == key)
 }
 
 fn reads_as_number(key: &str) -> bool {
@@ -88,7 +89,11 @@ fn reads_as_number(key: &str) -> bool {
 
 /// A group's candidate name: lower case, with each run of other characters as one dash.
 pub fn derive_for_group(name: &str) -> String {
-    let lower = name.nfkc().collect::<String>().to_lowercase();
+    let lower = if name.is_ascii() {
+        name.to_ascii_lowercase()
+    } else {
+        name.nfkc().collect::<String>().to_lowercase()
+    };
     let words = lower.split(|c| !is_word_character(c)).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("-")
 }

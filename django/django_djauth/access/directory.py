@@ -175,7 +175,7 @@ def read() -> Directory:
         login_permissions=logins,
         groups=read_groups(),
         people=described,
-        holdings=sorted(held, key=lambda it: tuple(map(str, it))),
+        holdings=sorted(held, key=repr),
         chosen_names=[(key, name) for key, name, _ in accounts if name],
         host_groups={key: HostGroup(*rest) for key, *rest in sorted(options)},
         hosts=hosts,

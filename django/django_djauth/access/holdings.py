@@ -74,7 +74,17 @@ def pairs(link: tables.Link | None, side: str, keys: Collection[Any]) -> set[tup
     if link is None:
         return set()
     query = rows(link.through).order_by().values_list(link.owner.attname, link.target.attname)
-    return {pair for pair in among(query, getattr(link, side).attname, keys) if None not in pair}
+    column, wanted = getattr(link, side).attname, set(keys)
+    if not is_dense(wanted):
+        return {pair for pair in among(query, column, wanted) if None not in pair}
+    found = query.filter(**{f"{column}__range": (min(wanted), max(wanted))})
+    return {pair for pair in found if pair[side == "target"] in wanted and None not in pair}
+
+
+def is_dense(keys: set[Any]) -> bool:
+    """Whether to read their whole range. Django takes longer to send a key than to read a row."""
+    are_many_numbers = len(keys) > 100 and all(isinstance(key, int) for key in keys)
+    return are_many_numbers and max(keys) - min(keys) < 2 * len(keys)
 
 
 def of_users(side: str, keys: Collection[Any]) -> list[Holding]:

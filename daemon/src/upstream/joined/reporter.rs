@@ -44,7 +44,7 @@ impl JoinedSite {
             if news != told {
                 // After a change the site is busy with every host's call for the state.
                 let poll = Duration::from_millis(self.poll_ms.load(Relaxed).into());
-                due = due.min(Instant::now() + poll.mul_f64(3.0 + 3.0 * jitter()));
+                due = due.min(Instant::now() + poll.mul_f64(4.0 + 2.0 * jitter()));
                 told = news;
             }
             if Instant::now() < due && self.queued_events() == 0 {
