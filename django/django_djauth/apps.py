@@ -25,3 +25,4 @@ class DjauthConfig(AppConfig):
         post_delete.connect(receivers.delete_rule_permission, sender="djauth.SudoRule")
         memberships.connect()
         register(checks.check_settings)
+        register(checks.check_login_url, deploy=True)

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.conf import settings
-from django.core.checks import Error
+from django.core.checks import CheckMessage, Error, Warning
 from django.core.exceptions import ValidationError
+from django.shortcuts import resolve_url
+from django.urls import NoReverseMatch, Resolver404, resolve, reverse
 
 from . import times
 
@@ -59,3 +62,20 @@ def check_settings(**_: Any) -> list[Error]:
         for name, (is_valid, expected) in RULES.items()
         if hasattr(settings, name) and not is_valid(getattr(settings, name))
     ]
+
+
+def check_login_url(**_: Any) -> list[CheckMessage]:
+    if not getattr(settings, "ROOT_URLCONF", None):
+        return []
+    try:
+        reverse("djauth:my_access")
+        url = urlsplit(resolve_url(settings.LOGIN_URL))
+        if not url.netloc:
+            resolve(url.path)
+    except NoReverseMatch:
+        return []  # No host joins this site.
+    except Resolver404:
+        hint = "Add a login view to the URLs, and name it in LOGIN_URL."
+        text = f"No page is at {settings.LOGIN_URL}, so nobody can sign in to djauth's pages."
+        return [Warning(text, hint, id="djauth.W001")]
+    return []

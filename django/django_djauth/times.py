@@ -60,7 +60,13 @@ def parse_past(text: str) -> datetime:
     try:
         return after(-parse_duration(text))
     except ValidationError:
+        pass
+    try:
         return parse_moment(text)
+    except ValidationError:
+        raise ValidationError(
+            _("Write a duration such as 2h, or a time such as 2030-01-31 17:00.")
+        ) from None
 
 
 def show_duration(duration: timedelta) -> str:

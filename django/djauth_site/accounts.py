@@ -11,7 +11,7 @@ class Adapter(DefaultAccountAdapter):
 
     def _get_login_attempts_cache_key(self, request: HttpRequest, **credentials: str) -> str:
         """allauth's own key has the Host header in it, where a guesser can change the port."""
-        return credentials.get("username", credentials.get("email", "")).lower()
+        return "login:" + credentials.get("username", credentials.get("email", "")).lower()
 
 
 def ask_an_administrator(request: HttpRequest, rest: str = "") -> HttpResponse:

@@ -8,9 +8,9 @@ from allauth.mfa.admin import Authenticator, AuthenticatorAdmin
 from django.contrib import admin
 from django.contrib.auth.admin import GroupAdmin, UserAdmin
 from django.contrib.auth.models import Group, User
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 
-from django_djauth.admin.base import SuperuserAdmin
+from django_djauth.admin.base import SuperuserAdmin, guarded
 
 admin.site.site_header = admin.site.site_title = "djauth"
 admin.site.site_url = "/djauth/"
@@ -21,7 +21,9 @@ admin.site.unregister([User, Group, EmailAddress, Authenticator])
 
 @admin.register(User)
 class Users(SuperuserAdmin, UserAdmin):
-    pass
+    @guarded
+    def user_change_password(self, *args: Any, **kwargs: Any) -> HttpResponse:
+        return super().user_change_password(*args, **kwargs)
 
 
 @admin.register(Group)

@@ -17,7 +17,7 @@ from django.db import DatabaseError, connection, connections
 from gunicorn.app.base import BaseApplication
 
 from . import certificate
-from .home import Options
+from .home import Options, folder
 
 THREADS = 8
 
@@ -106,6 +106,7 @@ def prepare_if_new(command: str) -> None:
     if command.startswith("djauth_") or command in ("createsuperuser", "shell"):
         django.setup()
         if not connection.introspection.table_names():
+            print(f"There was no site in {folder()}, so this is a new one.", file=sys.stderr)
             migrate()
 
 

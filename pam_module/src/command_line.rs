@@ -13,13 +13,17 @@ pub fn of_sudo() -> Option<String> {
 /// A word that could pass for several is quoted.
 fn describe(cmdline: &str) -> String {
     let mut words = cmdline.split_terminator('\0');
-    // The caller chooses the first word, and sudo goes only by its end.
-    let program =
-        if words.next().is_some_and(|it| it.ends_with("edit")) { "sudoedit" } else { "sudo" };
+    // The caller chooses the first word. sudo and sudo-rs differ on which others mean sudoedit.
+    let program = match words.next().and_then(|path| path.rsplit('/').next()) {
+        Some("sudo" | "sudo-rs") => "sudo",
+        Some("sudoedit") => "sudoedit",
+        _ => "sudo-or-sudoedit",
+    };
+    let max_word = if cmdline.chars().count() > MAX_LINE { MAX_WORD } else { MAX_LINE };
     let is_plain = |word: &str| {
         !word.is_empty() && !word.contains(|c: char| c.is_whitespace() || "\"'\\".contains(c))
     };
-    let words = words.map(|word| both_ends(word, MAX_WORD));
+    let words = words.map(|word| both_ends(word, max_word));
     let words = words.map(|word| if is_plain(&word) { word } else { format!("{word:?}") });
     both_ends(&[program.into()].into_iter().chain(words).collect::<Vec<_>>().join(" "), MAX_LINE)
 }
@@ -40,8 +44,10 @@ mod tests {
 
     #[test]
     fn words_stay_apart_and_padding_hides_no_command() {
-        assert_eq!(describe("x\0sh\0-c\0a b\0\0"), r#"sudo sh -c "a b" """#);
+        assert_eq!(describe("sudo\0sh\0-c\0a b\0\0"), r#"sudo sh -c "a b" """#);
         assert_eq!(describe("/usr/bin/sudoedit\0/etc/shadow\0"), "sudoedit /etc/shadow");
+        assert_eq!(describe("xedit\0/tmp/notes\0"), "sudo-or-sudoedit /tmp/notes");
+        assert!(!describe(&format!("sudo\0{}\0", "x".repeat(400))).contains(CUT));
         for padding in [format!("-p\0{}\0", "0".repeat(5000)), "-H\0".repeat(5000)] {
             let shown = describe(&format!("sudo\0{padding}/bin/sh\0"));
             assert!(shown.ends_with(" /bin/sh") && shown.contains(CUT) && shown.len() < 600);

@@ -57,6 +57,8 @@ sudo-rule list
 sudo-rule delete who
 user kick "$N" || [ $? = 4 ]
 adopt "$N" || [ $? = 2 ]
+join "$N" --token-stdin <<<token || [ $? = 2 ]
+leave
 lockout list
 lockout clear --all
 session login ada --rhost "$N"

@@ -28,6 +28,10 @@ def test_passwd_writes_through_where_the_config_allows(setup, request, make_site
     engine = setup.split("+")[0]
     site = make_site(None if engine == "sqlite" else request.getfixturevalue(engine))
     site("add('ada', 'djauth.login')")
+    if engine == "sqlite":
+        # The first release's hosts cannot write to a file with a JSONField, so the app has none.
+        assert site.sql("SELECT name FROM sqlite_schema WHERE sql LIKE '%JSON_VALID%'") == []
+        site.sql("CREATE TABLE shop_order (items text CHECK (JSON_VALID(items) OR items IS NULL))")
     url = site.host_role("--change-passwords")[1] if "role" in setup else site.url
     host = follow(url, password_change_url="https://example.com/password/")
     settle(site, host)

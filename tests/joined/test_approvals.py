@@ -185,6 +185,8 @@ def test_whoever_has_a_second_factor_must_have_used_it(make_site, package):
         reply = action()
         assert "second factor first" in (reply.text or ada.get(reply.headers["Location"]).text)
     assert site.json("djauth_sudo_rule") == [] and site("Grant.objects.count()") == 0
+    ada.post(f"/admin/djauth/host/{ids[3]}/delete/", post="yes")
+    ada.post("/admin/djauth/host/", action="delete_selected", _selected_action=ids[3], post="yes")
     assert attempts.collect(code) == "pending" and site("SshKey.objects.count()") == 0
     assert site.visitor("eve").post("/djauth/keys/add/", public_key=public_key()).status == 302
 

@@ -227,6 +227,13 @@ def test_what_the_sites_own_backend_refuses_reaches_no_host(make_site, member):
     site("add('odd', 'djauth.login'); add('bob', 'djauth.login')")
     member.until(lambda it: it.active() == ["ada", "bob"] and "raises an error" in it.warnings())
 
+    # When it fails for most, that is an outage and no reason to empty the hosts.
+    site("add('boss', is_superuser=True); add('boss2', is_superuser=True)")
+    settle(site, member)
+    site("User.objects.filter(is_superuser=False).update(last_name='unreachable')")
+    member.until_error("answers 500")
+    assert member.admits("ada") and member.admits("bob")
+
 
 @pytest.mark.parametrize(
     ("line", "cause"),

@@ -147,7 +147,7 @@ def test_with_the_site_down_keys_go_on_and_sudo_says_why_it_cannot(host, site):
         with over_ssh(host, "dee", key, WHO) as terminal:
             assert terminal.finish() == 1
         assert "needs approval on the site, which cannot be asked now" in terminal.transcript
-        assert "connection" in terminal.transcript
+        assert f"localhost:{site.web.port}" in terminal.transcript
         result = host.ssh("eli", "sudo -kS id -un", key=with_password, input="eli-secret\n")
         assert result.stdout == "root\n"
     finally:

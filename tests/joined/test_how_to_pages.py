@@ -44,6 +44,7 @@ def test_from_a_new_project_to_approval_in_the_browser(host, stack, tmp_path):
             file.write(lines)
     (tmp_path / "people.py").write_text(PEOPLE)
     migrate, make_token, join, *steps = blocks("joining.md", "sh")
+    assert "djauth.W001" not in on_the_site("python manage.py check --deploy 2>&1")
     on_the_site(f"{migrate}python manage.py shell -c 'import people'\n{make_token}")
     authority = Authority(tmp_path / "tls")
     served = env | {"DJANGO_SETTINGS_MODULE": "shop.settings"}
@@ -80,13 +81,18 @@ def test_from_a_new_project_to_approval_in_the_browser(host, stack, tmp_path):
     (read_the_trail,) = blocks("audit-trail.md", "sh")
     wait_for(lambda: "systemctl restart cron" in on_the_site(read_the_trail), "the host's report")
 
+    sign_in = "print(Client(SERVER_NAME='localhost').get('/djauth/', follow=True).status_code)"
+    assert (
+        on_the_site(f'python manage.py shell -v0 -c "from django.test import Client; {sign_in}"')
+        == "200\n"
+    )
     key, public_key = host.keygen()
     on_the_site(f"echo '{public_key}' | python manage.py djauth_key ada --add -")
     for step in blocks("self-service.md", "sh"):
         on_the_site(step) if "manage.py" in step else host.run(step)
     (tmp_path / "chat.py").write_text(*blocks("self-service.md", "python"))
     on_the_site("python manage.py shell -c 'import chat'")
-    wait_for(lambda: '"ssh_approval": true' in host.ctl("status", "--json").stdout, "the option")
+    wait_for(lambda: '"ssh_approval":true' in host.ctl("status", "--json").stdout, "the option")
     wait_for(lambda: host.ctl("key", "list", "ada").stdout.count("SHA256"), "her key")
     with over_ssh(host, "ada", key, "id", method="publickey,keyboard-interactive") as terminal:
         assert link_on(terminal)[0].startswith("/djauth/approve/")

@@ -92,6 +92,18 @@ def test_a_restricted_key_or_shell_cannot_be_lifted(site, ada):
     assert ada.post("/djauth/shell/", shell="/bin/bash").status == 403
 
 
+def test_the_deployment_check_names_a_missing_login_page(site):
+    code = """
+        from django.core.checks import run_checks
+        from django.test.utils import override_settings
+        with override_settings(LOGIN_URL=url):
+            found = [it.id for it in run_checks(include_deployment_checks=True)]
+        'djauth.W001' in found
+    """
+    urls = ("/nowhere/", "/login/", "https://sso.example/")
+    assert [site(code, url=url) for url in urls] == [True, False, False]
+
+
 def test_a_site_overrides_the_templates(make_site, tmp_path):
     (tmp_path / "djauth").mkdir()
     (tmp_path / "djauth/base.html").write_text("Our own look {% block content %}{% endblock %}")

@@ -201,7 +201,9 @@ def test_a_senseless_setting_is_named(site, value):
 def test_each_page_reads_about_as_many_rows_as_it_shows(make_site, postgresql):
     """`make bench` times this at ten million events."""
     site = make_site(postgresql)
-    site("add('boss', is_superuser=True, is_staff=True); add('user7')")
+    site(
+        "add('boss', is_superuser=True, is_staff=True); add('user7'); Event.objects.all().delete()"
+    )
     site.sql(
         """INSERT INTO djauth_event (time, kind, "user", user_key, host, actor, detail)
         SELECT now() - n / 3 * interval '1 s', 'login', 'user' || mod(n, 20), mod(n, 20),

@@ -119,7 +119,8 @@ def test_a_host_in_no_group_gets_no_hash_and_no_superuser(site):
     credential = site.enrol("web1")
     site.manage("djauth_hostgroup web --remove-host web1")
     site.until(lambda it: usernames(it, credential) == ["ada"])
-    assert "pbkdf2" not in site.api("state", credential).text
+    reply = site.api("state", credential)
+    assert "pbkdf2" not in reply.text and all(reply.json["state"]["options"].values())
 
 
 def test_a_report_past_its_size_or_rate_or_of_nonsense_is_refused(site):

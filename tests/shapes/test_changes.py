@@ -70,7 +70,8 @@ def test_a_host_grant_to_one_of_djangos_groups_gives_a_sites_own_group_nothing()
             HostGrant.objects.create(host=host, permission=perm(SUDO), group_id=1)
             UnixGroup.objects.create(group_id=1, unix_name="ops").pk
         """)
-        grants = "from django_djauth import rights; list(rights.host_grants(scenario.find('vera')))"
+        site("from django_djauth.access import holdings")
+        grants = "[it for it in holdings.of_user(scenario.find('vera')) if it.host]"
         assert site(grants) == []
         with Follower(site.url, ACCESS + '\nhostname = "web1"') as host:
             host.until(lambda host: host.admits("vera"))

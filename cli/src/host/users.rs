@@ -49,6 +49,9 @@ pub fn fix_each(users: &[&User], fix: fn(&Access) -> String) -> String {
 
 pub fn set_password(access: &Access) -> String {
     match access.followed {
+        true if access.sudo_by_approval == Some(true) => {
+            "have them add an ssh key on the site's page My access, since this host gets no password of theirs".into()
+        }
         true => "set a password in the Django site's admin pages".into(),
         false => command("user passwd", "", access, ""),
     }

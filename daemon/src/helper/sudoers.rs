@@ -19,7 +19,7 @@ use rusqlite::Connection;
 
 use super::Helper;
 use super::approvals::ApprovalsFile;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::host::Host;
 use crate::store::sudo_rules::{self, Entries};
 use crate::store::{Store, subjects};
@@ -91,7 +91,8 @@ impl SudoersFile {
         }
         let is_known = synced.take().is_some();
         let rules = self.write(is_known).await;
-        let approvals = self.approvals.sync(&self.store, self.helper).await;
+        let approvals = (self.approvals.sync(&self.store, self.helper).await)
+            .map_err(Error::while_trying("keep sudo from remembering approvals"));
         let error = rules.and(approvals).err().map(|error| error.to_string());
         *synced = error.is_none().then_some(generation);
         if std::mem::replace(&mut *self.last_error.lock(), error.clone()) != error {

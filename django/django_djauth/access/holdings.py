@@ -77,7 +77,7 @@ def pairs(link: tables.Link | None, side: str, keys: Collection[Any]) -> set[tup
     column, wanted = getattr(link, side).attname, set(keys)
     if not is_dense(wanted):
         return {pair for pair in among(query, column, wanted) if None not in pair}
-    found = query.filter(**{f"{column}__range": (min(wanted), max(wanted))})
+    found = query.filter(**{f"{column}__gte": min(wanted), f"{column}__lte": max(wanted)})
     return {pair for pair in found if pair[side == "target"] in wanted and None not in pair}
 
 

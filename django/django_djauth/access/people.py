@@ -84,7 +84,9 @@ class Guard:
                     _logged.add(user.pk)
                     logger.exception("User %s is left off the hosts", user.pk)
         # That is an outage of something that the code needs, and hosts keep their copy through it.
-        if last_error and not answers and len(users) > 1:
+        # Django asks no backend about a superuser, so their answers show nothing.
+        ordinary = sum(not vars(user).get("is_superuser") for user in users)
+        if last_error and len(users) - len(answers) > max(1, ordinary / 2):
             raise last_error
         return answers
 

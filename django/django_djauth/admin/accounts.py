@@ -39,6 +39,12 @@ class UnixAccountAdmin(BaseAdmin):
     def may_manage(self, actor: Any, record: Any) -> bool:
         return super().may_manage(actor, record) and not rights.is_confined(actor, record)
 
+    def record(self, actor: Any, account: models.UnixAccount, *, is_added: bool) -> None:
+        kind = "unix_account_set" if is_added else "unix_account_cleared"
+        trail.record(
+            kind, user=account.user, actor=actor, unix_name=account.unix_name, shell=account.shell
+        )
+
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         # Without the record its user goes by their username, which is to choose a name.
         renames = obj is not None and obj.unix_name and not request.user.is_superuser

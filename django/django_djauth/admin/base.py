@@ -1,6 +1,7 @@
 """What the app's admin pages share."""
 
-from contextlib import nullcontext
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from django.contrib import admin, messages
@@ -20,23 +21,39 @@ SECOND_FACTOR_FIRST = "Nothing was saved. Sign in with your second factor first.
 USERNAME = f"user__{get_user_model().USERNAME_FIELD}"
 
 
-class WritingAdmin(admin.ModelAdmin):
-    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        if request.method == "POST" and second_factor.is_owed(request):
+def guarded(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
+    """For a method of an admin class. A POST needs the second factor of whoever has one."""
+
+    @wraps(view)
+    def method(self: Any, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if request.method != "POST":
+            return view(self, request, *args, **kwargs)
+        if second_factor.is_owed(request):
             self.message_user(request, SECOND_FACTOR_FIRST, messages.ERROR)
             return redirect(request.get_full_path())
-        with writing() if request.method == "POST" else nullcontext():
-            return super().changeform_view(request, *args, **kwargs)
+        with writing():
+            return view(self, request, *args, **kwargs)
 
-    def delete_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        with writing() if request.method == "POST" else nullcontext():
-            return super().delete_view(request, *args, **kwargs)
+    return method
+
+
+class WritingAdmin(admin.ModelAdmin):
+    @guarded
+    def changeform_view(self, *args: Any, **kwargs: Any) -> HttpResponse:
+        return super().changeform_view(*args, **kwargs)
+
+    @guarded
+    def delete_view(self, *args: Any, **kwargs: Any) -> HttpResponse:
+        return super().delete_view(*args, **kwargs)
+
+    @guarded
+    def response_action(self, *args: Any, **kwargs: Any) -> HttpResponse:
+        return super().response_action(*args, **kwargs)
 
     def delete_queryset(self, request: HttpRequest, queryset: QuerySet) -> None:
         """One by one, so that each is in the audit trail."""
-        with writing():
-            for record in queryset:
-                self.delete_model(request, record)
+        for record in queryset:
+            self.delete_model(request, record)
 
 
 class BaseAdmin(WritingAdmin):

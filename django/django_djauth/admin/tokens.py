@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
 from django.urls import NoReverseMatch, reverse
 
-from .. import joining, second_factor, times, validators
+from .. import joining, second_factor, times, trail, validators
 from ..models import HostGroup, JoinToken
 from ..pages.common import absolute_url
 from .base import SECOND_FACTOR_FIRST, SuperuserAdmin, require
@@ -48,6 +48,10 @@ class JoinTokenAdmin(SuperuserAdmin):
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+    def delete_model(self, request: HttpRequest, obj: JoinToken) -> None:
+        trail.record("tokens_revoked", actor=request.user, token=obj.pk)
+        super().delete_model(request, obj)
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         require(self.has_add_permission(request))

@@ -6,6 +6,7 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
+import django_djauth.models.fields
 import django_djauth.models.hosts
 import django_djauth.sudo_commands
 
@@ -37,8 +38,8 @@ class Migration(migrations.Migration):
                 ("applied_digest", models.CharField(blank=True, max_length=64)),
                 ("djauth_version", models.CharField(blank=True, max_length=32)),
                 ("error", models.TextField(blank=True)),
-                ("warnings", models.JSONField(default=list)),
-                ("running_users", models.JSONField(default=list)),
+                ("warnings", django_djauth.models.fields.JsonText(default=list)),
+                ("running_users", django_djauth.models.fields.JsonText(default=list)),
                 ("last_event", models.BigIntegerField(default=0)),
                 ("report_minute", models.BigIntegerField(default=0)),
                 ("report_count", models.PositiveIntegerField(default=0)),
@@ -185,7 +186,7 @@ class Migration(migrations.Migration):
                 ("user_key", models.CharField(blank=True, max_length=255)),
                 ("host", models.CharField(blank=True, max_length=253)),
                 ("actor", models.CharField(blank=True, max_length=255)),
-                ("detail", models.JSONField(default=dict)),
+                ("detail", django_djauth.models.fields.JsonText(default=dict)),
             ],
             options={
                 "verbose_name_plural": "audit trail",

@@ -7,6 +7,7 @@ from django.db import models
 from django.utils import timezone
 
 from .accounts import Host
+from .fields import JsonText
 
 
 class HostGroup(models.Model):
@@ -67,8 +68,8 @@ class JoinedHost(models.Model):
     applied_digest = models.CharField(max_length=64, blank=True)
     djauth_version = models.CharField(max_length=32, blank=True)
     error = models.TextField(blank=True)
-    warnings = models.JSONField(default=list)
-    running_users = models.JSONField(default=list)
+    warnings = JsonText(default=list)
+    running_users = JsonText(default=list)
     last_event = models.BigIntegerField(default=0)
     # Reports are counted by the minute.
     report_minute = models.BigIntegerField(default=0)

@@ -5,6 +5,8 @@ import json
 from django.db import models
 from django.utils import timezone
 
+from .fields import JsonText
+
 
 class Event(models.Model):
     time = models.DateTimeField(default=timezone.now)
@@ -15,7 +17,7 @@ class Event(models.Model):
     host = models.CharField(max_length=253, blank=True)
     # Who did it to `user`, where that is somebody else.
     actor = models.CharField(max_length=255, blank=True)
-    detail = models.JSONField(default=dict)
+    detail = JsonText(default=dict)
 
     class Meta:
         default_permissions = ("view",)

@@ -8,5 +8,7 @@ class Strict(ModelBackend):
         return user.is_active and user.username != "suspended"
 
     def has_perm(self, user_obj, perm, obj=None):
+        if user_obj.last_name == "unreachable":
+            raise ConnectionError
         is_withheld = (user_obj.username, perm) == ("on-probation", "djauth.sudo")
         return not is_withheld and super().has_perm(user_obj, perm, obj)

@@ -27,7 +27,7 @@ INSTALLED_APPS = [
     "django_djauth",
 ]
 # allauth does not start without it.
-MIDDLEWARE = ["allauth.account.middleware.AccountMiddleware"]
+MIDDLEWARE = ["allauth.account.middleware.AccountMiddleware"] * ("allauth" in site["apps"])
 if "guardian" in site["apps"]:
     AUTHENTICATION_BACKENDS = [
         "django.contrib.auth.backends.ModelBackend",

@@ -137,7 +137,14 @@ impl JoinedSite {
             url: membership.url.clone(),
             log_position: Some(reply.version),
         };
-        if before.is_none() {
+        // With a lost membership, only the stored copy says whose events these are.
+        let is_same_site = match &before {
+            Some(before) if before.is_lost() => {
+                upstream.store.read(state::load)?.is_some_and(|old| old.url == new.url)
+            }
+            before => before.is_some(),
+        };
+        if !is_same_site {
             block_in_place(|| self.outbox.discard());
         }
         let membership = Arc::new(Membership { standing, ..membership.clone() });
@@ -188,7 +195,7 @@ impl JoinedSite {
         let status = self.upstream.status(&host, clock::now()).unwrap_or_default();
         let Standing { name, groups, .. } =
             self.membership().map(|it| it.standing.clone()).unwrap_or_default();
-        let sql = "SELECT count(*) FROM users WHERE site_key IS NOT NULL AND is_active";
+        let sql = "SELECT count(*) FROM users WHERE site_key IS NOT NULL AND is_active AND unix_name IS NOT NULL";
         let users = self.upstream.store.read(|db| db.count(sql, []))?.into();
         warnings.extend(status.warnings);
         Ok(Joined { url: status.url, name, groups, users, changed, warnings })

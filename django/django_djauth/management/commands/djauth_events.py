@@ -30,6 +30,8 @@ class Command(base.Command):
             return self.stdout.write(f"Events deleted: {sum(iter(upkeep.delete_old_events, 0))}.")
         moments = (times.parse_past(text) if text else None for text in (since, until))
         search = Search(user, host, *moments)
+        if not options["json"] and not search.page(1):
+            self.stderr.write("No event matches.")
         events = itertools.chain.from_iterable(search.batches())
         if options["csv"]:
             for chunk in export.as_csv(search):

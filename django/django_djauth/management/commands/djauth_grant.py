@@ -3,8 +3,8 @@ from typing import Any
 
 from django.core.management import CommandError
 
-from ... import grants, times
-from ...models import Host
+from ... import grants, times, unix_names
+from ...models import Host, UnixAccount
 from ...transactions import writing
 from .. import base
 
@@ -46,6 +46,8 @@ class Command(base.Command):
                     )
                 end = f", until {base.cell(until)}" if until else ""
                 self.stdout.write(f"Granted {about}{end}.")
+                if user is not None:
+                    self.check_name(holder)
             elif sum(grants.revoke(it, holder, place, actor=base.ACTOR) for it in permissions):
                 self.stdout.write(f"Revoked {about}.")
                 if grants.is_still_held(permissions, holder):
@@ -55,6 +57,16 @@ class Command(base.Command):
                     f"There is no grant of {about}, so nothing changed. djauth_access shows where "
                     "a right comes from."
                 )
+
+    def check_name(self, user: Any) -> None:
+        if UnixAccount.objects.filter(user=user, unix_name__gt="").exists():
+            return
+        name = str(user.get_username())
+        if unix_names.flaw(name) or unix_names.is_service(name):
+            self.stderr.write(
+                "Hosts give nobody this name, so they cannot log in yet. Choose a Unix name for "
+                'them on the admin page "Unix accounts".'
+            )
 
     def expect(self, name: str) -> None:
         """Hosts that follow the database are known only by their grants."""

@@ -38,6 +38,8 @@ class Command(base.Command):
             if options["delete"]:
                 return self.delete(base.host_group_named(name))
             group, is_new = base.get_or_make_host_group(name)
+            if is_new:
+                self.stderr.write(f"There was no host group {name}, so this is a new one.")
             before = set(group.hosts.all())
             HostGroup.objects.filter(pk=group.pk).update(**changes)
             group.refresh_from_db()

@@ -86,7 +86,10 @@ fn connect(
     connection.busy_timeout(timeout)?;
     // Otherwise a quoted name that is no column is read as a string.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
-    connection.execute_batch("PRAGMA trusted_schema = OFF")?;
+    // A writer loads the schema's checks, and some versions distrust that of Django's JSONField.
+    if matches!(access, Access::ReadOnly) {
+        connection.execute_batch("PRAGMA trusted_schema = OFF")?;
+    }
     connection.query_row("SELECT count(*) FROM sqlite_master", [], |_| Ok(()))?;
     Ok(connection)
 }
