@@ -1,7 +1,7 @@
 """Many hosts in one process. Each speaks the protocol as the daemon does, and stores nothing.
 
 It reads a line of JSON with its port, authority and credentials, and says "ready". Then for each
-line with a user's name it says "watching", and later when each host got a state without that user.
+line with a user's key it says "watching", and later when each host heard of their going.
 """
 
 import asyncio
@@ -36,10 +36,12 @@ class Host:
         return await self.reader.readexactly(int(head.split(b"content-length:")[1].split()[0]))
 
     async def sync(self, version: int, poll: float) -> None:
-        reply = await self.call("state", {"have": self.known.get("digest"), "version": version})
+        reply = await self.call(
+            "state", {"have": self.known.get("digest"), "takes_removals": True, "version": version}
+        )
         envelope, has_state, state = reply.partition(STATE_KEY)
         self.known = json.loads(envelope + b"}" if has_state else envelope)
-        if has_state:
+        if has_state or "removed_users" in self.known:
             self.report_at = min(self.report_at, time.monotonic() + poll * random.uniform(4, 6))
             self.fleet.note(self, state)
 
@@ -75,18 +77,20 @@ class Host:
 class Fleet:
     def __init__(self, credentials: list[str]) -> None:
         self.hosts = [Host(credential, self) for credential in credentials]
-        self.watched = b""
+        self.watched = ""
         self.arrivals: dict[Host, float] = {}
 
     def note(self, host: Host, state: bytes) -> None:
-        if self.watched and self.watched not in state and host not in self.arrivals:
+        named = f'"key":{self.watched},'.encode()
+        has_lost = named not in state if state else self.watched in host.known["removed_users"]
+        if self.watched and has_lost and host not in self.arrivals:
             self.arrivals[host] = time.time()
             if len(self.arrivals) == len(self.hosts):
                 print(json.dumps(list(self.arrivals.values())), flush=True)
 
     async def take_orders(self) -> None:
-        while name := (await asyncio.to_thread(sys.stdin.readline)).strip():
-            self.watched, self.arrivals = f'"username":"{name}"'.encode(), {}
+        while key := (await asyncio.to_thread(sys.stdin.readline)).strip():
+            self.watched, self.arrivals = key, {}
             print("watching", flush=True)
 
 

@@ -5,7 +5,7 @@ throughout. nginx has the config of deploy/nginx. Every setting is the default, 
 shares this machine. The first fleet is all daemons. Most of the second is generator.py.
 
 Raw SQL deactivates a user. The time runs from before that statement to each daemon's signal, or to
-when a generated host has a state without the user. Load is the processor time of gunicorn, nginx
+when a generated host has heard of it. Load is the processor time of gunicorn, nginx
 and PostgreSQL, without the customers' own connection, as a share of one core.
 """
 
@@ -95,7 +95,7 @@ def pids_in(jail: Jail) -> list[int]:
 class Fleet(database.Fleet):
     def __init__(self, server: PostgreSQL, options: argparse.Namespace, stack: ExitStack) -> None:
         super().__init__(server, options, stack)
-        self.stack, self.port = stack, free_port()
+        self.stack, self.port, self.asked = stack, free_port(), 0
         self.generator: subprocess.Popen[str] | None = None
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         self.authority = Authority(folder)
@@ -119,12 +119,14 @@ class Fleet(database.Fleet):
     def manage(self, line: str, *more: str) -> str:
         return database.manage(self.env, *line.split(), *more)
 
-    def grow(self) -> None:
-        """Replaces most daemons with many more generated hosts."""
+    def shrink(self) -> None:
         for host in self.hosts[self.options.real_hosts :]:
             host.ctl("leave")
             host.stop()
         del self.hosts[self.options.real_hosts :]
+
+    def grow(self) -> None:
+        """Adds the generated hosts."""
         code = ENROL.format(count=self.options.many_hosts - len(self.hosts), token=self.token)
         credentials = self.manage("shell -v0 -c", code).split()
         argv = [sys.executable, str(Path(__file__).with_name("generator.py"))]
@@ -171,7 +173,7 @@ class Fleet(database.Fleet):
         if not self.generator:
             return self.deactivate()
         assert self.generator.stdout
-        self.tell(self.staff[-1], "watching")
+        self.tell(self.staff[-1].removeprefix("user"), "watching")
         real = self.deactivate()
         arrivals = json.loads(self.generator.stdout.readline())
         if isinstance(arrivals, str):
@@ -192,6 +194,11 @@ class Fleet(database.Fleet):
         ):
             sys.exit(f"a daemon has not given {name} sudo")
         return [datetime.fromisoformat(event["time"]).timestamp() - started for event in events]
+
+    def time_requests(self) -> str:
+        names, self.asked = self.staff[self.asked : self.asked + 3], self.asked + 3
+        worst = max(seconds for name in names for seconds in self.time_request(name))
+        return f"An accepted request reaches {len(self.hosts)} daemons in at most {worst:.2f} s."
 
     def measure_fleet(self, count: int, target: int) -> dict[str, str]:
         self.wait_until_reported()
@@ -256,11 +263,9 @@ def main() -> None:
         fleet = Fleet(server, options, stack)
         with fleet.busy():
             few = fleet.measure_fleet(options.hosts, 2)
-            requests = [it for name in fleet.staff[:3] for it in fleet.time_request(name)]
-            print(
-                f"An accepted request reaches every daemon in {max(requests):.2f} s\n",
-                flush=True,
-            )
+            print(fleet.time_requests(), flush=True)
+            fleet.shrink()
+            print(fleet.time_requests(), end="\n\n", flush=True)
             fleet.grow()
             many = fleet.measure_fleet(options.many_hosts, 5)
     print(f"| | {options.hosts:,} daemons | {options.many_hosts:,} hosts |\n|---|--:|--:|")

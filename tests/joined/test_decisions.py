@@ -6,6 +6,8 @@ from fleet.django_site import SiteError
 from fleet.follower import settle
 from support import REPO, run
 
+from .keys import public_key
+
 
 @pytest.fixture
 def fleet(site, make_member):
@@ -93,6 +95,54 @@ def test_a_user_without_access_keeps_their_uid_and_a_deleted_one_goes(site, memb
     site("User.objects.update(is_active=True)")
     member.until(lambda it: it.accepts("ada"))
     assert member.users()["ada"]["uid"] == uid
+
+
+def test_a_revocation_alone_is_sent_as_its_keys_and_does_what_a_whole_state_does(
+    site, make_member, proxy
+):
+    site(
+        """
+        for name in ('ada', 'bob', 'cy'):
+            new = add(name, 'djauth.login', groups=[f'{name}-team', 'all'], email='a@example.org')
+            SshKey.objects.create(user=new, public_key=key)
+            group(f'{name}-team', 'djauth.sudo')
+        """,
+        key=public_key(),
+    )
+    # A host whose config denies somebody asks for whole states.
+    brief, whole = (
+        make_member(),
+        make_member("auth.backends = ['deny', 'model']\ndeny.users = ['x']"),
+    )
+    brief.join(site, url=proxy.url), whole.join(site, "web2")
+    settle(site, brief, whole)
+    replies = []
+    proxy.rewrite("state", lambda reply: replies.append(reply) or reply)
+
+    def records(member):
+        shown = [member.call("Admin.ShowUser", username=it) for it in ("ada", "bob", "cy")]
+        teams = [member.call("Admin.ShowGroup", name=it) for it in ("ada-team", "all")]
+        has_keys = member.call("Admin.ListKeys", username="ada")["keys"] != []
+        return [it | {"warnings": None} for it in shown], teams, has_keys
+
+    for change, active, is_brief in [
+        ("User.objects.filter(username='ada').update(is_active=False)", ["bob", "cy"], True),
+        ("User.objects.update(is_active=True)", ["ada", "bob", "cy"], False),
+        (
+            "with transaction.atomic():\n"
+            "    user('ada').user_permissions.clear(); user('cy').groups.clear()",
+            ["bob", "cy"],
+            False,
+        ),
+    ]:
+        replies.clear()
+        site(change)
+        for member in (brief, whole):
+            member.until(lambda it, active=active: it.active() == active)
+        assert any("removed_users" in reply for reply in replies) == is_brief
+        assert records(brief) == records(whole)
+    assert not brief.has_sudo("cy")
+    site.until(lambda it: it.hosts()["web1"]["up_to_date"])
 
 
 def test_switching_passwordless_on_wipes_the_hashes(site, fleet):

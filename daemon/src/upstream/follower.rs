@@ -10,7 +10,7 @@ use tokio::runtime::Handle;
 
 use super::Upstream;
 use super::apply::{self, Obstacle};
-use super::source::{Depth, Poll, Source, Update};
+use super::source::{Change, Depth, Poll, Source, Update};
 use super::state::{self, State};
 use super::view::View;
 use crate::clock;
@@ -89,6 +89,8 @@ struct Applied {
     changed_at: Time,
     local: Arc<LocalAccounts>,
     obstacles: Vec<Obstacle>,
+    /// It gave no warning, and the config denies nobody. So no user's going changes anything else.
+    is_plain: bool,
 }
 
 impl Follower<'_> {
@@ -107,10 +109,11 @@ impl Follower<'_> {
                 Some(_) => Depth::IfChanged,
             },
             has_last_view: self.applied.is_some(),
+            takes_removals: self.applied.as_ref().is_some_and(|applied| applied.is_plain),
             followed_keys: &|| store.read(apply::followed_keys),
         };
         let mut outcome = Outcome::Useful;
-        if let Some(Update { view, position, delay, digest }) = self.source.poll(poll)? {
+        if let Some(Update { change, position, delay, digest }) = self.source.poll(poll)? {
             if is_full_read {
                 self.full_read_at = Instant::now();
             }
@@ -124,12 +127,21 @@ impl Follower<'_> {
             let new = State {
                 changed_at: started,
                 synced_at,
-                fingerprint: view.fingerprint.clone(),
+                fingerprint: match &change {
+                    Change::View(view) => view.fingerprint.clone(),
+                    Change::Removals(_) => {
+                        state.as_ref().map(|it| it.fingerprint.clone()).unwrap_or_default()
+                    }
+                },
                 url: url.clone(),
                 log_position: position,
             };
             let before = self.digest();
-            if !self.store(&view, state, new, is_full_read)? {
+            let is_stored = match &change {
+                Change::View(view) => self.store(view, state, new, is_full_read)?,
+                Change::Removals(keys) => self.remove(keys, &new)?,
+            };
+            if !is_stored {
                 return Ok(outcome);
             }
             self.upstream.note_applied(digest);
@@ -208,8 +220,33 @@ impl Follower<'_> {
         let Some((report, local)) = written else { return Ok(false) };
         upstream.after_apply(&report);
         self.must_scrub |= report.dropped_a_hash;
+        let is_plain = report.warnings().is_empty()
+            && config.deny.users.is_empty()
+            && config.deny.groups.is_empty();
         let obstacles = report.obstacles;
-        self.applied = Some(Applied { digest, changed_at: new.changed_at, local, obstacles });
+        self.applied =
+            Some(Applied { digest, changed_at: new.changed_at, local, obstacles, is_plain });
+        Ok(true)
+    }
+
+    /// As [`Self::store`]. Unless it succeeds, the next poll gets a whole view.
+    fn remove(&mut self, keys: &[String], new: &State) -> Result<bool> {
+        let Self { upstream, config, .. } = *self;
+        let Some(applied) = self.applied.take() else { return Ok(false) };
+        let written = self.runtime.block_on(upstream.store.write(|tx| {
+            let changed_at = state::load(tx)?.map(|state| state.changed_at);
+            if !Arc::ptr_eq(&tx.host.config, config) || changed_at != Some(applied.changed_at) {
+                return Ok(None);
+            }
+            state::save(tx, new)?;
+            apply::remove(tx, keys).map(Some)
+        }))?;
+        let Some(report) = written else { return Ok(false) };
+        upstream.after_apply(&report);
+        self.must_scrub |= report.dropped_a_hash;
+        // No view has this digest, so the next one is stored even if it brings them all back.
+        let digest = self.hasher.hash_one((applied.digest, keys));
+        self.applied = Some(Applied { digest, changed_at: new.changed_at, ..applied });
         Ok(true)
     }
 

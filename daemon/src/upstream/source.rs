@@ -13,6 +13,8 @@ pub struct Poll<'a> {
     pub depth: Depth,
     /// The host holds the last view that this source gave. If not, the source must give one.
     pub has_last_view: bool,
+    /// Nothing on the host waits for a user to go, so [`Change::Removals`] would do.
+    pub takes_removals: bool,
     /// The keys of the site's users whom the host has. The view says which of them still exist.
     pub followed_keys: &'a dyn Fn() -> Result<HashSet<String>>,
 }
@@ -27,8 +29,15 @@ pub enum Depth {
     Afresh,
 }
 
+#[allow(clippy::large_enum_variant, reason = "one exists at a time")]
+pub enum Change {
+    View(View),
+    /// The last view, less the users with these keys.
+    Removals(Vec<String>),
+}
+
 pub struct Update {
-    pub view: View,
+    pub change: Change,
     /// How far the site had come. A source must not go back before it.
     pub position: Option<i64>,
     /// Why the view may be behind the site. It is applied all the same, but is no good sync.

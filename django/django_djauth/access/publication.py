@@ -32,10 +32,14 @@ MAX_READINGS = 4
 class States:
     """What each host is told of one directory."""
 
-    def __init__(self, directory: Directory, secret: str) -> None:
+    def __init__(self, directory: Directory, secret: str, earlier: "States | None" = None) -> None:
         self.directory, self.secret = directory, secret
         self.joined = [key for key, host in directory.hosts.items() if host.is_joined]
         self._digests: dict[AudienceKey, str] = {}
+        # The digests and bodies of some audiences: of the directory before this one, and of this.
+        self._earlier: dict[AudienceKey, tuple[str, bytes]] = earlier._bodies if earlier else {}
+        self._bodies: dict[AudienceKey, tuple[str, bytes]] = {}
+        self._removals: dict[AudienceKey, list[str] | None] = {}
         self._encode = lru_cache(CACHED_STATES)(
             lambda key: state.encode(Audience(directory, key), secret)
         )
@@ -46,8 +50,22 @@ class States:
     def digest(self, host: int) -> str:
         key = key_of(self.directory, host)
         if key not in self._digests:
-            self._digests[key] = hashlib.sha256(self.body(host)).hexdigest()
+            body = self.body(host)
+            digest = self._digests[key] = hashlib.sha256(body).hexdigest()
+            if len(self._bodies) < CACHED_STATES:
+                self._bodies[key] = digest, body
         return self._digests[key]
+
+    def removed_users(self, host: int, have: str) -> list[str] | None:
+        """A revocation is the urgent change, and this says it in a few bytes. None if there is more
+        to say, or if this worker no longer knows the state `have`."""
+        key = key_of(self.directory, host)
+        digest, body = self._earlier.get(key, ("", b""))
+        if not body or digest != have:
+            return None
+        if key not in self._removals:
+            self._removals[key] = state.removed_users(body, self.body(host))
+        return self._removals[key]
 
     @cached_property
     def marks(self) -> list[str]:
@@ -66,7 +84,7 @@ class States:
     @property
     def head_seconds(self) -> float:
         """For how long all hosts ask for the head by the same URL, so that a cache can answer."""
-        return min(max(self.poll_seconds / 3, 0.25), self.poll_seconds)
+        return min(max(self.poll_seconds / 2, 0.25), self.poll_seconds)
 
     @property
     def report_seconds(self) -> int:
@@ -162,5 +180,5 @@ def publish(last: Published | None) -> Published:
     ):
         states = last.states
     else:
-        states = States(directory, record.secret)
+        states = States(directory, record.secret, last.states if last else None)
     return Published(str(record.site), record.version, states, issued_at, started, cost)

@@ -98,3 +98,17 @@ def contested_names(audience: Audience) -> list[tuple[int | str, str]]:
         wanted.add(unix_names.key(group.chosen_name or slugify(group.first_name or group.name)))
     chosen = audience.directory.chosen_names
     return [(wire_key(key), name) for key, name in chosen if unix_names.key(name) in wanted]
+
+
+def removed_users(old_body: bytes, new_body: bytes) -> list[str] | None:
+    """The keys of those who have gone, if that is all that tells the two states apart."""
+    old, new = json.loads(old_body), json.loads(new_body)
+    staying = {user["key"] for user in new["users"]}
+    gone = [str(user["key"]) for user in old["users"] if user["key"] not in staying]
+    old["users"] = [user for user in old["users"] if user["key"] in staying]
+    # A host drops the grants of a group that loses its last member, as a state leaves them out.
+    joined = {group for user in old["users"] for group in user["groups"]}
+    for group in old["groups"]:
+        if group["id"] not in joined:
+            group["grants"] = []
+    return gone if gone and old == new else None

@@ -71,8 +71,11 @@ def state(joined: JoinedHost, body: Body) -> HttpResponse:
         "mark": states.marks[bucket],
         "digest": states.digest(joined.pk),
     }
-    is_new = have != fields["digest"]
-    return reply(published.site, fields, state=states.body(joined.pk) if is_new else b"")
+    if have == fields["digest"]:
+        return reply(published.site, fields)
+    if body.get("takes_removals", bool, False) and (keys := states.removed_users(joined.pk, have)):
+        return reply(published.site, fields | {"removed_users": keys})
+    return reply(published.site, fields, state=states.body(joined.pk))
 
 
 @host_endpoint

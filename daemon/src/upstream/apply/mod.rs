@@ -6,6 +6,7 @@ mod bindings;
 mod groups;
 mod kicks;
 mod naming;
+mod removals;
 mod report;
 mod rights;
 mod sudo_rules;
@@ -14,6 +15,7 @@ mod users;
 use std::collections::HashSet;
 
 pub use naming::Obstacle;
+pub use removals::remove;
 pub use report::Report;
 use rusqlite::Connection;
 

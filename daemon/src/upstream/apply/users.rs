@@ -209,7 +209,7 @@ fn copy(
     })
 }
 
-fn without_access(user: &User) -> User {
+pub fn without_access(user: &User) -> User {
     User {
         password: "!".into(),
         email: String::new(),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::super::source::{Depth, Poll, Source, Update};
+use super::super::source::{Change, Depth, Poll, Source, Update};
 use super::connected::{Connected, Mark};
 use super::standby::Replay;
 use crate::config::Config;
@@ -49,7 +49,7 @@ impl Source for DatabaseSource<'_> {
             let (view, replication) =
                 connection.read(&(poll.followed_keys)()?, &mut self.replay)?;
             update = Some(Update {
-                view,
+                change: Change::View(view),
                 position: replication.position,
                 delay: replication.delay,
                 digest: None,

@@ -60,6 +60,8 @@ pub struct StateReply {
     pub digest: String,
     /// Missing if the host has this digest already.
     pub state: Option<State>,
+    /// In the place of `state`: the host's own, without the users who have these keys.
+    pub removed_users: Option<Vec<String>>,
 }
 
 #[derive(Deserialize)]

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 
-use super::super::source::{Poll, Source, Update};
+use super::super::source::{Change, Poll, Source, Update};
 use super::client::Client;
 use super::failure::{Failure, quoted};
 use super::protocol::{Head, StateReply};
@@ -33,18 +33,28 @@ pub struct JoinedSource<'a> {
     last: Option<StateReply>,
 }
 
+/// The state that the host holds.
+#[derive(Clone, Copy)]
+pub(super) struct Have<'a> {
+    digest: &'a str,
+    takes_removals: bool,
+}
+
 /// Asks for the host's state. `version` is one that the site is known to have reached.
 pub(super) fn fetch_state(
     client: &Client,
     membership: &Membership,
-    have: Option<&str>,
+    have: Option<Have>,
     version: i64,
 ) -> Result<StateReply, Failure> {
-    let body = json!({ "have": have, "version": version });
+    let takes_removals = have.is_some_and(|have| have.takes_removals);
+    let have = have.map(|have| have.digest);
+    let body = json!({ "have": have, "takes_removals": takes_removals, "version": version });
     let reply: StateReply = client.post("state", &body, membership)?;
     let why = match &reply.state {
         _ if reply.host_id != membership.host_id => "another host's state",
         Some(state) if !state.is_whole() => "a state without permissions",
+        None if takes_removals && reply.removed_users.is_some() => return Ok(reply),
         None if have != Some(&reply.digest) => "no state",
         _ => return Ok(reply),
     };
@@ -84,7 +94,7 @@ impl<'a> JoinedSource<'a> {
         Ok(head)
     }
 
-    fn read_state(&self, client: &Client, have: Option<&str>, version: i64) -> Result<StateReply> {
+    fn read_state(&self, client: &Client, have: Option<Have>, version: i64) -> Result<StateReply> {
         fetch_state(client, self.membership, have, version).map_err(|failure| {
             if !failure.is_refusal("unknown_credential") {
                 return failure.into();
@@ -129,9 +139,10 @@ impl Source for JoinedSource<'_> {
         }
 
         let floor = poll.position.max(self.last.as_ref().map(|last| last.version)).unwrap_or(0);
-        let have = last.map(|last| last.digest.as_str());
+        let have =
+            last.map(|last| Have { digest: &last.digest, takes_removals: poll.takes_removals });
         let read = self.read_state(&client, have, floor.max(head.version)).and_then(|reply| {
-            if reply.state.is_some() && reply.version < floor {
+            if (reply.state.is_some() || reply.removed_users.is_some()) && reply.version < floor {
                 return Err(Error::Unavailable(
                     "the site's state is older than the one that this host has. If the site was \
                      restored from a backup, check who has access, and run manage.py djauth_hosts \
@@ -144,8 +155,11 @@ impl Source for JoinedSource<'_> {
         // Until an answer is good, an unchanged mark is no good sync.
         let mut reply = read.inspect_err(|_| self.site.must_ask_for_state.store(true, Relaxed))?;
         self.site.set_standing(self.membership, standing(&reply, &self.membership.standing));
-        let update = reply.state.take().map(|state| Update {
-            view: state.into_view(self.membership, poll.position.is_some()),
+        let view =
+            reply.state.take().map(|it| it.into_view(self.membership, poll.position.is_some()));
+        let change = view.map(Change::View).or(reply.removed_users.take().map(Change::Removals));
+        let update = change.map(|change| Update {
+            change,
             position: Some(reply.version),
             delay: is_frozen.then(|| FROZEN.into()),
             digest: Some(reply.digest.clone()),
