@@ -69,12 +69,13 @@ def check_login_url(**_: Any) -> list[CheckMessage]:
         return []
     try:
         reverse("djauth:my_access")
+    except NoReverseMatch:
+        return []  # No host joins this site.
+    try:
         url = urlsplit(resolve_url(settings.LOGIN_URL))
         if not url.netloc:
             resolve(url.path)
-    except NoReverseMatch:
-        return []  # No host joins this site.
-    except Resolver404:
+    except (NoReverseMatch, Resolver404):
         hint = "Add a login view to the URLs, and name it in LOGIN_URL."
         text = f"No page is at {settings.LOGIN_URL}, so nobody can sign in to djauth's pages."
         return [Warning(text, hint, id="djauth.W001")]

@@ -278,11 +278,20 @@ def test_what_the_sites_own_backend_refuses_reaches_no_host(make_site, member):
     member.until(lambda it: it.active() == ["ada", "bob"] and "raises an error" in it.warnings())
 
     # When it fails for most, that is an outage and no reason to empty the hosts.
-    site("add('boss', is_superuser=True); add('boss2', is_superuser=True)")
+    # No backend is asked about superusers, or about grants on a host group.
+    site("for n in range(3): add(f'boss{n}', is_superuser=True); add(f'web{n}', groups=['team'])")
+    site.manage("djauth_grant djauth.login --group team --hosts web")
     settle(site, member)
     site("User.objects.filter(is_superuser=False).update(last_name='unreachable')")
     member.until_error("answers 500")
     assert member.admits("ada") and member.admits("bob")
+
+
+def test_two_faulty_rows_among_many_superusers_are_no_outage(make_site, member):
+    site = make_site(settings={"AUTHENTICATION_BACKENDS": ["backends.Strict"]})
+    site("for name in ('ada', 'bob', 'cy', 'odd', 'odder'): add(name, is_superuser=True)")
+    member.join(site)
+    assert member.active() == ["ada", "bob", "cy"] and "raises an error" in member.warnings()
 
 
 @pytest.mark.parametrize(

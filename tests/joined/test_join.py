@@ -231,6 +231,24 @@ def test_a_damaged_membership_refuses_the_sites_users_and_no_others(site, make_m
     assert member.admits("ada")
 
 
+def test_a_damaged_membership_loses_no_event_in_silence(site, make_site, member, proxy):
+    site("add('ada', 'djauth.login')")
+    other = make_site()
+    other("add('eve', 'djauth.login')")
+    member.join(site, url=proxy.url)
+    proxy.rule = lambda call, forward: None
+    member.ctl("user", "add", "own", "--unusable")
+    member.until(lambda it: it.status()["joined"]["queued_events"] > 0)
+    member.stop()
+    (member.state_dir / "membership.json").write_text("{")
+    member.start()
+    assert "as it was" in member.join(other, check=False).stderr
+    member.join(site, token=site.token("web --name web1"))
+    site.until(lambda it: "gap" in it.kinds())
+    (gap,) = [it["detail"] for it in site.json("djauth_events") if it["kind"] == "gap"]
+    assert gap["reason"] == "membership_lost" and int(gap["count"]) > 0
+
+
 def django_4_2():
     target = paths.cache() / "django-4.2"
     if not (target / "django").exists():

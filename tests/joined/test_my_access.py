@@ -100,8 +100,8 @@ def test_the_deployment_check_names_a_missing_login_page(site):
             found = [it.id for it in run_checks(include_deployment_checks=True)]
         'djauth.W001' in found
     """
-    urls = ("/nowhere/", "/login/", "https://sso.example/")
-    assert [site(code, url=url) for url in urls] == [True, False, False]
+    urls = ("/nowhere/", "no_such_view", "/login/", "https://sso.example/")
+    assert [site(code, url=url) for url in urls] == [True, True, False, False]
 
 
 def test_a_site_overrides_the_templates(make_site, tmp_path):

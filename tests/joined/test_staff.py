@@ -153,3 +153,11 @@ def test_a_superuser_manages_all_of_it_and_each_step_is_in_the_trail(site, ids):
     ]
     assert boss.post(f"{ADMIN}hostgroup/{ids['web']}/delete/", post="yes").status == 403
     assert boss.post(f"/admin/auth/user/{ids['dba']}/delete/", post="yes").status == 302
+
+
+def test_the_choice_of_a_groups_unix_name_is_in_the_trail(site, ids):
+    site("UnixGroup.objects.all().delete()")
+    page = site.visitor("boss").post(f"{ADMIN}unixgroup/add/", group=ids["team"], unix_name="crew")
+    assert page.status == 302, errors(page)
+    (event,) = [it for it in site.json("djauth_events") if it["kind"] == "unix_group_set"]
+    assert (event["actor"], event["detail"]) == ("boss", {"group": "team", "unix_name": "crew"})

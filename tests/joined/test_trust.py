@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from fleet.follower import Follower
+from fleet.follower import Follower, settle
 
 NOW = int(time.time() * 1e6)
 
@@ -120,7 +120,57 @@ def test_a_host_in_no_group_gets_no_hash_and_no_superuser(site):
     site.manage("djauth_hostgroup web --remove-host web1")
     site.until(lambda it: usernames(it, credential) == ["ada"])
     reply = site.api("state", credential)
-    assert "pbkdf2" not in reply.text and all(reply.json["state"]["options"].values())
+    options = reply.json["state"]["options"]
+    assert "pbkdf2" not in reply.text and options["passwordless"] and options["ssh_approval"]
+
+
+@pytest.mark.parametrize("ends", [True, False])
+def test_a_host_that_loses_its_last_group_ends_sessions_only_if_it_did_before(site, member, ends):
+    site.manage(f"djauth_hostgroup web --end-sessions {str(ends).lower()}")
+    member.join(site)
+    site.manage("djauth_hostgroup web --remove-host web1")
+    settle(site, member)
+    standing = json.loads((member.state_dir / "membership.json").read_text())["standing"]
+    assert standing["groups"] == [] and standing["options"]["end_sessions"] == ends
+
+
+def test_removals_reach_only_a_host_of_the_site(site):
+    site("for name in ('ada', 'bob', 'cy'): add(name, 'djauth.login')")
+    credentials = [site.enrol(name) for name in ("web1", "web2")]
+    have = site.api("state", credentials[0]).json["digest"]
+    with_removals = {"have": have, "takes_removals": True}
+    site(
+        """
+        with transaction.atomic():
+            User.objects.filter(username='ada').update(is_active=False)
+            Host.objects.get(name='web2').joined.delete()
+        """
+    )
+    site.until(lambda it: usernames(it, credentials[0]) == ["bob", "cy"])
+    assert len(site.api("state", credentials[0], **with_removals).json["removed_users"]) == 1
+    for wrong in (credentials[1], credentials[0][:-1] + "x"):
+        assert site.api("state", wrong, **with_removals).error == (401, "unknown_credential")
+
+
+@pytest.mark.parametrize("keys", [[], ["2"], ["no such key"]])
+def test_removals_that_do_not_fit_are_not_taken_for_the_sites_state(site, member, proxy, keys):
+    site("for name in ('ada', 'bob'): add(name, 'djauth.login')")
+    member.join(site, url=proxy.url)
+    settle(site, member)
+    held = site.api("state", member.credential).json["digest"]
+
+    def spoil(reply):
+        if "removed_users" not in reply:
+            return reply
+        proxy.rule = None
+        spoiled.append(reply)
+        return reply | {"removed_users": keys} | ({"digest": held} if keys == ["2"] else {})
+
+    spoiled = []
+    proxy.rewrite("state", spoil)
+    site("User.objects.filter(username='ada').update(is_active=False)")
+    member.until(lambda it: it.active() == ["bob"])
+    assert spoiled and "revoke_access target=bob" not in "".join(member.syslog()).replace('"', "")
 
 
 def test_a_report_past_its_size_or_rate_or_of_nonsense_is_refused(site):

@@ -89,7 +89,7 @@ struct Applied {
     changed_at: Time,
     local: Arc<LocalAccounts>,
     obstacles: Vec<Obstacle>,
-    /// It gave no warning, and the config denies nobody. So no user's going changes anything else.
+    /// It gave no warning, and the config restricts nobody. So no user's going changes anything else.
     is_plain: bool,
 }
 
@@ -222,7 +222,8 @@ impl Follower<'_> {
         self.must_scrub |= report.dropped_a_hash;
         let is_plain = report.warnings().is_empty()
             && config.deny.users.is_empty()
-            && config.deny.groups.is_empty();
+            && config.deny.groups.is_empty()
+            && config.totp.groups.is_empty();
         let obstacles = report.obstacles;
         self.applied =
             Some(Applied { digest, changed_at: new.changed_at, local, obstacles, is_plain });
@@ -238,8 +239,8 @@ impl Follower<'_> {
             if !Arc::ptr_eq(&tx.host.config, config) || changed_at != Some(applied.changed_at) {
                 return Ok(None);
             }
-            state::save(tx, new)?;
-            apply::remove(tx, keys).map(Some)
+            let Some(report) = apply::remove(tx, keys)? else { return Ok(None) };
+            state::save(tx, new).map(|()| Some(report))
         }))?;
         let Some(report) = written else { return Ok(false) };
         upstream.after_apply(&report);

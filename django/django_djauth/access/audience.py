@@ -47,7 +47,7 @@ class Audience:
         # To take a host out of its last group must not give it more than it had.
         self.passwordless = not options or any(it.passwordless for it in options)
         self.ssh_approval = not options or any(it.ssh_approval for it in options)
-        self.end_sessions = not options or any(it.end_sessions for it in options)
+        self.end_sessions = any(it.end_sessions for it in options)
         self.superusers = bool(options) and all(it.superusers for it in options)
         self.of_user: dict[Any, list[Holding]] = defaultdict(list)
         self.of_group: dict[int, list[Holding]] = defaultdict(list)

@@ -235,11 +235,18 @@ def refused_by_the_site(
     of_user = grouped((it.user, permissions[it.permission].perm) for it in own)
     of_group = grouped((it.group, permissions[it.permission].perm) for it in own)
 
-    def is_refused(user: Any) -> bool:
+    def granted(user: Any) -> tuple[set[str], set[str]]:
         inherited = {it for key in groups_of.get(user.pk, ()) for it in of_group.get(key, ())}
-        return bool(people.refused_permissions(user, set(of_user.get(user.pk, ())), inherited, ask))
+        return set(of_user.get(user.pk, ())), inherited
 
-    verdicts = guard.each(users, is_refused)
+    def reaches_a_backend(user: Any) -> bool:
+        return not people.is_superuser(user) and any(ask & perms for perms in granted(user))
+
+    verdicts = guard.each(
+        users,
+        lambda user: bool(people.refused_permissions(user, *granted(user), ask)),
+        reaches_a_backend,
+    )
     return {user.pk for user in users if verdicts.get(user.pk, True)}
 
 

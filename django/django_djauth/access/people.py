@@ -70,7 +70,13 @@ class Guard:
     def __init__(self) -> None:
         self.failed: set[Any] = set()
 
-    def each(self, users: list[Any], ask: Callable[[Any], T]) -> dict[Any, T]:
+    def each(
+        self,
+        users: list[Any],
+        ask: Callable[[Any], T],
+        is_telling: Callable[[Any], bool] = lambda _: True,
+    ) -> dict[Any, T]:
+        """`is_telling` says whether an answer for this user shows that the code works."""
         answers, last_error = {}, None
         for user in users:
             try:
@@ -84,10 +90,10 @@ class Guard:
                     _logged.add(user.pk)
                     logger.exception("User %s is left off the hosts", user.pk)
         # That is an outage of something that the code needs, and hosts keep their copy through it.
-        # Django asks no backend about a superuser, so their answers show nothing.
-        ordinary = sum(not vars(user).get("is_superuser") for user in users)
-        if last_error and len(users) - len(answers) > max(1, ordinary / 2):
-            raise last_error
+        if last_error:
+            good = sum(is_telling(user) for user in users if user.pk in answers)
+            if len(users) - len(answers) > max(1, good):
+                raise last_error
         return answers
 
 

@@ -68,6 +68,10 @@ class States:
         return self._removals[key]
 
     @cached_property
+    def by_credential(self) -> dict[str, int]:
+        return {self.directory.hosts[host].credential: host for host in self.joined}
+
+    @cached_property
     def marks(self) -> list[str]:
         """One changes with the state, the name or the credential of any host in its bucket."""
         buckets = [hashlib.blake2s(key=self.secret.encode(), digest_size=4) for _ in range(BUCKETS)]
@@ -160,6 +164,9 @@ def publish(last: Published | None) -> Published:
         started, issued_at = time.monotonic(), time.time_ns() // 1000
         directory = directories.read()
         cost = time.monotonic() - started
+        # To compare is quicker than to work out the digest again.
+        if last and directory == last.states.directory:
+            directory = last.states.directory
         if directory.digest == record.digest:
             break
         # The queries of one reading can fall on both sides of a commit. Somebody who has only moved
@@ -174,10 +181,7 @@ def publish(last: Published | None) -> Published:
         previous = directory.digest
     else:
         raise RuntimeError("djauth cannot publish: other workers keep doing so first")
-    if last and (last.states.directory.digest, last.states.secret) == (
-        directory.digest,
-        record.secret,
-    ):
+    if last and last.states.directory is directory and last.states.secret == record.secret:
         states = last.states
     else:
         states = States(directory, record.secret, last.states if last else None)

@@ -68,6 +68,10 @@ class UnixGroupAdmin(BaseAdmin):
     def has_add_permission(self, request: HttpRequest) -> bool:
         return bool(request.user.is_superuser)
 
+    def record(self, actor: Any, chosen: models.UnixGroup, *, is_added: bool) -> None:
+        kind = "unix_group_set" if is_added else "unix_group_cleared"
+        trail.record(kind, actor=actor, group=chosen.group.name, unix_name=chosen.unix_name)
+
 
 @admin.register(models.HostGrant)
 class HostGrantAdmin(BaseAdmin):

@@ -16,7 +16,7 @@ from .sync import published_for
 
 def person_of(joined: JoinedHost, body: Body) -> tuple[Published, Any]:
     """A host can put a question only to somebody who may enter it."""
-    published = published_for(joined, 0, is_urgent=True)
+    published = published_for(joined.pk, 0, is_urgent=True)
     directory = published.states.directory
     person = directory.people.get(parse_key(body.get("key", str)))
     if person is None or not Audience(directory, key_of(directory, joined.pk)).admits(person):

@@ -92,20 +92,27 @@ def endpoint(view: View) -> View:
     return call
 
 
-def host_endpoint(view: Callable[[JoinedHost, Body], HttpResponse]) -> View:
-    """The credential alone says which host calls. No parameter names a host or a group."""
+def credential_of(request: HttpRequest) -> str:
+    credential = request.headers.get(CREDENTIAL_HEADER)
+    if not credential:
+        raise Refused(
+            "no_credential", f"the header {CREDENTIAL_HEADER} did not reach the site", 401
+        )
+    return credential
 
+
+def caller(credential: str) -> JoinedHost:
+    """The credential alone says which host calls. No parameter names a host or a group."""
+    joined = joining.identify(credential)
+    if joined is None:
+        raise Refused("unknown_credential", "the site has removed or replaced this host", 401)
+    return joined
+
+
+def host_endpoint(view: Callable[[JoinedHost, Body], HttpResponse]) -> View:
     @endpoint
     @wraps(view)
     def call(request: HttpRequest) -> HttpResponse:
-        credential = request.headers.get(CREDENTIAL_HEADER)
-        if not credential:
-            raise Refused(
-                "no_credential", f"the header {CREDENTIAL_HEADER} did not reach the site", 401
-            )
-        joined = joining.identify(credential)
-        if joined is None:
-            raise Refused("unknown_credential", "the site has removed or replaced this host", 401)
-        return view(joined, read_body(request))
+        return view(caller(credential_of(request)), read_body(request))
 
     return call

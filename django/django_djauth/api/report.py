@@ -56,7 +56,7 @@ def report(joined: JoinedHost, body: Body) -> HttpResponse:
             raise Refused("too_many", "another report of this host came at the same time", 429)
         Event.objects.bulk_create(events)
     upkeep.run_if_due(has_new_events=bool(events))
-    published = published_for(joined, 0, is_urgent=False)
+    published = published_for(joined.pk, 0, is_urgent=False)
     fields = {
         "version": published.version,
         "digest": published.states.digest(joined.pk),

@@ -1,5 +1,7 @@
 """Joining, the head, the state and leaving."""
 
+from typing import Any
+
 from django.http import HttpRequest, HttpResponse
 
 from .. import joining
@@ -7,7 +9,7 @@ from ..access import fingerprint, publication
 from ..access.publication import BUCKETS, Published
 from ..joining import Refused
 from ..models import JoinedHost
-from .calls import Body, endpoint, host_endpoint, read_body, reply
+from .calls import Body, caller, credential_of, endpoint, host_endpoint, read_body, reply
 
 
 @endpoint
@@ -44,9 +46,9 @@ def join(request: HttpRequest) -> HttpResponse:
     return reply(published.site, fields)
 
 
-def published_for(joined: JoinedHost, version: int, *, is_urgent: bool) -> Published:
+def published_for(key: int, version: int, *, is_urgent: bool) -> Published:
     def knows_host(published: Published) -> bool:
-        host = published.states.directory.hosts.get(joined.pk)
+        host = published.states.directory.hosts.get(key)
         return host is not None and host.is_joined
 
     published = publication.recent(version=version, is_urgent=is_urgent)
@@ -55,27 +57,41 @@ def published_for(joined: JoinedHost, version: int, *, is_urgent: bool) -> Publi
     return published
 
 
-@host_endpoint
-def state(joined: JoinedHost, body: Body) -> HttpResponse:
-    have = body.get("have", str, "")
-    published = published_for(joined, body.get("version", int, 0), is_urgent=not have)
-    states, bucket = published.states, joined.pk % BUCKETS
-    host = states.directory.hosts[joined.pk]
-    groups = states.directory.host_groups
-    fields = {
-        "host_id": joined.pk,
+@endpoint
+def state(request: HttpRequest) -> HttpResponse:
+    credential, body = credential_of(request), read_body(request)
+    have, version = body.get("have", str, ""), body.get("version", int, 0)
+    if body.get("takes_removals", bool, False) and (brief := removals(credential, have, version)):
+        return brief
+    host = caller(credential).pk
+    published = published_for(host, version, is_urgent=not have)
+    fields = standing(published, host)
+    news = b"" if have == fields["digest"] else published.states.body(host)
+    return reply(published.site, fields, state=news)
+
+
+def removals(credential: str, have: str, version: int) -> HttpResponse | None:
+    """Every host asks for these at once, so they cost no query. The reading that they come from has
+    the credential too: a host learns nothing from after its removal."""
+    published = publication.recent(version=version, is_urgent=False)
+    host = published.states.by_credential.get(joining.digest(credential))
+    if host is None or not (keys := published.states.removed_users(host, have)):
+        return None
+    return reply(published.site, standing(published, host) | {"removed_users": keys})
+
+
+def standing(published: Published, key: int) -> dict[str, Any]:
+    states, bucket = published.states, key % BUCKETS
+    host, groups = states.directory.hosts[key], states.directory.host_groups
+    return {
+        "host_id": key,
         "name": host.name,
-        "groups": sorted(groups[key].name for key in host.groups if key in groups),
+        "groups": sorted(groups[it].name for it in host.groups if it in groups),
         "version": published.version,
         "bucket": bucket,
         "mark": states.marks[bucket],
-        "digest": states.digest(joined.pk),
+        "digest": states.digest(key),
     }
-    if have == fields["digest"]:
-        return reply(published.site, fields)
-    if body.get("takes_removals", bool, False) and (keys := states.removed_users(joined.pk, have)):
-        return reply(published.site, fields | {"removed_users": keys})
-    return reply(published.site, fields, state=states.body(joined.pk))
 
 
 @host_endpoint

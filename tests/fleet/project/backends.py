@@ -3,7 +3,7 @@ from django.contrib.auth.backends import ModelBackend
 
 class Strict(ModelBackend):
     def user_can_authenticate(self, user):
-        if user.username == "odd":
+        if user.username.startswith("odd"):
             raise TypeError("The site's own code has a fault.")
         return user.is_active and user.username != "suspended"
 

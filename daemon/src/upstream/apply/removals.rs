@@ -11,11 +11,13 @@ const DROP_IDLE_GRANTS: &str = "DELETE FROM group_grants WHERE group_id IN (
     SELECT group_id FROM user_groups own WHERE user_id = ?1 AND NOT EXISTS (
         SELECT 1 FROM user_groups WHERE group_id = own.group_id AND user_id != ?1))";
 
-pub fn remove(tx: &Tx, keys: &[String]) -> Result<Report> {
+/// None, with nothing written, if the host has no such user. Only a whole view can say why.
+pub fn remove(tx: &Tx, keys: &[String]) -> Result<Option<Report>> {
+    let sql = select_users!("WHERE site_key = ? AND is_active");
+    let found = keys.iter().map(|key| tx.one(sql, [key], users::from_row));
+    let Some(leaving) = found.collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
     let mut report = Report::default();
-    for key in keys {
-        let sql = select_users!("WHERE site_key = ? AND is_active");
-        let Some(user) = tx.one(sql, [key], users::from_row)? else { continue };
+    for user in leaving {
         users::save(tx, &without_access(&user))?;
         tx.run(DROP_IDLE_GRANTS, [user.id])?;
         for table in ["user_grants", "user_groups", "ssh_keys"] {
@@ -24,5 +26,5 @@ pub fn remove(tx: &Tx, keys: &[String]) -> Result<Report> {
         report.dropped_a_hash = true;
         report.user("revoke_access", &user);
     }
-    Ok(report)
+    Ok(Some(report))
 }

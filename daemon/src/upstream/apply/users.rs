@@ -151,11 +151,14 @@ fn claim_uid(
         return Ok(Err(format!("their key {number} gives no valid uid")));
     };
     let SiteUser { username, joined_at, .. } = on_site;
-    if stored.is_some_and(|old| old.joined_at == *joined_at && old.user.username == *username) {
-        return Ok(Ok(uid));
-    }
     let now =
         Person { site_key: key.to_string(), username: username.clone(), joined_at: *joined_at };
+    if stored.is_some_and(|Followed { user, joined_at, .. }| {
+        (*joined_at, user.site_key.as_ref()) == (now.joined_at, Some(&now.site_key))
+            && user.username == *username
+    }) {
+        return Ok(Ok(uid));
+    }
     if let Some(before) =
         person(tx, uid)?.filter(|before| stored.is_none() && !before.returns_as(&now))
     {
@@ -222,7 +225,8 @@ pub fn without_access(user: &User) -> User {
 
 /// The fields that a sync writes.
 fn synced(user: &User) -> impl PartialEq {
-    let names = (&user.username, &user.first_name, &user.last_name, &user.unix_name);
+    let names =
+        (&user.site_key, &user.username, &user.first_name, &user.last_name, &user.unix_name);
     let flags = (user.is_staff, user.is_active, user.is_superuser);
     (names, flags, user.password.expose(), &user.email, user.date_joined, &user.home, &user.shell)
 }

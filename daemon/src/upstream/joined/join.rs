@@ -137,16 +137,13 @@ impl JoinedSite {
             url: membership.url.clone(),
             log_position: Some(reply.version),
         };
-        // With a lost membership, only the stored copy says whose events these are.
-        let is_same_site = match &before {
-            Some(before) if before.is_lost() => {
-                upstream.store.read(state::load)?.is_some_and(|old| old.url == new.url)
-            }
-            before => before.is_some(),
-        };
-        if !is_same_site {
+        if before.is_none() {
             block_in_place(|| self.outbox.discard());
         }
+        // With a lost membership, only the stored copy says whose events these are.
+        let may_be_another_site = before.as_ref().is_some_and(|it| it.is_lost())
+            && upstream.store.read(state::load)?.is_none_or(|old| old.url != new.url);
+        let no_reports = if may_be_another_site { Some(self.reporting.lock().await) } else { None };
         let membership = Arc::new(Membership { standing, ..membership.clone() });
         block_in_place(|| self.set_membership(Some(membership)))?;
         let written = upstream.store.write(|tx| {
@@ -168,10 +165,14 @@ impl JoinedSite {
             state::save(tx, &new).map(|()| Some(report))
         });
         let report = match written.await {
-            Ok(Some(report)) => report,
-            Ok(None) => return Ok(Vec::new()),
+            Ok(report) => report,
             Err(error) => return block_in_place(|| self.set_membership(before)).and(Err(error)),
         };
+        if may_be_another_site {
+            block_in_place(|| self.outbox.replace_with_gap("membership_lost"));
+        }
+        drop(no_reports);
+        let Some(report) = report else { return Ok(Vec::new()) };
         upstream.after_apply(&report);
         upstream.note_warnings(&report.warnings());
         upstream.note_applied(Some(reply.digest));

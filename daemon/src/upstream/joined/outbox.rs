@@ -12,10 +12,10 @@ use rusqlite::{Connection, ErrorCode};
 use serde_json::value::RawValue;
 
 use super::protocol::Event;
-use crate::clock;
 use crate::error::{Error, Result};
 use crate::signals::SignalName;
 use crate::store::{Sql, params};
+use crate::{clock, log};
 
 const FILE: &str = "events.sqlite3";
 /// Format 1. `is_open` stays set if the daemon dies, and `lost` counts what found no room.
@@ -149,6 +149,17 @@ impl Outbox {
         *db = None;
         self.remove_files();
         self.len.store(0, Relaxed);
+    }
+
+    pub fn replace_with_gap(&self, reason: &str) {
+        // Only an open queue knows its length. One that cannot be opened has no event to count.
+        let count = self.change(|_, len| Ok(*len)).unwrap_or(0);
+        self.discard();
+        if count > 0
+            && let Err(error) = self.add(&[gap(reason, &[("count", count.to_string())])], u32::MAX)
+        {
+            log!("{count} events are lost, and the site cannot be told: {error}");
+        }
     }
 
     fn remove_files(&self) {

@@ -51,11 +51,14 @@ pub(super) fn fetch_state(
     let have = have.map(|have| have.digest);
     let body = json!({ "have": have, "takes_removals": takes_removals, "version": version });
     let reply: StateReply = client.post("state", &body, membership)?;
-    let why = match &reply.state {
+    let is_new = have != Some(&reply.digest);
+    let why = match (&reply.state, &reply.removed_users) {
         _ if reply.host_id != membership.host_id => "another host's state",
-        Some(state) if !state.is_whole() => "a state without permissions",
-        None if takes_removals && reply.removed_users.is_some() => return Ok(reply),
-        None if have != Some(&reply.digest) => "no state",
+        (Some(state), _) if !state.is_whole() => "a state without permissions",
+        (None, Some(keys)) if !takes_removals || !is_new || keys.is_empty() => {
+            "removals that do not fit the host's state"
+        }
+        (None, None) if is_new => "no state",
         _ => return Ok(reply),
     };
     Err(Failure::Other(format!("{} answered with {why}", client.url)))
@@ -63,10 +66,15 @@ pub(super) fn fetch_state(
 
 /// What a reply says about the host itself.
 pub(super) fn standing(reply: &StateReply, before: &Standing) -> Standing {
+    let mut options = reply.state.as_ref().map_or(before.options, |state| state.options);
+    // It may be on its way from one group to another, and ended processes do not come back.
+    if reply.groups.is_empty() {
+        options.end_sessions = before.options.end_sessions;
+    }
     Standing {
         name: quoted(&reply.name),
         groups: reply.groups.iter().map(|name| quoted(name)).collect(),
-        options: reply.state.as_ref().map_or(before.options, |state| state.options),
+        options,
         is_removed: false,
     }
 }
