@@ -224,7 +224,7 @@ class Fleet(database.Fleet):
         }
         self.check()
         daemon_load, daemon_cost = (it.pop("daemons") / len(self.hosts) for it in (idle, cost))
-        load = sum(idle.values())
+        load, site_cost = sum(idle.values()), sum(cost.values()) / count
         return {
             "A deactivation arrives, median": f"{statistics.median(times):.2f} s",
             "Worst": f"{max(times):.2f} s (target {target} s: {verdict(max(times) <= target)})",
@@ -232,8 +232,8 @@ class Fleet(database.Fleet):
             + (f" (target 25%: {verdict(load < TARGET_LOAD)})" if self.generator else ""),
             **{f"Of that, {name}": f"{share:.1%}" for name, share in idle.items()},
             "One daemon's load": f"{daemon_load:.2%}",
-            "A change costs the site, for each host": f"{sum(cost.values()) / count * 1000:.1f} ms",
-            "A change costs each daemon": f"{daemon_cost * 1000:.0f} ms",
+            "A deactivation costs the site, for each host": f"{site_cost * 1000:.1f} ms",
+            "A deactivation costs each daemon": f"{daemon_cost * 1000:.0f} ms",
         }
 
 

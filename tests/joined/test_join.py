@@ -233,7 +233,7 @@ def test_a_damaged_membership_refuses_the_sites_users_and_no_others(site, make_m
 
 def test_a_damaged_membership_loses_no_event_in_silence(site, make_site, member, proxy):
     site("add('ada', 'djauth.login')")
-    other = make_site()
+    other = make_site(fresh=True)
     other("add('eve', 'djauth.login')")
     member.join(site, url=proxy.url)
     proxy.rule = lambda call, forward: None
