@@ -1,7 +1,7 @@
 """Measures hosts that have joined a site on gunicorn, PostgreSQL and nginx. Needs root.
 
 The site is that of fleet.py, with no trigger or index of djauth's on its tables, and it is busy
-throughout. nginx has the config of deploy/nginx. Every setting is the default, and all of it
+throughout. nginx has the config of deploy/nginx. Every other setting is the default, and all of it
 shares this machine. The first fleet is all daemons. Most of the second is generator.py.
 
 Raw SQL deactivates a user. The time runs from before that statement to each daemon's signal, or to
@@ -198,7 +198,10 @@ class Fleet(database.Fleet):
     def time_requests(self) -> str:
         names, self.asked = self.staff[self.asked : self.asked + 3], self.asked + 3
         worst = max(seconds for name in names for seconds in self.time_request(name))
-        return f"An accepted request reaches {len(self.hosts)} daemons in at most {worst:.2f} s."
+        return (
+            f"An accepted request reaches {len(self.hosts)} daemons in at most {worst:.2f} s "
+            f"(target 2 s: {verdict(worst <= 2)})."
+        )
 
     def measure_fleet(self, count: int, target: int) -> dict[str, str]:
         self.wait_until_reported()

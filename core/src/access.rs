@@ -27,6 +27,8 @@ pub struct Attempt<'a> {
     pub owes_approval: bool,
     /// The groups of the calling process.
     pub carried_gids: &'a [Gid],
+    /// Of those, the ones that only NSS lists. Most versions of sudo do not see them.
+    pub nss_only_gids: Vec<Gid>,
     /// Of those that the user is not entitled to, the ones that djauth has ever given to anyone.
     pub carried_djauth_gids: Vec<Gid>,
     pub sudoers: Sudoers,
@@ -43,6 +45,7 @@ pub fn decide(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Vec<
         Some(login_permission(rights, subject, attempt)),
         carried_groups(rights, subject, attempt),
         lost_sudo_rules(rights, subject, attempt),
+        missing_groups(rights, subject, attempt),
         approval(attempt),
         second_factor(rights, subject, attempt),
         password_change(rights, subject, attempt),
@@ -228,8 +231,21 @@ fn carried_groups(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> 
 
 fn lost_sudo_rules(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
     let holds = |rule: &SudoRule| rights.sudo_rule(subject, rule).is_some();
-    let (detail, fix) = attempt.sudoers.objection(holds, attempt.now)?;
+    let holds_sudo = !attempt.sudoers.entries.is_empty() && rights.sudo(subject).is_some();
+    let (detail, fix) = attempt.sudoers.objection(holds_sudo, holds, attempt.now)?;
     Some(Step::refused(Rule::SudoRules, detail, fix))
+}
+
+/// A line by uid gives sudo to an old shell. sudoers may restrict a group which that shell lacks.
+fn missing_groups(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> Option<Step> {
+    let Attempt { carried_gids, nss_only_gids, sudoers, .. } = attempt;
+    let has = |gid| carried_gids.contains(&gid) && !nss_only_gids.contains(&gid);
+    if !sudoers.may_give_full_sudo() || carried_gids.is_empty() || has(SUDO_GID) {
+        return None;
+    }
+    let missing = rights.gids(subject).into_iter().find(|&gid| gid != SUDO_GID && !has(gid))?;
+    let detail = format!("has joined the group {missing} since this shell started; log in again");
+    Some(Step::refused(Rule::CarriedGroups, detail, "log out and in again"))
 }
 
 fn approval(attempt: &Attempt) -> Option<Step> {

@@ -60,7 +60,9 @@ def url(request: HttpRequest, then: str) -> str:
     if allauth_users([request.user.pk]):
         codes = rows(apps.get_model("mfa", "Authenticator")).exclude(type="webauthn")
         page = try_reverse(names[0] if codes.filter(user=request.user.pk).exists() else names[1])
-    return f"{page or resolve_url(settings.LOGIN_URL)}?{urlencode({'next': then})}"
+    login = getattr(settings, "OTP_LOGIN_URL", settings.LOGIN_URL)
+    page = page or resolve_url(login)
+    return f"{page}{'&' if '?' in page else '?'}{urlencode({'next': then})}"
 
 
 def try_reverse(name: str) -> str | None:

@@ -60,6 +60,10 @@ def flaw(name: str) -> str | None:
     return None
 
 
+def is_given_to_nobody(name: str) -> bool:
+    return bool(flaw(name)) or is_service(name)
+
+
 def reads_as_number(name: str) -> bool:
     def is_numeric(letter: str) -> bool:
         return unicodedata.category(letter).startswith("N")

@@ -8,8 +8,12 @@ use serde::{Deserialize, Serialize};
 #[serde(deny_unknown_fields)]
 pub enum Request {
     Ping,
-    /// Makes these the only rules in djauth's sudoers file.
-    WriteSudoers(Vec<Rule>),
+    /// Makes these the only rules in djauth's sudoers file. `full` are members of djauth's sudo
+    /// group, who are to get its rule in shells that do not carry it.
+    WriteSudoers {
+        rules: Vec<Rule>,
+        full: Vec<u32>,
+    },
     /// Has sudo ask exactly these uids afresh each time.
     WriteSudoApprovals(Vec<u32>),
     /// Ends the sessions and processes of these uids.

@@ -31,7 +31,9 @@ fn answer(stream: &UnixStream) -> io::Result<Reply> {
     let local = LocalUids::read()?;
     match request {
         Request::Ping => Ok(Reply::Done),
-        Request::WriteSudoers(rules) => sudoers::write(rules, &local).map(|()| Reply::Done),
+        Request::WriteSudoers { rules, full } => {
+            sudoers::write(rules, full, &local).map(|()| Reply::Done)
+        }
         Request::WriteSudoApprovals(uids) => {
             sudoers::write_approvals(uids, &local).map(|()| Reply::Done)
         }

@@ -10,7 +10,7 @@ use djauth_shared::paths::{SUDO_APPROVALS, SUDO_RULES};
 use crate::etc_files::{self, Draft};
 use crate::local::LocalUids;
 use crate::protocol::Rule;
-use crate::run;
+use crate::{run, sudo_group};
 
 /// sudo and sudo-rs can both be installed, and both read the file.
 const VISUDOS: &[&str] = &[
@@ -24,24 +24,29 @@ const VISUDOS: &[&str] = &[
 const CHECK_TIMEOUT: Duration = Duration::from_secs(4);
 const UIDS_PER_LINE: usize = 100;
 
-pub fn write(mut rules: Vec<Rule>, local: &LocalUids) -> io::Result<()> {
+pub fn write(mut rules: Vec<Rule>, mut full: Vec<u32>, local: &LocalUids) -> io::Result<()> {
+    full.retain(|&uid| local.may_act_on(uid));
+    let can_give_full = || has_visudo() && sudo_group::is_as_shipped(Path::new("/etc"));
+    if !full.is_empty() && !can_give_full() {
+        full.clear();
+    }
     rules.iter_mut().for_each(|rule| rule.uids.retain(|&uid| local.may_act_on(uid)));
     // To setuid, the highest uid means "stay root".
     rules.retain(|rule| {
         !rule.uids.is_empty() && !rule.commands.is_empty() && rule.run_as != u32::MAX
     });
     let path = Path::new(SUDO_RULES);
-    if rules.is_empty() {
+    if rules.is_empty() && full.is_empty() {
         return etc_files::remove(path);
     }
-    install(path, &render(rules))
+    install(path, &render(rules, &full))
 }
 
 /// sudo would otherwise remember one approval for a quarter of an hour, and for any command.
 pub fn write_approvals(mut uids: Vec<u32>, local: &LocalUids) -> io::Result<()> {
     uids.retain(|&uid| local.may_act_on(uid));
     let path = Path::new(SUDO_APPROVALS);
-    if uids.is_empty() || !VISUDOS.iter().any(|visudo| Path::new(visudo).is_file()) {
+    if uids.is_empty() || !has_visudo() {
         return etc_files::remove(path);
     }
     let mut text =
@@ -50,6 +55,10 @@ pub fn write_approvals(mut uids: Vec<u32>, local: &LocalUids) -> io::Result<()> 
         text += &format!("Defaults:{} timestamp_timeout=0\n", user_list(uids));
     }
     install(path, &text)
+}
+
+fn has_visudo() -> bool {
+    VISUDOS.iter().any(|visudo| Path::new(visudo).is_file())
 }
 
 fn user_list(uids: &[u32]) -> String {
@@ -72,10 +81,14 @@ fn install(path: &Path, text: &str) -> io::Result<()> {
     draft.publish()
 }
 
-fn render(mut rules: Vec<Rule>) -> String {
+fn render(mut rules: Vec<Rule>, full: &[u32]) -> String {
     // The last rule that matches counts, so one that needs no password wins.
     rules.sort_by_key(|rule| !rule.needs_password);
     let mut text = "# djauth rewrites this file. Change it with: djauthctl sudo-rule\n".to_owned();
+    for uids in full.chunks(UIDS_PER_LINE) {
+        text +=
+            &format!("\n# They have sudo for a time\n{} {}\n", user_list(uids), sudo_group::RIGHT);
+    }
     for rule in rules {
         let run_as = if rule.run_as == 0 { "root".into() } else { format!("#{}", rule.run_as) };
         let tag = if rule.needs_password { "PASSWD" } else { "NOPASSWD" };

@@ -66,8 +66,9 @@ calls! { "io.djauth.Pam";
     /// a name that another module has authenticated, for the remote backend. `cached_uid` is what
     /// the name resolves to where that is not what the snapshot says. `started_at` is when
     /// sudo started, at the earliest, in microseconds since 1970. `approved` says that this
-    /// transaction has collected a yes.
-    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool, cached_uid: u32, started_at: i64, approved: bool) -> Verdict;
+    /// transaction has collected a yes. `nss_only_gids` are those of `gids` that NSS lists for the
+    /// user, and that the process lacks.
+    CheckAccount(user: String, origin: Origin; gids: Vec<u32>, code_verified: bool, remote_user: bool, cached_uid: u32, started_at: i64, approved: bool, nss_only_gids: Vec<u32>) -> Verdict;
 
     /// PAM session. Under sudo `user` is the invoker, and `target` the account to run as.
     OpenSession(user: String, origin: Origin; target: String, command: String) -> Done;

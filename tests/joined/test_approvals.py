@@ -107,17 +107,20 @@ def test_a_host_asks_only_its_own_people_and_not_without_end(site, attempts):
     assert statuses == [200] * 30 + [429]
 
 
+def link_to_the_factor(visitor):
+    return re.search('class="button" href="([^"]*)"', visitor.post("/djauth/keys/add/").text)[1]
+
+
 def use_django_otp(site, visitor):
-    """What django_otp.login() leaves in the session."""
-    site(
+    device, code = site(
         """
-        from django.contrib.sessions.backends.db import SessionStore
-        session = SessionStore(key)
-        session['otp_device_id'] = user('ada').totpdevice_set.get().persistent_id
-        session.save()
-        """,
-        key=visitor.cookies["sessionid"],
+        from django_otp.oath import totp
+        device = user('ada').totpdevice_set.get()
+        [device.persistent_id, f'{totp(device.bin_key):06}']
+        """
     )
+    reply = visitor.post(link_to_the_factor(visitor), otp_device=device, otp_token=code)
+    assert reply.headers["Location"] == "/djauth/"
 
 
 def use_allauth(site, visitor):
@@ -129,8 +132,7 @@ def use_allauth(site, visitor):
         """,
         seed=TOTP_SEED,
     )
-    link = re.search('class="button" href="([^"]*)"', visitor.post("/djauth/keys/add/").text)[1]
-    assert visitor.post(link, code=code).headers["Location"] == "/djauth/"
+    assert visitor.post(link_to_the_factor(visitor), code=code).headers["Location"] == "/djauth/"
 
 
 FACTORS = {

@@ -22,6 +22,11 @@ def site(host):
         yield site
 
 
+def has_line_by_uid(host, name):
+    line = f"#{host.out(f'id -u {name}')}[ ,].*ALL=(ALL:ALL) ALL$"
+    return host.succeeds(["grep", line, "/etc/sudoers.d/0-djauth-rules"])
+
+
 def test_a_person_with_no_password_gets_sudo_for_a_while_and_all_of_it_is_in_the_trail(
     host, site, browser
 ):
@@ -47,21 +52,24 @@ def test_a_person_with_no_password_gets_sudo_for_a_while_and_all_of_it_is_in_the
     assert browser.texts(".command") == ["ssh ada@web1"]
     wait_for(lambda: host.ssh("ada", key=key).stdout == "ada\n", "her key to work")
 
-    browser.follow("Requests")
-    browser.fill(permission="sudo", duration="1m", reason="Restart the queue")
-    look("phone-requests")
-    browser.press("#ask")
-    sign_in("lead", "/djauth/requests/")
-    browser.follow("ada: sudo on web for 1m")
-    look("phone-request")
-    browser.press("[value=accept]")
-    settle(host, site)
-    sign_in("ada")
-    look("phone-my-access")
-    assert any(text.startswith("sudo · ") for text in browser.texts(".rights li"))
-
-    script = f"{WHO}; read pause; {WHO}; echo status $?"
+    script = f"echo ready; read pause; {WHO}; read pause; {WHO}; echo status $?"
     with over_ssh(host, "ada", key, script, source="127.0.0.7") as terminal:
+        terminal.expect("ready")
+        browser.follow("Requests")
+        browser.fill(permission="sudo", duration="1m", reason="Restart the queue")
+        look("phone-requests")
+        browser.press("#ask")
+        sign_in("lead", "/djauth/requests/")
+        browser.follow("ada: sudo on web for 1m")
+        look("phone-request")
+        browser.press("[value=accept]")
+        settle(host, site)
+        sign_in("ada")
+        look("phone-my-access")
+        assert any(text.startswith("sudo · ") for text in browser.texts(".rights li"))
+
+        wait_for(lambda: has_line_by_uid(host, "ada"), "the helper")
+        terminal.sendline("")
         path, code = link_on(terminal)
         browser.get(site.origin + path)
         look("phone-approve")
@@ -77,6 +85,7 @@ def test_a_person_with_no_password_gets_sudo_for_a_while_and_all_of_it_is_in_the
         # The host ends it by its own clock, with no word from the site.
         site.web.stop()
         wait_for(lambda: "djauth-sudo" not in host.out("id ada"), "the minute to end")
+        wait_for(lambda: not has_line_by_uid(host, "ada"), "the helper")
         site.web.start()
         terminal.sendline("")
         browser.get(site.origin + link_on(terminal)[0])
@@ -85,8 +94,8 @@ def test_a_person_with_no_password_gets_sudo_for_a_while_and_all_of_it_is_in_the
         terminal.expect("status 1")
         assert "root" not in terminal.before
 
-    story = ["granted", "key_added", "login", "requested", "request_accepted", "granted", "login"]
-    story += ["approved", "sudo", "grant_ended", "approved", "refused", "logout"]
+    story = ["granted", "key_added", "login", "requested", "request_accepted", "granted"]
+    story += ["approved", "sudo", "grant_ended", "approved", "sudo_not_granted", "logout"]
 
     def has_the_story(site):
         kinds = iter(site.kinds("--user ada"))
@@ -162,6 +171,95 @@ def test_a_sites_sudo_rule_gives_its_commands_and_no_more(host, site):
     site.manage("djauth_grant djauth.sudo_whoami --user fay --hosts web --revoke")
     settle(host, site)
     assert host.ssh("fay", "sudo -S id -un", key=key, input="fay-secret\n").returncode == 1
+
+
+def test_sudo_for_a_time_counts_in_an_open_shell_and_ends_for_a_sudo_at_its_prompt(host, site):
+    key = add_person(host, site, "kim", password=True)
+    other = add_person(host, site, "lee", password=True)
+    ask = "sudo -k -p Secret: id -un; echo status $?"
+    with over_ssh(host, "kim", key, f"echo ready; read pause; {ask}; {ask}") as terminal:
+        terminal.expect("ready")
+        site.manage("djauth_grant djauth.sudo --user kim --hosts web --for 1h")
+        wait_for(lambda: has_line_by_uid(host, "kim"), "the helper")
+        assert host.ssh("lee", "sudo -S id", key=other, input="lee-secret\n").returncode == 1
+        terminal.sendline("")
+        terminal.answer("Secret:", "kim-secret")
+        terminal.expect("root\r\nstatus 0")
+
+        terminal.expect("Secret:")
+        site.manage("djauth_grant djauth.sudo --user kim --hosts web --revoke")
+        wait_for(lambda: not has_line_by_uid(host, "kim"), "the helper")
+        terminal.sendline("kim-secret")
+        terminal.expect("status 1")
+        assert "root" not in terminal.before
+
+
+def test_sudo_for_a_time_gives_no_more_than_the_hosts_own_rule_for_the_group(host, site):
+    key = add_person(host, site, "max", password=True)
+    site.manage("djauth_grant djauth.sudo --user max --hosts web --for 1h")
+    wait_for(lambda: has_line_by_uid(host, "max"), "the helper")
+    shipped = host.out("cat /etc/sudoers.d/0-djauth")
+    try:
+        host.run("echo '%djauth-sudo ALL=(ALL) /usr/bin/whoami' >/etc/sudoers.d/0-djauth")
+        wait_for(lambda: not has_line_by_uid(host, "max"), "the helper to look again")
+        result = host.ssh("max", "sudo -S whoami; sudo -n id", key=key, input="max-secret\n")
+        assert (result.returncode, result.stdout) == (1, "root\n")
+    finally:
+        host.run("cat >/etc/sudoers.d/0-djauth", input=f"{shipped}\n")
+        site.manage("djauth_grant djauth.sudo --user max --hosts web --revoke")
+
+
+def test_an_open_shell_that_lacks_another_new_group_gets_no_sudo(host, site):
+    key = add_person(host, site, "oda", password=True)
+    script = "echo ready; read pause; echo oda-secret | sudo -S id -un; echo status $?"
+    with over_ssh(host, "oda", key, script) as terminal:
+        terminal.expect("ready")
+        site("user('oda').groups.add(group('oncall'))")
+        site.manage("djauth_grant djauth.sudo --group oncall --hosts web --for 1h")
+        wait_for(lambda: has_line_by_uid(host, "oda"), "the helper")
+        terminal.sendline("")
+        terminal.expect("status 1")
+        assert "log in again" in terminal.before and "root" not in terminal.before
+    assert host.ssh("oda", "sudo -S id -un", key=key, input="oda-secret\n").stdout == "root\n"
+    site.manage("djauth_grant djauth.sudo --group oncall --hosts web --revoke")
+
+
+def test_a_sudo_at_its_prompt_gains_nothing_from_a_replaced_database(host, site):
+    key = add_person(host, site, "pia", password=True)
+    script = "echo ready; read pause; sudo -p Secret: id -un; echo status $?"
+    with over_ssh(host, "pia", key, script) as terminal:
+        terminal.expect("ready")
+        site.manage("djauth_grant djauth.sudo --user pia --hosts web --for 1h")
+        wait_for(lambda: has_line_by_uid(host, "pia"), "the helper")
+        terminal.sendline("")
+        terminal.expect("Secret:")
+        host.run("systemctl stop djauthd; rm /var/lib/djauth/djauth.sqlite3*")
+        site.manage("djauth_grant djauth.sudo --user pia --hosts web --revoke")
+        host.run("systemctl start djauthd")
+        settle(host, site)
+        wait_for(lambda: not has_line_by_uid(host, "pia"), "the helper")
+        terminal.sendline("pia-secret")
+        terminal.expect("status 1")
+        assert "run it again" in terminal.before and "root" not in terminal.before
+
+
+def test_a_key_login_of_somebody_who_has_lost_access_is_in_the_trail_once(host, site):
+    key = add_person(host, site, "ned")
+    site("User.objects.filter(username='ned').update(is_active=False)")
+    settle(host, site)
+
+    def failures():
+        """Events arrive in order, so a later one shows that no more are on their way."""
+        logins = site.kinds("--user first").count("login")
+        assert host.ssh("first", password="first-secret").stdout == "first\n"
+        site.until(lambda it: it.kinds("--user first").count("login") > logins)
+        return [it["detail"] for it in site.events("--user ned") if it["kind"] == "login_failed"]
+
+    assert host.ctl("explain", "ned", "--service", "sshd", check=False).returncode == 1
+    assert failures() == []
+    assert host.ssh("ned", key=key).refused and host.ssh("ned", key=key).refused
+    (failure,) = failures()
+    assert (failure["method"], failure["reason"]) == ("key", "inactive")
 
 
 def test_a_sudo_without_the_right_is_in_the_trail(host, site):

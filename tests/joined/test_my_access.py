@@ -112,3 +112,39 @@ def test_a_site_overrides_the_templates(make_site, tmp_path):
     site("add('ada', 'djauth.login')")
     page = site.visitor("ada").get("/djauth/").text
     assert page.startswith("Our own look") and "ssh keys" in page
+
+
+def test_somebody_whose_name_no_host_gives_is_shown_as_unable_to_log_in(site, member):
+    site("add('admin', is_superuser=True, is_staff=True)")
+    member.join(site)
+    admin, host = site.visitor("admin"), site("Host.objects.get().pk")
+    pages = ["/djauth/", f"/admin/djauth/host/{host}/change/"]
+    pages += ["/admin/djauth/person/show/?user=admin"]
+    assert member.unix_names() == {"admin": None} and "ssh admin@" not in admin.get("/djauth/").text
+    assert all("cannot log in" in admin.get(page).text for page in pages)
+    site("UnixAccount.objects.create(user=user('admin'), unix_name='chief')")
+    assert not any("cannot log in" in admin.get(page).text for page in pages)
+    assert "ssh chief@web1" in admin.get("/djauth/").text
+
+
+def test_the_pages_need_neither_the_admin_nor_messages_nor_static_files(make_site, member):
+    contrib = ("auth", "contenttypes", "sessions")
+    site = make_site(
+        settings={
+            "INSTALLED_APPS": [*(f"django.contrib.{it}" for it in contrib), "django_djauth"],
+            "MIDDLEWARE": [
+                "django.contrib.sessions.middleware.SessionMiddleware",
+                "django.contrib.auth.middleware.AuthenticationMiddleware",
+            ],
+            "TEMPLATES": [
+                {"BACKEND": "django.template.backends.django.DjangoTemplates", "APP_DIRS": True}
+            ],
+        }
+    )
+    site("add('ada', 'djauth.login')")
+    member.join(site)
+    ada = site.visitor("ada")
+    assert ada.post("/djauth/keys/add/", public_key=public_key()).status == 302
+    assert "ssh ada@web1" in ada.get("/djauth/").text
+    assert [ada.get(f"/djauth/{it}/").status for it in ("requests", "approve")] == [200, 200]
+    member.until(lambda it: it.keys("ada"))

@@ -53,3 +53,14 @@ def test_it_carries_its_templates_and_its_licence(requirement, tmp_path, make_si
         and "--accent" in boss.get("/djauth/style.css").text
     )
     assert "web1" in boss.get("/admin/djauth/host/").text
+
+
+def test_the_extra_brings_all_that_the_ready_made_site_needs(tmp_path):
+    shutil.copytree(SOURCE, tmp_path / "django", ignore=BUILT)
+    venv = tmp_path / "venv"
+    run([sys.executable, "-m", "venv", "--without-pip", venv])
+    into = ["--python", venv / "bin/python", "install", "--no-compile"]
+    run([*PIP, *into, f"{from_wheel(tmp_path)}[site]"], timeout=600)
+    env = {"PATH": "/usr/bin:/bin", "HOME": str(tmp_path)}
+    check = [venv / "bin/djauth-site", "check", "--deploy", "--fail-level=WARNING"]
+    assert "no issues" in run(check, env=env).stdout

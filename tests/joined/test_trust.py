@@ -1,6 +1,7 @@
 """What the site refuses of hosts, and what hosts refuse of the site."""
 
 import json
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -31,6 +32,13 @@ def test_a_used_expired_or_guessed_token_is_refused(site):
     site("JoinToken.objects.update(expires_at=timezone.now())")
     assert site.api("join", token=token, name="x").error == (403, "expired_token")
     assert len(site.hosts()) == 2
+
+
+@pytest.mark.parametrize(("option", "seconds"), [("", 3600), ("--for 90s", 90)])
+def test_only_the_token_is_printed_and_it_lasts_as_long_as_was_asked(site, option, seconds):
+    assert re.fullmatch(r"djauth_join_\w+\n", site.manage(f"djauth_token --hosts new {option}"))
+    left = site("(JoinToken.objects.get().expires_at - timezone.now()).total_seconds()")
+    assert seconds - 60 < left <= seconds
 
 
 def test_a_host_gets_only_the_people_who_may_enter_it_whatever_it_asks_for(site):

@@ -8,6 +8,7 @@ import pytest
 
 from fleet.django_site import Site as LiveSite
 from fleet.follower import Follower, settle
+from joined.served import Member, ServedSite
 from sites import Site
 from support import free_port, run, wait_for
 from support.databases import MariaDB
@@ -83,3 +84,15 @@ def test_a_host_follows_a_site_with_the_app(mysql):
             assert host.admits("ada") and host.accepts("ada")
             site("User.objects.update(is_active=False)")
             host.until(lambda host: not host.admits("ada"))
+
+
+def test_a_host_joins_a_site(mysql):
+    with ServedSite(mysql) as site, Member() as host:
+        site("add('ada')")
+        host.join(site)
+        site.manage("djauth_grant djauth.login --user ada --hosts web --for 1h")
+        host.until(lambda host: host.admits("ada"))
+        assert not host.accepts("ada", "wrong")
+        site.until(lambda it: "login_failed" in it.kinds("--user ada"))
+        site("User.objects.update(is_active=False)")
+        host.until(lambda host: not host.admits("ada"))

@@ -9,4 +9,4 @@ mod sudoers;
 pub use command::SudoCommand;
 pub use rule::{RuleName, SudoRule};
 pub use shell_escapes::gives_a_shell;
-pub use sudoers::{Entry, Sudoers};
+pub use sudoers::{Entry, FULL_SUDO, Sudoers};

@@ -7,9 +7,12 @@ use super::SudoRule;
 use crate::prelude::*;
 use crate::time::Time;
 
+/// The terms of the line that gives every command. They are stored, and no rule has them.
+pub const FULL_SUDO: &str = "ALL";
+
 /// A rule that djauth's sudoers file may give to a user, or once gave.
 pub struct Entry {
-    /// As [`SudoRule::terms`] has them.
+    /// As [`SudoRule::terms`] has them, or [`FULL_SUDO`].
     pub terms: String,
     /// By when the file was known to be without it.
     pub withdrawn_at: Option<Time>,
@@ -27,13 +30,19 @@ pub struct Sudoers {
 }
 
 impl Sudoers {
+    pub fn may_give_full_sudo(&self) -> bool {
+        self.entries.iter().any(|entry| entry.terms == FULL_SUDO && entry.withdrawn_at.is_none())
+    }
+
     /// Why sudo must not go on, and the fix.
     pub fn objection(
         &self,
+        holds_sudo: bool,
         holds: impl Fn(&SudoRule) -> bool,
         now: Time,
     ) -> Option<(&'static str, &'static str)> {
-        let held: Vec<_> = self.rules.iter().filter(|it| holds(it)).map(SudoRule::terms).collect();
+        let held = self.rules.iter().filter(|it| holds(it)).map(SudoRule::terms);
+        let held: Vec<_> = held.chain(holds_sudo.then(|| FULL_SUDO.into())).collect();
         let lost = || self.entries.iter().filter(|entry| !held.contains(&entry.terms));
         let since_start = self.sudo_started_at.unwrap_or(now)..=now;
         if self.is_foreign || lost().any(|entry| entry.withdrawn_at.is_none()) {
@@ -72,13 +81,15 @@ mod tests {
             (false, Some(7), true),
             (false, Some(4), false),
         ] {
-            let sudoers = Sudoers {
+            let mut sudoers = Sudoers {
                 entries: vec![Entry { terms: rule.terms(), withdrawn_at: withdrawn_at.map(Time) }],
                 rules: vec![rule.clone()],
                 is_foreign: false,
                 sudo_started_at: Some(Time(5)),
             };
-            assert_eq!(sudoers.objection(|_| holds, Time(9)).is_some(), is_stopped);
+            assert_eq!(sudoers.objection(true, |_| holds, Time(9)).is_some(), is_stopped);
+            sudoers.entries[0].terms = FULL_SUDO.into();
+            assert_eq!(sudoers.objection(holds, |_| true, Time(9)).is_some(), is_stopped);
         }
     }
 }

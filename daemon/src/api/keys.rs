@@ -4,6 +4,7 @@ use djauth_client::api::Done;
 use djauth_client::api::credentials::{
     AddKeys, GetAuthorizedKeys, KeyLines, ListKeys, RemoveKey, SshKey, SshKeys,
 };
+use djauth_core::authentication::{Refusal, pam_refusal};
 use djauth_core::fix;
 use djauth_core::model::User;
 use djauth_core::ssh_keys::{self, NewKey};
@@ -114,7 +115,19 @@ pub async fn authorized(call: &Call<'_>, given: GetAuthorizedKeys) -> Result<Key
             return Ok(Vec::new());
         }
         let subject = subjects::without_grants(db, user)?;
-        if host.may_act(&subject) { credentials::keys(db, subject.user.id) } else { Ok(Vec::new()) }
+        if host.may_act(&subject) {
+            return credentials::keys(db, subject.user.id);
+        }
+        if host.config.upstream.joined.is_some()
+            && subject.user.is_followed()
+            && let Some(refusal) = pam_refusal(&host.config, &subject)
+                .or(host.is_stale(&subject.user).then_some(Refusal::Stale))
+            && let Some(signal) =
+                call.daemon.logins.withheld_keys.signal(&subject.user, refusal, call.link.peer.uid)
+        {
+            call.send(signal);
+        }
+        Ok(Vec::new())
     })?;
     Ok(KeyLines { keys: keys.into_iter().map(|key| key.key).collect() })
 }

@@ -11,7 +11,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use djauth_core::ids::Uid;
-use djauth_core::sudo_rules::SudoRule;
+use djauth_core::sudo_rules::{FULL_SUDO, SudoRule};
+use djauth_core::time::Time;
 use djauth_helper::protocol::{Request, Rule};
 use djauth_shared::paths::SUDO_RULES;
 use parking_lot::Mutex;
@@ -28,12 +29,17 @@ use crate::{clock, log};
 /// The kernel dates a process to 10 ms. The next sudo must not seem to have started before the change.
 const PROCESS_CLOCK_TICK: Duration = Duration::from_millis(15);
 
+/// The lines for full sudo depend on the host's own sudoers, which only the helper can read.
+const RECHECK_SECONDS: u32 = 5;
+
 pub struct SudoersFile {
     store: Arc<Store>,
     helper: Helper,
     /// The generation of the store that the file is known to match.
     synced: tokio::sync::Mutex<Option<u64>>,
     is_foreign: AtomicBool,
+    known_since: Mutex<Time>,
+    has_full_sudo: AtomicBool,
     approvals: ApprovalsFile,
     last_error: Mutex<Option<String>>,
 }
@@ -48,6 +54,8 @@ impl SudoersFile {
             synced: None.into(),
             approvals: ApprovalsFile::default(),
             is_foreign,
+            known_since: clock::now().into(),
+            has_full_sudo: false.into(),
             last_error: Mutex::default(),
         })
     }
@@ -55,6 +63,11 @@ impl SudoersFile {
     /// Whether the file is still that of a database which this one has replaced.
     pub fn is_foreign(&self) -> bool {
         self.is_foreign.load(Relaxed)
+    }
+
+    /// A sudo that started earlier may have read lines of which only a replaced database knew.
+    pub fn known_since(&self) -> Time {
+        *self.known_since.lock()
     }
 
     /// Why the file lags behind, while it does.
@@ -71,7 +84,12 @@ impl SudoersFile {
         let mut changes = self.store.changes();
         loop {
             self.sync().await;
-            changes.wait(self.warning().map(|_| clock::now().plus_seconds(1))).await;
+            let retry = self.warning().map(|_| 1);
+            let recheck = self.has_full_sudo.load(Relaxed).then_some(RECHECK_SECONDS);
+            changes.wait(retry.or(recheck).map(|seconds| clock::now().plus_seconds(seconds))).await;
+            if recheck.is_some() {
+                *self.synced.lock().await = None;
+            }
         }
     }
 
@@ -102,14 +120,22 @@ impl SudoersFile {
 
     /// `is_known` says that the file has exactly the live entries.
     async fn write(&self, is_known: bool) -> Result<()> {
+        // Once an entry is recorded, a restart takes the file for this database's.
+        if self.is_foreign() {
+            self.helper.ask(&Request::WriteSudoers { rules: Vec::new(), full: Vec::new() }).await?;
+            *self.known_since.lock() = clock::now();
+            self.is_foreign.store(false, Relaxed);
+        }
         let host = self.store.host.get();
-        let (mut rules, live) =
-            self.store.scan(|db| Ok((held_rules(db, &host)?, sudo_rules::live_entries(db)?)))?;
-        let wanted = entries(&rules);
+        let (mut rules, mut full, live) = self.store.scan(|db| {
+            Ok((held_rules(db, &host)?, timed_holders(db, &host)?, sudo_rules::live_entries(db)?))
+        })?;
+        self.has_full_sudo.store(!full.is_empty(), Relaxed);
+        let mut wanted = entries(&rules);
+        wanted.extend(full.iter().map(|&uid| (uid, FULL_SUDO.into())));
         let is_absent =
             || std::fs::metadata(SUDO_RULES).is_err_and(|it| it.kind() == ErrorKind::NotFound);
         if wanted == live && (is_known || (wanted.is_empty() && is_absent())) {
-            self.is_foreign.store(false, Relaxed);
             return Ok(());
         }
         let recorded = self.record(&(&wanted - &live), false).await;
@@ -118,11 +144,10 @@ impl SudoersFile {
             for (rule, uids) in &mut rules {
                 uids.retain(|&uid| live.contains(&(uid, rule.terms())));
             }
+            full.retain(|&uid| live.contains(&(uid, FULL_SUDO.into())));
         }
-        self.helper
-            .ask(&Request::WriteSudoers(rules.into_iter().map(for_helper).collect()))
-            .await?;
-        self.is_foreign.store(false, Relaxed);
+        let (rules, full) = (rules.into_iter().map(for_helper).collect(), in_order(full));
+        self.helper.ask(&Request::WriteSudoers { rules, full }).await?;
         self.record(&(&live - &wanted), true).await.and(recorded)
     }
 
@@ -162,13 +187,36 @@ fn held_rules(db: &Connection, host: &Host) -> Result<Vec<(SudoRule, Vec<Uid>)>>
     Ok(rules)
 }
 
+/// The users of a joined site whose sudo has an end. They ask for it from a shell that is open, and
+/// that shell never gets the sudo group.
+fn timed_holders(db: &Connection, host: &Host) -> Result<Vec<Uid>> {
+    let (rights, access, mut uids) = (host.rights(), &host.config.access, Vec::new());
+    if host.config.upstream.joined.is_none() {
+        return Ok(uids);
+    }
+    subjects::each_candidate(db, &[&access.sudo_permission], &[], |subject| {
+        if subject.user.is_followed()
+            && host.local.unix_name_of(&subject.user).is_some()
+            && rights.sudo(&subject).is_some()
+            && subject.end_of(|later| rights.sudo(later).is_some()).is_some()
+        {
+            uids.push(subject.user.uid);
+        }
+    })?;
+    Ok(uids)
+}
+
 fn entries(rules: &[(SudoRule, Vec<Uid>)]) -> Entries {
     rules.iter().flat_map(|(rule, uids)| uids.iter().map(|&uid| (uid, rule.terms()))).collect()
 }
 
 fn for_helper((rule, uids): (SudoRule, Vec<Uid>)) -> Rule {
+    let SudoRule { name, commands, run_as, needs_password, .. } = rule;
+    Rule { name, commands, run_as: run_as.as_raw(), needs_password, uids: in_order(uids) }
+}
+
+fn in_order(uids: Vec<Uid>) -> Vec<u32> {
     let mut uids: Vec<_> = uids.into_iter().map(Uid::as_raw).collect();
     uids.sort_unstable();
-    let SudoRule { name, commands, run_as, needs_password, .. } = rule;
-    Rule { name, commands, run_as: run_as.as_raw(), needs_password, uids }
+    uids
 }

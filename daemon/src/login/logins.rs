@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::queue::HashQueue;
 use super::used_codes::UsedCodes;
+use super::withheld_keys::WithheldKeys;
 use crate::deferred::DeferredWrites;
 use crate::lockouts::Lockouts;
 use crate::signals::Signals;
@@ -16,6 +17,7 @@ pub struct Logins {
     pub(super) writes: Arc<DeferredWrites>,
     pub hashes: HashQueue,
     pub codes: UsedCodes,
+    pub withheld_keys: WithheldKeys,
 }
 
 impl Logins {
@@ -26,6 +28,7 @@ impl Logins {
         writes: Arc<DeferredWrites>,
     ) -> Self {
         let hashes = HashQueue::new(store.host.config().passwords.max_concurrent_hashes);
-        Self { store, signals, lockouts, writes, hashes, codes: UsedCodes::default() }
+        let (codes, withheld_keys) = Default::default();
+        Self { store, signals, lockouts, writes, hashes, codes, withheld_keys }
     }
 }

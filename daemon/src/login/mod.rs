@@ -9,6 +9,7 @@ mod password;
 mod queue;
 mod remote;
 mod used_codes;
+mod withheld_keys;
 
 pub use attempt::Attempt;
 pub use codes::CodeKind;

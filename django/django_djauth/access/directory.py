@@ -12,7 +12,7 @@ from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.contrib.auth.models import Permission
 from django.utils import timezone
 
-from .. import conf, models, times
+from .. import conf, models, times, unix_names
 from ..description import tables
 from . import holdings, people
 from .holdings import Holding
@@ -41,6 +41,11 @@ class Person(NamedTuple):
     @property
     def unix_name(self) -> str:
         return self.chosen_name or self.username
+
+    @property
+    def needs_another_name(self) -> bool:
+        """Until an administrator chooses one, they have no account on any host."""
+        return not self.chosen_name and unix_names.is_given_to_nobody(self.username)
 
     @property
     def has_password(self) -> bool:

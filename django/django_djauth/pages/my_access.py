@@ -12,6 +12,7 @@ from django.views.decorators.http import require_POST, require_safe
 from .. import rights, second_factor, trail
 from ..access import publication
 from ..access.audience import reach
+from ..access.directory import Person
 from ..models import SshKey, UnixAccount
 from ..transactions import writing
 from .common import ask_for_second_factor, notice, page, respond
@@ -30,14 +31,17 @@ def hosts_of(user: Any) -> list[dict[str, Any]]:
     return [
         {
             "name": directory.hosts[host].name,
-            "ssh": ssh_command(person.unix_name, directory.hosts[host].name),
+            "ssh": ssh_command(person, directory.hosts[host].name),
             "rights": held,
         }
         for host, _audience, held in reach(directory, person)
     ]
 
 
-def ssh_command(name: str, host: str) -> str:
+def ssh_command(person: Person, host: str) -> str:
+    name = person.unix_name
+    if person.needs_another_name:
+        return ""
     if "@" in name or name.startswith("-"):
         return shlex.join(["ssh", "-l", name, host])
     return shlex.join(["ssh", f"{name}@{host}"])

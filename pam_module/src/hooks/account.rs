@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use djauth_shared::pam::{CheckAccount, Outcome, is_sudo};
 use djauth_shared::varlink::Error;
-use pam::constants::PamResultCode as Code;
+use pam::constants::{PAM_SILENT, PamResultCode as Code};
 
 use super::{Answer, Hook};
 use crate::daemon::Daemon;
@@ -32,7 +32,7 @@ pub fn check(hook: &mut Hook) -> Answer {
         call = call.cached_uid(uid);
     }
     if is_sudo(&call.origin.service) {
-        call = call.gids(hook.invokers_gids()?);
+        hook.add_invokers_gids(&mut call)?;
         // If it cannot be told, sudo may have read any rule that the user has ever lost.
         call = call.started_at(process::started_at().unwrap_or(0));
     }
@@ -58,11 +58,17 @@ pub fn check(hook: &mut Hook) -> Answer {
     if passes_through {
         return Err(Code::PAM_IGNORE);
     }
+    // sudo asks for silence, and then says only "Permission denied".
+    if is_sudo(&call.origin.service)
+        && answer.as_ref().is_ok_and(|verdict| verdict.outcome == Outcome::Refused)
+    {
+        hook.flags &= !PAM_SILENT;
+    }
     let mut outcome = hook.outcome(answer);
     if outcome == Outcome::CodeRequired {
         hook.note_invokers_groups()?;
         if is_sudo(&call.origin.service) {
-            call = call.gids(hook.invokers_gids()?);
+            hook.add_invokers_gids(&mut call)?;
         }
         if hook.verify_code(&user, None) == Outcome::Allowed {
             outcome = hook.outcome(ask(&call.code_verified(true)));

@@ -9,7 +9,7 @@ pub mod session;
 use std::ffi::CStr;
 
 use djauth_shared::Secret;
-use djauth_shared::pam::{Origin, Outcome, Verdict, VerifyCode, is_sudo};
+use djauth_shared::pam::{CheckAccount, Origin, Outcome, Verdict, VerifyCode, is_sudo};
 use djauth_shared::varlink::Error;
 use pam::constants::{PAM_SILENT, PamFlag, PamResultCode as Code};
 use pam::items::{RHost, RUser, Service, Tty};
@@ -84,8 +84,14 @@ impl<'a> Hook<'a> {
     }
 
     /// All the groups by which sudo may have decided.
-    fn invokers_gids(&self) -> Result<Vec<u32>, Code> {
-        Ok([process::gids().ok_or(Code::PAM_SYSTEM_ERR)?, self.pam.listed_gids()].concat())
+    fn add_invokers_gids(&self, call: &mut CheckAccount) -> Answer {
+        let own = process::gids().ok_or(Code::PAM_SYSTEM_ERR)?;
+        let mut nss_only = self.pam.listed_gids();
+        nss_only.retain(|gid| !own.contains(gid));
+        call.gids = Some([own.as_slice(), &nss_only].concat());
+        // It is seldom sent, since a daemon from before an upgrade refuses it.
+        call.nss_only_gids = (!nss_only.is_empty()).then_some(nss_only);
+        Ok(())
     }
 
     /// For a check, which may rest on a code that was given earlier in the same terminal session.

@@ -37,6 +37,7 @@ MIDDLEWARE = [
 ]
 if "django_otp" in site["apps"]:
     MIDDLEWARE.append("django_otp.middleware.OTPMiddleware")
+    OTP_LOGIN_URL = "/code/"
 if "allauth" in site["apps"]:
     MIDDLEWARE.append("allauth.account.middleware.AccountMiddleware")
 LOGIN_URL = "/login/"

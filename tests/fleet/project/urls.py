@@ -14,12 +14,17 @@ def single_sign_on(request, name):
 
 
 urlpatterns = [
-    path("admin/", admin.site.urls),
     path("login/", LoginView.as_view(template_name="admin/login.html")),
     path("sso/<name>/", single_sign_on),
     *staticfiles_urlpatterns(),
 ]
+if apps.is_installed("django.contrib.admin"):
+    urlpatterns.append(path("admin/", admin.site.urls))
 if apps.is_installed("django_djauth"):
     urlpatterns.append(path("djauth/", include("django_djauth.urls")))
+if apps.is_installed("django_otp"):
+    from django_otp.views import LoginView as CodeView
+
+    urlpatterns.append(path("code/", CodeView.as_view(template_name="admin/login.html")))
 if apps.is_installed("allauth"):
     urlpatterns.append(path("accounts/", include("allauth.urls")))

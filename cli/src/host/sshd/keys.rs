@@ -60,7 +60,10 @@ impl Search<'_> {
         if self.are_withheld && keys.obstacles.is_empty() {
             self.stored.iter().for_each(|key| self.add(&key.key, &mut keys));
         }
-        self.ask_command(&mut keys);
+        // djauth would give none, and would report a failed login.
+        if !(self.are_withheld && asks_djauth(self.settings.get("authorizedkeyscommand"))) {
+            self.ask_command(&mut keys);
+        }
         for file in files(self.settings, self.account) {
             self.read_file(&file, &mut keys);
         }

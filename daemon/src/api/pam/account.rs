@@ -5,6 +5,7 @@ use djauth_core::authentication::Refusal;
 use djauth_core::backends::remote;
 use djauth_core::ids::{Gid, Uid};
 use djauth_core::step::{self, Rule};
+use djauth_core::sudo_rules::{Entry, FULL_SUDO};
 use djauth_core::time::Time;
 use djauth_shared::pam::{CheckAccount, Outcome, Verdict, is_sudo};
 
@@ -52,6 +53,7 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
         let mut facts = access::Attempt {
             code_verified,
             carried_gids,
+            nss_only_gids: given.nss_only_gids.into_iter().flatten().map(Gid::from_raw).collect(),
             ..facts(db, &call.host, &user, service)?
         };
         facts.owes_approval = attempt.origin.kind_of_service() == "sshd"
@@ -64,7 +66,11 @@ pub async fn check(call: &Call<'_>, given: CheckAccount) -> Result<Verdict> {
             facts.sudoers.is_foreign = call.daemon.sudoers.is_foreign();
             perms.extend(rights.perms_behind(carried_gids).chain(&rule_perms));
         }
-        perms.extend(is_audited.then_some(&call.host.config.access.sudo_permission));
+        if is_audited {
+            let withdrawn_at = Some(call.daemon.sudoers.known_since());
+            facts.sudoers.entries.push(Entry { terms: FULL_SUDO.into(), withdrawn_at });
+            perms.extend(rights.group_perms());
+        }
         perms.sort_unstable();
         perms.dedup();
         let subject = subjects::load_for(db, user, &perms)?;

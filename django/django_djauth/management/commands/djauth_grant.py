@@ -61,8 +61,7 @@ class Command(base.Command):
     def check_name(self, user: Any) -> None:
         if UnixAccount.objects.filter(user=user, unix_name__gt="").exists():
             return
-        name = str(user.get_username())
-        if unix_names.flaw(name) or unix_names.is_service(name):
+        if unix_names.is_given_to_nobody(str(user.get_username())):
             self.stderr.write(
                 "Hosts give nobody this name, so they cannot log in yet. Choose a Unix name for "
                 'them on the admin page "Unix accounts".'
