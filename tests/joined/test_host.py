@@ -1,11 +1,12 @@
 """A booted host with the package, real sshd and real sudo, which has joined a real site."""
 
 import json
+import time
 
 import pytest
 
 from e2e.accounts import PASSWORD, add_local_user
-from support import wait_for
+from support import Varlink, wait_for
 
 from .booted import ENTER, add_person, join, link_on, over_ssh, settle
 from .served import ServedSite
@@ -25,6 +26,19 @@ def site(host):
 def has_line_by_uid(host, name):
     line = f"#{host.out(f'id -u {name}')}[ ,].*ALL=(ALL:ALL) ALL$"
     return host.succeeds(["grep", line, "/etc/sudoers.d/0-djauth-rules"])
+
+
+def refusal_of_a_paused_sudo(host, name, started_at):
+    """Stopped between sudoers and PAM, it has read the line by uid and no group is noted for it."""
+    with Varlink(host.path("/run/djauth/pam.sock")) as pam:
+        verdict = pam.call(
+            "io.djauth.Pam.CheckAccount",
+            user=name,
+            origin={"service": "sudo"},
+            gids=[int(host.out(f"id -g {name}"))],
+            started_at=int(started_at * 1e6),
+        )
+    return "" if verdict["outcome"] == "allowed" else verdict["messages"][0]
 
 
 def test_a_person_with_no_password_gets_sudo_for_a_while_and_all_of_it_is_in_the_trail(
@@ -187,11 +201,14 @@ def test_sudo_for_a_time_counts_in_an_open_shell_and_ends_for_a_sudo_at_its_prom
         terminal.expect("root\r\nstatus 0")
 
         terminal.expect("Secret:")
+        with_the_line = time.time()
         site.manage("djauth_grant djauth.sudo --user kim --hosts web --revoke")
         wait_for(lambda: not has_line_by_uid(host, "kim"), "the helper")
         terminal.sendline("kim-secret")
         terminal.expect("status 1")
         assert "root" not in terminal.before
+    assert refusal_of_a_paused_sudo(host, "kim", with_the_line).endswith("run it again.")
+    assert not refusal_of_a_paused_sudo(host, "kim", time.time())
 
 
 def test_sudo_for_a_time_gives_no_more_than_the_hosts_own_rule_for_the_group(host, site):
@@ -233,6 +250,7 @@ def test_a_sudo_at_its_prompt_gains_nothing_from_a_replaced_database(host, site)
         wait_for(lambda: has_line_by_uid(host, "pia"), "the helper")
         terminal.sendline("")
         terminal.expect("Secret:")
+        with_the_line = time.time()
         host.run("systemctl stop djauthd; rm /var/lib/djauth/djauth.sqlite3*")
         site.manage("djauth_grant djauth.sudo --user pia --hosts web --revoke")
         host.run("systemctl start djauthd")
@@ -240,7 +258,9 @@ def test_a_sudo_at_its_prompt_gains_nothing_from_a_replaced_database(host, site)
         wait_for(lambda: not has_line_by_uid(host, "pia"), "the helper")
         terminal.sendline("pia-secret")
         terminal.expect("status 1")
-        assert "run it again" in terminal.before and "root" not in terminal.before
+        assert "log in again" in terminal.before and "root" not in terminal.before
+    assert refusal_of_a_paused_sudo(host, "pia", with_the_line).endswith("run it again.")
+    assert not refusal_of_a_paused_sudo(host, "pia", time.time())
 
 
 def test_a_key_login_of_somebody_who_has_lost_access_is_in_the_trail_once(host, site):
