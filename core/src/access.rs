@@ -243,7 +243,8 @@ fn missing_groups(rights: &HostRights, subject: &Subject, attempt: &Attempt) -> 
     if !sudoers.may_give_full_sudo() || carried_gids.is_empty() || has(SUDO_GID) {
         return None;
     }
-    let missing = rights.gids(subject).into_iter().find(|&gid| gid != SUDO_GID && !has(gid))?;
+    let missing =
+        rights.login_gids(subject).into_iter().find(|&gid| gid != SUDO_GID && !has(gid))?;
     let detail = format!("has joined the group {missing} since this shell started; log in again");
     Some(Step::refused(Rule::CarriedGroups, detail, "log out and in again"))
 }

@@ -176,13 +176,17 @@ impl<'a> HostRights<'a> {
         all.filter(|(gid, _)| gids.contains(gid)).map(|(_, perm)| perm)
     }
 
+    /// [`Self::gids`], and the groups in /etc/group that name the user.
+    pub fn login_gids(&self, subject: &Subject) -> Vec<Gid> {
+        let name = subject.user.unix_name.as_deref();
+        let local = name.into_iter().flat_map(|it| self.local.groups_of(it)).map(|(_, gid)| gid);
+        self.gids(subject).into_iter().chain(local).collect()
+    }
+
     /// Those of `gids` that a new login of the user would not get.
     pub fn not_entitled_to(&self, subject: &Subject, gids: &[Gid]) -> Vec<Gid> {
-        let mut entitled = self.gids(subject);
+        let mut entitled = self.login_gids(subject);
         entitled.push(subject.user.gid);
-        let name = subject.user.unix_name.as_deref();
-        entitled
-            .extend(name.into_iter().flat_map(|it| self.local.groups_of(it)).map(|(_, gid)| gid));
         gids.iter().copied().filter(|gid| !entitled.contains(gid)).collect()
     }
 

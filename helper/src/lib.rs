@@ -12,7 +12,7 @@ mod run;
 mod server;
 mod sessions;
 pub mod subordinate_ids;
-mod sudo_group;
+pub mod sudo_group;
 mod sudoers;
 
 pub use server::serve;

@@ -3,7 +3,7 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use djauth_core::ids::SUDO_GID;
 use djauth_core::names::unix_name::SUDO_GROUP;
@@ -13,13 +13,22 @@ use djauth_shared::paths::{SUDO_APPROVALS, SUDO_RULES};
 pub const RIGHT: &str = "ALL=(ALL:ALL) ALL";
 const OWN_FILE: &str = "0-djauth";
 
-/// False also where it cannot tell.
-pub fn is_as_shipped(etc: &Path) -> bool {
-    notable_lines(etc).is_ok_and(|it| it == [(OWN_FILE.into(), format!("%{SUDO_GROUP} {RIGHT}"))])
+/// Why a line by uid might give more than the group does.
+pub fn doubt(etc: &Path) -> Option<String> {
+    let mut lines = match notable_lines(etc) {
+        Ok(lines) => lines,
+        Err(error) => return Some(error.to_string()),
+    };
+    let shipped = (etc.join("sudoers.d").join(OWN_FILE), format!("%{SUDO_GROUP} {RIGHT}"));
+    let Some(position) = lines.iter().position(|line| *line == shipped) else {
+        return Some(format!("{} lacks the line that it came with", shipped.0.display()));
+    };
+    lines.remove(position);
+    lines.first().map(|(file, line)| format!("{} has the line {line:?}", file.display()))
 }
 
-/// Those that name the group, or include a file that is not read here. Each has its file's name.
-fn notable_lines(etc: &Path) -> io::Result<Vec<(String, String)>> {
+/// Those that name the group or include a file that is not read here, and all of the group's file.
+fn notable_lines(etc: &Path) -> io::Result<Vec<(PathBuf, String)>> {
     let mut files = vec![etc.join("sudoers"), etc.join("sudoers-rs")];
     for entry in fs::read_dir(etc.join("sudoers.d"))? {
         let entry = entry?;
@@ -30,7 +39,7 @@ fn notable_lines(etc: &Path) -> io::Result<Vec<(String, String)>> {
         // Such a file overrules the group's line, and the lines by uid would overrule it.
         let path = format!("/etc/sudoers.d/{name}");
         if name.as_str() > OWN_FILE && path.as_str() < SUDO_RULES && path != SUDO_APPROVALS {
-            return Err(io::Error::other("a file sorts between djauth's"));
+            return Err(io::Error::other(format!("{path:?} sorts between djauth's files")));
         }
         files.push(entry.path());
     }
@@ -40,24 +49,31 @@ fn notable_lines(etc: &Path) -> io::Result<Vec<(String, String)>> {
             Err(error) if error.kind() == ErrorKind::NotFound => continue,
             bytes => bytes?,
         };
-        let name = file.file_name().unwrap_or_default().to_string_lossy();
+        let is_notable = |line: &String| {
+            includes_another_place(line)
+                || (is_rule(line) && (file.ends_with(OWN_FILE) || names_the_group(line)))
+        };
         let text = String::from_utf8_lossy(&bytes);
         let lines = text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" "));
-        found.extend(lines.filter(|line| is_notable(line)).map(|line| (name.to_string(), line)));
+        found.extend(lines.filter(is_notable).map(|line| (file.clone(), line)));
     }
     Ok(found)
 }
 
-fn is_notable(line: &str) -> bool {
-    if line.starts_with("@include") || line.starts_with("#include") {
-        return line[1..].trim_end_matches('/') != "includedir /etc/sudoers.d";
-    }
-    // A `#` also begins a uid.
-    let is_comment = (line.strip_prefix('#'))
-        .is_some_and(|rest| !rest.starts_with(|first: char| first.is_ascii_digit()));
-    // sudo ignores the case of a group's name.
-    let line = line.to_ascii_lowercase();
-    !is_comment && (line.contains(SUDO_GROUP) || line.contains(&SUDO_GID.to_string()))
+fn includes_another_place(line: &str) -> bool {
+    (line.starts_with("@include") || line.starts_with("#include"))
+        && line[1..].trim_end_matches('/') != "includedir /etc/sudoers.d"
+}
+
+/// A `#` also begins a uid.
+fn is_rule(line: &str) -> bool {
+    let is_uid = |rest: &str| rest.starts_with(|first: char| first.is_ascii_digit());
+    !line.is_empty() && line.strip_prefix('#').is_none_or(is_uid)
+}
+
+/// sudo ignores the case of a group's name.
+fn names_the_group(line: &str) -> bool {
+    line.to_ascii_lowercase().contains(SUDO_GROUP) || line.contains(&SUDO_GID.to_string())
 }
 
 #[cfg(test)]
@@ -73,6 +89,8 @@ mod tests {
             ("sudoers.d/0-djauth-approvals", "", true),
             ("sudoers.d/0-djauth-local", "kim ALL=(ALL) !/bin/su\n", false),
             ("sudoers.d/0-djauth", "", false),
+            ("sudoers.d/0-djauth", "%djauth-sudo  ALL=(ALL:ALL) ALL\n\n# Ours\n", true),
+            ("sudoers.d/0-djauth", "%djauth-sudo ALL=(ALL:ALL) ALL\nkim ALL=!/bin/su\n", false),
             ("sudoers.d/0-djauth", "%djauth-sudo ALL=(ALL:ALL) /usr/bin/apt\n", false),
             ("sudoers.d/own", "%djauth-sudo ALL=(ALL:ALL) ALL\n", false),
             ("sudoers.d/own", "%Djauth-Sudo ALL=!/bin/su\n", false),
@@ -88,7 +106,7 @@ mod tests {
             write("sudoers", "root ALL=(ALL:ALL) ALL\n@includedir /etc/sudoers.d\n");
             write("sudoers.d/0-djauth", include_str!("../../packaging/sudoers"));
             write(file, text);
-            assert_eq!(is_as_shipped(etc.path()), is_plain, "{file}: {text}");
+            assert_eq!(doubt(etc.path()).is_none(), is_plain, "{file}: {text}");
         }
     }
 }

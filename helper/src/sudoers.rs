@@ -26,7 +26,7 @@ const UIDS_PER_LINE: usize = 100;
 
 pub fn write(mut rules: Vec<Rule>, mut full: Vec<u32>, local: &LocalUids) -> io::Result<()> {
     full.retain(|&uid| local.may_act_on(uid));
-    let can_give_full = || has_visudo() && sudo_group::is_as_shipped(Path::new("/etc"));
+    let can_give_full = || has_visudo() && sudo_group::doubt(Path::new("/etc")).is_none();
     if !full.is_empty() && !can_give_full() {
         full.clear();
     }

@@ -211,19 +211,29 @@ def test_sudo_for_a_time_counts_in_an_open_shell_and_ends_for_a_sudo_at_its_prom
     assert not refusal_of_a_paused_sudo(host, "kim", time.time())
 
 
-def test_sudo_for_a_time_gives_no_more_than_the_hosts_own_rule_for_the_group(host, site):
-    key = add_person(host, site, "max", password=True)
-    site.manage("djauth_grant djauth.sudo --user max --hosts web --for 1h")
-    wait_for(lambda: has_line_by_uid(host, "max"), "the helper")
+@pytest.mark.parametrize(
+    ("name", "rules"),
+    [
+        ("max", "%djauth-sudo ALL=(ALL) /usr/bin/whoami"),
+        ("mia", "%djauth-sudo ALL=(ALL:ALL) ALL\nALL ALL=(ALL) !/usr/bin/id"),
+    ],
+)
+def test_sudo_for_a_time_gives_no_more_than_the_hosts_own_rules(host, site, name, rules):
+    key = add_person(host, site, name, password=True)
+    site.manage(f"djauth_grant djauth.sudo --user {name} --hosts web --for 1h")
+    wait_for(lambda: has_line_by_uid(host, name), "the helper")
     shipped = host.out("cat /etc/sudoers.d/0-djauth")
+    notice = "only from their next login, because /etc/sudoers.d/0-djauth"
+    assert notice not in host.ctl("doctor", "--json", check=False).stdout
     try:
-        host.run("echo '%djauth-sudo ALL=(ALL) /usr/bin/whoami' >/etc/sudoers.d/0-djauth")
-        wait_for(lambda: not has_line_by_uid(host, "max"), "the helper to look again")
-        result = host.ssh("max", "sudo -S whoami; sudo -n id", key=key, input="max-secret\n")
+        host.run("cat >/etc/sudoers.d/0-djauth", input=f"{rules}\n")
+        wait_for(lambda: not has_line_by_uid(host, name), "the helper to look again")
+        result = host.ssh(name, "sudo -S whoami; sudo -n id", key=key, input=f"{name}-secret\n")
         assert (result.returncode, result.stdout) == (1, "root\n")
+        assert notice in host.ctl("doctor", "--json", check=False).stdout
     finally:
         host.run("cat >/etc/sudoers.d/0-djauth", input=f"{shipped}\n")
-        site.manage("djauth_grant djauth.sudo --user max --hosts web --revoke")
+        site.manage(f"djauth_grant djauth.sudo --user {name} --hosts web --revoke")
 
 
 def test_an_open_shell_that_lacks_another_new_group_gets_no_sudo(host, site):
@@ -239,6 +249,33 @@ def test_an_open_shell_that_lacks_another_new_group_gets_no_sudo(host, site):
         assert "log in again" in terminal.before and "root" not in terminal.before
     assert host.ssh("oda", "sudo -S id -un", key=key, input="oda-secret\n").stdout == "root\n"
     site.manage("djauth_grant djauth.sudo --group oncall --hosts web --revoke")
+
+
+def test_an_open_shell_that_lacks_a_new_local_group_gets_no_sudo(host, site):
+    key = add_person(host, site, "oli", password=True)
+    script = "echo ready; read pause; echo oli-secret | sudo -S id -un; echo status $?"
+    with over_ssh(host, "oli", key, script) as terminal:
+        terminal.expect("ready")
+        host.run("groupadd --users oli restricted")
+        site.manage("djauth_grant djauth.sudo --user oli --hosts web --for 1h")
+        wait_for(lambda: has_line_by_uid(host, "oli"), "the helper")
+        terminal.sendline("")
+        terminal.expect("status 1")
+        assert "log in again" in terminal.before and "root" not in terminal.before
+    assert host.ssh("oli", "sudo -S id -un", key=key, input="oli-secret\n").stdout == "root\n"
+    site.manage("djauth_grant djauth.sudo --user oli --hosts web --revoke")
+
+
+def test_a_sudo_at_its_prompt_outlasts_a_restart_of_the_daemon(host, site):
+    site.manage("djauth_sudo_rule name --command /usr/bin/whoami")
+    key = add_person(host, site, "quin", "djauth.sudo_name", password=True)
+    wait_for(lambda: host.succeeds("grep -q sudo_name /etc/sudoers.d/0-djauth-rules"), "the rule")
+    with over_ssh(host, "quin", key, "sudo -p Secret: whoami") as terminal:
+        terminal.expect("Secret:")
+        host.run("systemctl restart djauthd")
+        terminal.sendline("quin-secret")
+        assert terminal.finish() == 0
+    site.manage("djauth_grant djauth.sudo_name --user quin --hosts web --revoke")
 
 
 def test_a_sudo_at_its_prompt_gains_nothing_from_a_replaced_database(host, site):

@@ -30,8 +30,11 @@ pub struct Sudoers {
 }
 
 impl Sudoers {
+    /// Whether this sudo may have read a line that gives the user every command.
     pub fn may_give_full_sudo(&self) -> bool {
-        self.entries.iter().any(|entry| entry.terms == FULL_SUDO && entry.withdrawn_at.is_none())
+        let was_there = |withdrawn_at| self.sudo_started_at.is_some_and(|it| it <= withdrawn_at);
+        (self.entries.iter())
+            .any(|entry| entry.terms == FULL_SUDO && entry.withdrawn_at.is_none_or(was_there))
     }
 
     /// Why sudo must not go on, and the fix.
@@ -90,6 +93,7 @@ mod tests {
             assert_eq!(sudoers.objection(true, |_| holds, Time(9)).is_some(), is_stopped);
             sudoers.entries[0].terms = FULL_SUDO.into();
             assert_eq!(sudoers.objection(holds, |_| true, Time(9)).is_some(), is_stopped);
+            assert_eq!(sudoers.may_give_full_sudo(), withdrawn_at != Some(4));
         }
     }
 }

@@ -48,13 +48,14 @@ impl SudoersFile {
     pub fn new(store: Arc<Store>, helper: Helper) -> Result<Self> {
         let exists = helper.exists && std::fs::metadata(SUDO_RULES).is_ok();
         let is_foreign = (exists && !store.read(sudo_rules::has_ever_had_entries)?).into();
+        let known_since = store.read(sudo_rules::known_since)?.unwrap_or_else(clock::now);
         Ok(Self {
             store,
             helper,
             synced: None.into(),
             approvals: ApprovalsFile::default(),
             is_foreign,
-            known_since: clock::now().into(),
+            known_since: known_since.into(),
             has_full_sudo: false.into(),
             last_error: Mutex::default(),
         })
@@ -127,6 +128,10 @@ impl SudoersFile {
             self.is_foreign.store(false, Relaxed);
         }
         let host = self.store.host.get();
+        if host.config.upstream.joined.is_some() {
+            // Without it the next start counts from its own time, which only refuses more.
+            let _ = self.keep_known_since().await;
+        }
         let (mut rules, mut full, live) = self.store.scan(|db| {
             Ok((held_rules(db, &host)?, timed_holders(db, &host)?, sudo_rules::live_entries(db)?))
         })?;
@@ -149,6 +154,15 @@ impl SudoersFile {
         let (rules, full) = (rules.into_iter().map(for_helper).collect(), in_order(full));
         self.helper.ask(&Request::WriteSudoers { rules, full }).await?;
         self.record(&(&live - &wanted), true).await.and(recorded)
+    }
+
+    /// So that a restart refuses no sudo that waits for it.
+    async fn keep_known_since(&self) -> Result<()> {
+        let since = self.known_since();
+        if self.store.read(sudo_rules::known_since)? == Some(since) {
+            return Ok(());
+        }
+        self.store.write_without_snapshot(|db| sudo_rules::set_known_since(db, since)).await
     }
 
     async fn record(&self, entries: &Entries, are_withdrawn: bool) -> Result<()> {

@@ -51,6 +51,8 @@ DELETE FROM main.totp_invitations;
 -- What is in the host's files, and whose processes may be running.
 DELETE FROM main.sudoers_entries;
 INSERT INTO main.sudoers_entries SELECT * FROM live.sudoers_entries;
+DELETE FROM main.sudoers_known;
+INSERT INTO main.sudoers_known SELECT * FROM live.sudoers_known;
 DELETE FROM main.admitted_uids;
 INSERT INTO main.admitted_uids SELECT * FROM live.admitted_uids;
 INSERT OR REPLACE INTO main.subordinate_ids SELECT * FROM live.subordinate_ids;

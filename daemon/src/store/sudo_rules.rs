@@ -69,6 +69,14 @@ pub fn has_ever_had_entries(db: &Connection) -> Result<bool> {
     db.exists("SELECT 1 FROM sudoers_entries", [])
 }
 
+pub fn known_since(db: &Connection) -> Result<Option<Time>> {
+    db.one("SELECT since FROM sudoers_known", [], |row| row.get(0))
+}
+
+pub fn set_known_since(db: &Connection, since: Time) -> Result<()> {
+    db.run("REPLACE INTO sudoers_known VALUES (1, ?)", [since]).map(drop)
+}
+
 /// Those that may be in the file now.
 pub fn live_entries(db: &Connection) -> Result<Entries> {
     let sql = "SELECT uid, terms FROM sudoers_entries WHERE withdrawn_at IS NULL";

@@ -44,10 +44,11 @@ pub fn run(context: &Context) -> Outcome {
         findings.extend(nsswitch::check());
         findings.extend(nscd::check());
         // Without the daemon, which has a finding of its own, nothing is known of the users.
-        let users = status.and_then(|_| users::all(context, "sshd").ok());
+        let users = status.as_ref().and_then(|_| users::all(context, "sshd").ok());
         findings.extend(sshd::check(users.as_deref().unwrap_or_default()));
         findings.extend(users.as_deref().map(accounts::check).unwrap_or_default());
-        findings.extend(sudoers::check());
+        let upstream = status.and_then(|status| status.upstream);
+        findings.extend(sudoers::check(upstream.is_some_and(|it| it.joined.is_some())));
         findings.extend(sudo_order::check());
         findings.extend(apparmor::check());
         findings.extend(lastlog::check());

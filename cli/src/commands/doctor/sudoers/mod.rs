@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use djauth_helper::sudo_group;
 use djauth_shared::paths;
 use djauth_shared::snapshot::Snapshot;
 use nix::unistd::{Group, User};
@@ -19,7 +20,7 @@ const RULE: &str = "%djauth-sudo ALL=(ALL:ALL) ALL";
 /// Stock rules have these on hosts without such an account. djauthd gives them to nobody.
 const RESERVED: [&str; 5] = ["admin", "djauth-sudo", "root", "sudo", "wheel"];
 
-pub fn check() -> Vec<Finding> {
+pub fn check(is_joined: bool) -> Vec<Finding> {
     let mut check = Check::new("sudoers");
     if program("sudo").is_none() {
         return check.or_ok("sudo is not installed");
@@ -52,7 +53,11 @@ pub fn check() -> Vec<Finding> {
         );
     }
     grantees(&mut check, &lines);
-    check.or_ok("the holders of djauth.sudo get sudo")
+    let fine = "the holders of djauth.sudo get sudo";
+    match is_joined.then(|| sudo_group::doubt(Path::new("/etc"))).flatten() {
+        Some(why) => check.or_ok(format!("{fine}, but only from their next login, because {why}")),
+        None => check.or_ok(fine),
+    }
 }
 
 /// Whether sudo may give PAM the name of the target or of root, and not that of who runs it.
