@@ -1,6 +1,7 @@
 """The root helper of a test host, and the rules that it writes."""
 
 import json
+import socket
 from contextlib import contextmanager
 
 from .accounts import fresh
@@ -16,6 +17,15 @@ def helper_down(host):
         yield
     finally:
         host.run(f"systemctl unmask --runtime {UNITS} && systemctl start djauth-helper.socket")
+
+
+def ask_helper(host, request):
+    """As the daemon does."""
+    with socket.socket(socket.AF_UNIX) as helper:
+        helper.connect(str(host.path("/run/djauth-helper.sock")))
+        helper.sendall(json.dumps(request).encode())
+        helper.shutdown(socket.SHUT_WR)
+        return json.loads(helper.recv(4096))
 
 
 def add_rule(host, *options):

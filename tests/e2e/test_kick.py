@@ -1,7 +1,6 @@
 """Ending sessions: `user kick`, and `end_sessions`."""
 
 import json
-import socket
 from contextlib import contextmanager
 
 import pytest
@@ -9,7 +8,7 @@ import pytest
 from support import wait_for
 
 from .accounts import PASSWORD, add_local_user, add_user, record
-from .helper import processes
+from .helper import ask_helper, processes
 
 STUBBORN = "setsid sh -c \"trap '' TERM HUP; exec sleep 601\" >/dev/null 2>&1 &"
 
@@ -90,11 +89,7 @@ def test_a_local_accounts_processes_are_never_touched(host, ada):
         assert host.ctl("user", "kick", name, check=False).returncode == 4
 
     # The helper refuses by itself, whatever the daemon asks.
-    with socket.socket(socket.AF_UNIX) as helper:
-        helper.connect(str(host.path("/run/djauth-helper.sock")))
-        helper.sendall(json.dumps({"EndSessions": [0, 1, int(local_uid)]}).encode())
-        helper.shutdown(socket.SHUT_WR)
-        assert json.loads(helper.recv(4096)) == {"Ended": []}
+    assert ask_helper(host, {"EndSessions": [0, 1, int(local_uid)]}) == {"Ended": []}
     assert "borrowed 604" in processes(host, local_uid)
 
     host.run(["useradd", "--non-unique", f"--uid={uid}", f"twin{ada}"])

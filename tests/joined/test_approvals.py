@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from support import Varlink
+
 from .keys import public_key
 
 TOTP_SEED = "JBSWY3DPEHPK3PXP"
@@ -105,6 +107,24 @@ def test_a_host_asks_only_its_own_people_and_not_without_end(site, attempts):
     assert attempts.call("collect", code=code).error == (403, "no_access")
     statuses = [attempts.call("begin", "eve", service="sudo").status for _ in range(31)]
     assert statuses == [200] * 30 + [429]
+
+
+def test_on_a_host_only_root_asks_for_an_approval_or_collects_one(site, member):
+    site("User.objects.create_user('ada').user_permissions.add(perm('djauth.login'))")
+    member.join(site)
+
+    def ask(uid, step, **more):
+        with Varlink(member.pam_socket, uid) as pam:
+            method = f"io.djauth.Pam.{step}Approval"
+            return pam.call(method, user="ada", origin={"service": "sudo"}, **more)
+
+    others = (member.users()["ada"]["uid"], 65534)
+    assert [ask(uid, "Begin")["state"] for uid in others] == ["not_needed"] * 2
+    assert site("Approval.objects.count()") == 0
+    code = ask(None, "Begin")["code"]
+    site.visitor("ada").post(f"/djauth/approve/{code}/", answer="approve")
+    assert [ask(uid, "Collect", code=code)["state"] for uid in others] == ["refused"] * 2
+    assert ask(None, "Collect", code=code)["state"] == "approved"
 
 
 def link_to_the_factor(visitor):

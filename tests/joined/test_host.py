@@ -1,11 +1,13 @@
 """A booted host with the package, real sshd and real sudo, which has joined a real site."""
 
 import json
+import re
 import time
 
 import pytest
 
 from e2e.accounts import PASSWORD, add_local_user
+from e2e.helper import ask_helper
 from support import Varlink, wait_for
 
 from .booted import ENTER, add_person, join, link_on, over_ssh, settle
@@ -264,6 +266,25 @@ def test_an_open_shell_that_lacks_a_new_local_group_gets_no_sudo(host, site):
         assert "log in again" in terminal.before and "root" not in terminal.before
     assert host.ssh("oli", "sudo -S id -un", key=key, input="oli-secret\n").stdout == "root\n"
     site.manage("djauth_grant djauth.sudo --user oli --hosts web --revoke")
+
+
+def test_the_helper_writes_no_line_by_uid_for_root_or_a_local_account(host, site):
+    ours, local = (int(host.out(f"id -u {name}")) for name in ("first", add_local_user(host)))
+    uids = [0, 1, local, ours]
+    # Or the daemon might write the files again in between.
+    host.run("pkill -STOP --exact djauthd")
+    try:
+        for file, request in [
+            ("rules", {"WriteSudoers": {"rules": [], "full": uids}}),
+            ("approvals", {"WriteSudoApprovals": uids}),
+        ]:
+            assert ask_helper(host, request) == "Done"
+            text = host.out(f"cat /etc/sudoers.d/0-djauth-{file}")
+            assert re.findall(r"#(\d+)", text) == [str(ours)]
+    finally:
+        host.run("pkill -CONT --exact djauthd")
+        host.ctl("doctor", check=False)  # It has the daemon write the files afresh.
+    assert not has_line_by_uid(host, "first")
 
 
 def test_a_sudo_at_its_prompt_outlasts_a_restart_of_the_daemon(host, site):

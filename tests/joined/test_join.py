@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from fleet.follower import config
-from support import free_port, paths, run
+from support import VarlinkError, free_port, paths, run
 from support.web import Authority, WebServer
 
 from .proxy import Proxy
@@ -187,6 +187,26 @@ def test_leaving_takes_the_sites_users_and_ends_the_credential(site, member):
     assert "Nothing changed" in member.ctl("leave").stdout
     member.join(site)
     assert member.users()["ada"]["uid"] == uid
+
+
+def test_only_an_administrator_joins_or_leaves(site, member):
+    rights = ("--perm", "auth.change_user", "--perm", "djauth.login")
+    member.ctl("user", "add", "sam", "--unusable", "--staff", *rights)
+    callers, token = (member.users()["sam"]["uid"], 65534), site.token("web")
+
+    def expect_refusal(method, **parameters):
+        for uid in callers:
+            with (
+                member.connect(uid) as caller,
+                pytest.raises(VarlinkError, match="PermissionDenied"),
+            ):
+                caller.call(f"io.djauth.Admin.{method}", **parameters)
+
+    expect_refusal("Join", url=site.app_url, token=token, ca=site.authority.file.read_text())
+    assert site.hosts() == {}
+    member.join(site, token=token)
+    expect_refusal("Leave")
+    assert member.status()["joined"]["name"] == "web1"
 
 
 def test_leaving_again_finishes_what_a_crash_cut_short(site, member):

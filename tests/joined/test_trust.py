@@ -178,7 +178,12 @@ def test_removals_that_do_not_fit_are_not_taken_for_the_sites_state(site, member
     proxy.rewrite("state", spoil)
     site("User.objects.filter(username='ada').update(is_active=False)")
     member.until(lambda it: it.active() == ["bob"])
-    assert spoiled and "revoke_access target=bob" not in "".join(member.syslog()).replace('"', "")
+
+    def has_revoked(name):
+        return f"revoke_access target={name}" in "".join(member.syslog()).replace('"', "")
+
+    member.until(lambda _: has_revoked("ada"))
+    assert spoiled and not has_revoked("bob")
 
 
 def test_a_report_past_its_size_or_rate_or_of_nonsense_is_refused(site):
