@@ -57,16 +57,17 @@ CHECKPOINT;
 """
 
 
-def arguments() -> argparse.Namespace:
+def arguments(
+    description: str | None, *own: tuple[str, int, str]
+) -> tuple[argparse.Namespace, argparse.ArgumentParser]:
+    """`own` are a script's further numbers: the flag, the default and the meaning."""
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     for flag, default, text in (
-        ("--hosts", 100, "daemons"),
         ("--users", 100_000, "users on the site"),
         ("--staff", 200, "users who may log in"),
-        ("--changes", 10, "changes to time, on the quiet site and on the busy one"),
-        ("--seconds", 60, "to watch the quiet site; less misses a host's periodic read"),
+        *own,
     ):
         parser.add_argument(flag, type=int, default=default, help=f"{text} (default: {default})")
     options = parser.parse_args()
@@ -74,7 +75,7 @@ def arguments() -> argparse.Namespace:
         parser.error("every number is at least 1")
     if not 4 * options.changes <= options.staff <= options.users // 2:
         parser.error("--staff is at least four times --changes, and at most half of --users")
-    return options
+    return options, parser
 
 
 def site_environment(server: PostgreSQL, *, app: bool, **settings: object) -> dict[str, str]:
@@ -90,6 +91,13 @@ def site_environment(server: PostgreSQL, *, app: bool, **settings: object) -> di
 
 def manage(env: dict[str, str], *words: str) -> str:
     return run([sys.executable, "-m", "django", *words], env=env).stdout
+
+
+def make_site(server: PostgreSQL, env: dict[str, str], options: argparse.Namespace) -> None:
+    server.create_database(DATABASE)
+    manage(env, "migrate")
+    step = options.users // options.staff
+    server.sql(POPULATE.format(**vars(options), step=step, password=server.password), DATABASE)
 
 
 def cpu_seconds(pids: list[int]) -> float:
@@ -242,7 +250,12 @@ class Fleet:
 
 
 def main() -> None:
-    options = arguments()
+    options, _ = arguments(
+        __doc__,
+        ("--hosts", 100, "daemons"),
+        ("--changes", 10, "changes to time, on the quiet site and on the busy one"),
+        ("--seconds", 60, "to watch the quiet site; less misses a host's periodic read"),
+    )
     print(
         f"\n{options.hosts} hosts follow {options.users:,} users, {options.staff} of whom may log "
         f"in; {len(os.sched_getaffinity(0))} cores, load {os.getloadavg()[0]:.1f}\n",
@@ -252,10 +265,7 @@ def main() -> None:
     settings = {"max_connections": str(2 * options.hosts + 20), "autovacuum": "off"}
     with ExitStack() as stack:
         server = stack.enter_context(PostgreSQL(settings=settings))
-        server.create_database(DATABASE)
-        manage(site_environment(server, app=False), "migrate")
-        step = options.users // options.staff
-        server.sql(POPULATE.format(**vars(options), step=step, password=server.password), DATABASE)
+        make_site(server, site_environment(server, app=False), options)
         fleet = Fleet(server, options, stack)
         plain = fleet.measure("plain")
         env = site_environment(server, app=True)

@@ -47,26 +47,16 @@ time.sleep(4)  # Python's exit would compete with the hosts.
 
 
 def arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    for flag, default, text in (
+    options, parser = database.arguments(
+        __doc__,
         ("--hosts", 100, "daemons of the first fleet"),
         ("--many-hosts", 1000, "hosts of the second fleet"),
         ("--real-hosts", 25, "daemons among those"),
-        ("--users", 100_000, "users on the site"),
-        ("--staff", 200, "users who may log in"),
         ("--changes", 10, "changes to time in each fleet"),
         ("--seconds", 60, "to watch each fleet while nothing changes"),
-    ):
-        parser.add_argument(flag, type=int, default=default, help=f"{text} (default: {default})")
-    options = parser.parse_args()
-    if min(vars(options).values()) < 1:
-        parser.error("every number is at least 1")
+    )
     if not options.real_hosts <= options.hosts or options.real_hosts >= options.many_hosts:
         parser.error("--real-hosts is at most --hosts, and less than --many-hosts")
-    if not 4 * options.changes <= options.staff <= options.users // 2:
-        parser.error("--staff is at least four times --changes, and at most half of --users")
     return options
 
 
@@ -258,11 +248,7 @@ def main() -> None:
     )
     with ExitStack() as stack:
         server = stack.enter_context(PostgreSQL(settings={"autovacuum": "off"}))
-        server.create_database(database.DATABASE)
-        database.manage(environment(server), "migrate")
-        step = options.users // options.staff
-        populate = database.POPULATE.format(**vars(options), step=step, password=server.password)
-        server.sql(populate, database.DATABASE)
+        database.make_site(server, environment(server), options)
         fleet = Fleet(server, options, stack)
         with fleet.busy():
             few = fleet.measure_fleet(options.hosts, 2)
