@@ -27,6 +27,12 @@ class Command(BaseCommand):
         except ValidationError as error:
             raise CommandError(" ".join(error.messages)) from None
 
+    def warn_of_name(self, name: str) -> None:
+        self.stderr.write(
+            f"Hosts give nobody the name {name!r}, so they cannot log in yet. Choose a Unix "
+            'name for them on the admin page "Unix accounts".'
+        )
+
     def print_json(self, value: Any) -> None:
         self.stdout.write(json.dumps(value, default=times.iso, indent=2))
 

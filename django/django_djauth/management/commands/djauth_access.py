@@ -39,10 +39,7 @@ class Command(base.Command):
             for right in rights
         ]
         for name in dict.fromkeys(it[0].username for it in found if it[0].needs_another_name):
-            self.stderr.write(
-                f"Hosts give nobody the name {name!r}, so they cannot log in yet. Choose a Unix "
-                'name for them on the admin page "Unix accounts".'
-            )
+            self.warn_of_name(name)
         if options["json"]:
             return self.print_json(shown)
         self.print_table(

@@ -59,13 +59,10 @@ class Command(base.Command):
                 )
 
     def check_name(self, user: Any) -> None:
-        if UnixAccount.objects.filter(user=user, unix_name__gt="").exists():
-            return
-        if unix_names.is_given_to_nobody(str(user.get_username())):
-            self.stderr.write(
-                "Hosts give nobody this name, so they cannot log in yet. Choose a Unix name for "
-                'them on the admin page "Unix accounts".'
-            )
+        name = str(user.get_username())
+        chosen = UnixAccount.objects.filter(user=user, unix_name__gt="")
+        if unix_names.is_given_to_nobody(name) and not chosen.exists():
+            self.warn_of_name(name)
 
     def expect(self, name: str) -> None:
         """Hosts that follow the database are known only by their grants."""
