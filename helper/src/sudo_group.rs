@@ -7,11 +7,15 @@ use std::path::{Path, PathBuf};
 
 use djauth_core::ids::SUDO_GID;
 use djauth_core::names::unix_name::SUDO_GROUP;
-use djauth_shared::paths::{SUDO_APPROVALS, SUDO_RULES};
+use djauth_shared::paths::{SUDO_APPROVALS, SUDO_GROUP_RULE, SUDO_RULES};
 
 /// As in `packaging/sudoers`.
 pub const RIGHT: &str = "ALL=(ALL:ALL) ALL";
 const OWN_FILE: &str = "0-djauth";
+
+pub fn rule() -> String {
+    format!("%{SUDO_GROUP} {RIGHT}")
+}
 
 /// Why a line by uid might give more than the group does.
 pub fn doubt(etc: &Path) -> Option<String> {
@@ -19,7 +23,7 @@ pub fn doubt(etc: &Path) -> Option<String> {
         Ok(lines) => lines,
         Err(error) => return Some(error.to_string()),
     };
-    let shipped = (etc.join("sudoers.d").join(OWN_FILE), format!("%{SUDO_GROUP} {RIGHT}"));
+    let shipped = (etc.join("sudoers.d").join(OWN_FILE), rule());
     let Some(position) = lines.iter().position(|line| *line == shipped) else {
         return Some(format!("{} lacks the line that it came with", shipped.0.display()));
     };
@@ -38,7 +42,7 @@ fn notable_lines(etc: &Path) -> io::Result<Vec<(PathBuf, String)>> {
         }
         // Such a file overrules the group's line, and the lines by uid would overrule it.
         let path = format!("/etc/sudoers.d/{name}");
-        if name.as_str() > OWN_FILE && path.as_str() < SUDO_RULES && path != SUDO_APPROVALS {
+        if path.as_str() > SUDO_GROUP_RULE && path.as_str() < SUDO_RULES && path != SUDO_APPROVALS {
             return Err(io::Error::other(format!("{path:?} sorts between djauth's files")));
         }
         files.push(entry.path());

@@ -10,6 +10,8 @@ pub const SNAPSHOT: &str = "/var/lib/djauth/accounts.snapshot";
 pub const HELPER_SOCKET: &str = "/run/djauth-helper.sock";
 /// The root helper writes it. It sorts after the rule for full sudo, and before the usual names.
 pub const SUDO_RULES: &str = "/etc/sudoers.d/0-djauth-rules";
+/// The package's rule for djauth's sudo group.
+pub const SUDO_GROUP_RULE: &str = "/etc/sudoers.d/0-djauth";
 /// Exists while systemd runs the daemon, or is about to start or restart it.
 pub const EXPECTED: &str = "/run/djauth/expected";
 /// The root helper writes it on a host whose users approve sudo in their browser.

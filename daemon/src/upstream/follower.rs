@@ -190,15 +190,13 @@ impl Follower<'_> {
         let Self { upstream, config, .. } = *self;
         let digest = self.hasher.hash_one(view);
         let changed_at = old.as_ref().map(|state| state.changed_at);
-        let is_undisturbed = |db: &rusqlite::Connection| -> Result<bool> {
-            Ok(state::load(db)?.map(|state| state.changed_at) == changed_at)
-        };
         if let Some(applied) = self.applied.as_ref().filter(|applied| applied.digest == digest) {
             // Only the time of the sync is new. A restart may lose a minute of that.
             return self.runtime.block_on(async {
                 let new = State { changed_at: applied.changed_at, ..new };
-                let save =
-                    |db: &_| if is_undisturbed(db)? { state::save(db, &new) } else { Ok(()) };
+                let save = |db: &_| {
+                    if is_undisturbed(db, changed_at)? { state::save(db, &new) } else { Ok(()) }
+                };
                 if is_full_read {
                     // The store reports its own errors, and the copy is current all the same.
                     let _ = upstream.store.write_without_snapshot(save).await;
@@ -208,7 +206,7 @@ impl Follower<'_> {
         }
         self.applied = None;
         let written = self.runtime.block_on(upstream.store.write(|tx| {
-            if !Arc::ptr_eq(&tx.host.config, config) || !is_undisturbed(tx)? {
+            if !Arc::ptr_eq(&tx.host.config, config) || !is_undisturbed(tx, changed_at)? {
                 return Ok(None);
             }
             let report =
@@ -235,8 +233,9 @@ impl Follower<'_> {
         let Self { upstream, config, .. } = *self;
         let Some(applied) = self.applied.take() else { return Ok(false) };
         let written = self.runtime.block_on(upstream.store.write(|tx| {
-            let changed_at = state::load(tx)?.map(|state| state.changed_at);
-            if !Arc::ptr_eq(&tx.host.config, config) || changed_at != Some(applied.changed_at) {
+            if !Arc::ptr_eq(&tx.host.config, config)
+                || !is_undisturbed(tx, Some(applied.changed_at))?
+            {
                 return Ok(None);
             }
             let Some(report) = apply::remove(tx, keys)? else { return Ok(None) };
@@ -254,4 +253,9 @@ impl Follower<'_> {
     fn scrub(&mut self) {
         self.must_scrub = self.must_scrub && !self.upstream.store.truncate_wal().unwrap_or(false);
     }
+}
+
+/// Whether the stored copy is still the one that last changed at that time.
+fn is_undisturbed(db: &rusqlite::Connection, changed_at: Option<Time>) -> Result<bool> {
+    Ok(state::load(db)?.map(|state| state.changed_at) == changed_at)
 }

@@ -46,7 +46,7 @@ pub fn check() -> Vec<Finding> {
         (paths::ADMIN_SOCKET, ours, SOCKET),
         ("/etc/djauth", root, SETTINGS_DIRECTORY),
         (paths::CONFIG, root, SETTINGS),
-        ("/etc/sudoers.d/0-djauth", root, SUDOERS),
+        (paths::SUDO_GROUP_RULE, root, SUDOERS),
         (&module("security/pam_djauth.so"), root, PUBLIC_FILE),
         (&module("libnss_djauth.so.2"), root, PUBLIC_FILE),
     ] {

@@ -14,8 +14,7 @@ use super::system::{ask, program};
 use crate::host::sudo::SUDOERS;
 use crate::host::sudo::policy::{self, Line};
 
-const OURS: &str = "/etc/sudoers.d/0-djauth";
-const RULE: &str = "%djauth-sudo ALL=(ALL:ALL) ALL";
+const OURS: &str = paths::SUDO_GROUP_RULE;
 
 /// Stock rules have these on hosts without such an account. djauthd gives them to nobody.
 const RESERVED: [&str; 5] = ["admin", "djauth-sudo", "root", "sudo", "wheel"];
@@ -35,7 +34,10 @@ pub fn check(is_joined: bool) -> Vec<Finding> {
         if has_our_rule(&policy::lines(Path::new(OURS))) {
             check.error(detail, include_ours());
         } else {
-            check.error(detail, format!("echo '{RULE}' >>{OURS} && chmod 440 {OURS}"));
+            check.error(
+                detail,
+                format!("echo '{}' >>{OURS} && chmod 440 {OURS}", sudo_group::rule()),
+            );
         }
     }
     for line in lines.iter().filter(|line| line.sets("!pam_acct_mgmt")) {
