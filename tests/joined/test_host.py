@@ -238,34 +238,24 @@ def test_sudo_for_a_time_gives_no_more_than_the_hosts_own_rules(host, site, name
         site.manage(f"djauth_grant djauth.sudo --user {name} --hosts web --revoke")
 
 
-def test_an_open_shell_that_lacks_another_new_group_gets_no_sudo(host, site):
-    key = add_person(host, site, "oda", password=True)
-    script = "echo ready; read pause; echo oda-secret | sudo -S id -un; echo status $?"
-    with over_ssh(host, "oda", key, script) as terminal:
+@pytest.mark.parametrize(("name", "is_local"), [("oda", False), ("oli", True)])
+def test_an_open_shell_that_lacks_another_new_group_gets_no_sudo(host, site, name, is_local):
+    key = add_person(host, site, name, password=True)
+    holder = f"--user {name}" if is_local else "--group oncall"
+    script = f"echo ready; read pause; echo {name}-secret | sudo -S id -un; echo status $?"
+    with over_ssh(host, name, key, script) as terminal:
         terminal.expect("ready")
-        site("user('oda').groups.add(group('oncall'))")
-        site.manage("djauth_grant djauth.sudo --group oncall --hosts web --for 1h")
-        wait_for(lambda: has_line_by_uid(host, "oda"), "the helper")
+        if is_local:
+            host.run(f"groupadd --users {name} restricted")
+        else:
+            site("user(name).groups.add(group('oncall'))", name=name)
+        site.manage(f"djauth_grant djauth.sudo {holder} --hosts web --for 1h")
+        wait_for(lambda: has_line_by_uid(host, name), "the helper")
         terminal.sendline("")
         terminal.expect("status 1")
         assert "log in again" in terminal.before and "root" not in terminal.before
-    assert host.ssh("oda", "sudo -S id -un", key=key, input="oda-secret\n").stdout == "root\n"
-    site.manage("djauth_grant djauth.sudo --group oncall --hosts web --revoke")
-
-
-def test_an_open_shell_that_lacks_a_new_local_group_gets_no_sudo(host, site):
-    key = add_person(host, site, "oli", password=True)
-    script = "echo ready; read pause; echo oli-secret | sudo -S id -un; echo status $?"
-    with over_ssh(host, "oli", key, script) as terminal:
-        terminal.expect("ready")
-        host.run("groupadd --users oli restricted")
-        site.manage("djauth_grant djauth.sudo --user oli --hosts web --for 1h")
-        wait_for(lambda: has_line_by_uid(host, "oli"), "the helper")
-        terminal.sendline("")
-        terminal.expect("status 1")
-        assert "log in again" in terminal.before and "root" not in terminal.before
-    assert host.ssh("oli", "sudo -S id -un", key=key, input="oli-secret\n").stdout == "root\n"
-    site.manage("djauth_grant djauth.sudo --user oli --hosts web --revoke")
+    assert host.ssh(name, "sudo -S id -un", key=key, input=f"{name}-secret\n").stdout == "root\n"
+    site.manage(f"djauth_grant djauth.sudo {holder} --hosts web --revoke")
 
 
 def test_the_helper_writes_no_line_by_uid_for_root_or_a_local_account(host, site):
